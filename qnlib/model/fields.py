@@ -1,0 +1,126 @@
+"""The kinds of value that a model file holds. A failed check says what the value should be."""
+
+import math
+import numbers
+import re
+from collections.abc import Mapping
+from typing import Annotated, Any, NoReturn, TypeVar
+
+from pydantic import AfterValidator, BaseModel, ConfigDict, PlainSerializer, PlainValidator, WithJsonSchema
+
+from qnlib import limits
+
+Document = dict[str, Any]
+T = TypeVar("T")
+
+CONTROL_CHARACTERS = re.compile("[\x00-\x1f\x7f]")
+SURROGATES = re.compile("[\ud800-\udfff]")
+
+
+class Part(BaseModel):
+    """A piece of a model: immutable, and strict about its keys."""
+
+    model_config = ConfigDict(frozen=True, extra="forbid", serialize_by_alias=True)
+
+
+class FrozenDict(dict[str, T]):
+    """A dict that cannot change after validation. Unlike a mapping proxy, it can be pickled."""
+
+    def _refuse(self, *_: object, **__: object) -> NoReturn:
+        raise TypeError("A Model cannot be changed in place. Use qnlib.modify.")
+
+    __setitem__ = __delitem__ = __ior__ = clear = pop = popitem = setdefault = update = _refuse
+
+    def __hash__(self) -> int:  # type: ignore[override]
+        return hash(frozenset(self.items()))
+
+    def __reduce__(self) -> tuple[type, tuple[dict[str, T]]]:
+        return FrozenDict, (dict(self),)
+
+
+def finite_number(value: object) -> float:
+    """The value as a float, if it is a number of a size that the solvers can multiply safely."""
+    if type(value) is not float:
+        if isinstance(value, bool) or not isinstance(value, numbers.Real):
+            raise ValueError("It must be a number" + (", without quotes or units." if isinstance(value, str) else "."))
+        try:
+            value = float(value)
+        except OverflowError:
+            value = math.inf
+    if not math.isfinite(value):
+        raise ValueError("It must be a finite number.")
+    if value and not limits.SMALLEST_NUMBER <= abs(value) <= limits.LARGEST_NUMBER:
+        raise ValueError(f"Its size must be between {limits.SMALLEST_NUMBER:g} and {limits.LARGEST_NUMBER:g}.")
+    return value + 0.0  # turns -0.0 into 0.0
+
+
+def non_negative(value: object) -> float:
+    if (number := finite_number(value)) < 0:
+        raise ValueError("It must be 0 or more.")
+    return number
+
+
+def _positive(value: object) -> float:
+    if (number := finite_number(value)) <= 0:
+        raise ValueError("It must be more than 0.")
+    return number
+
+
+def _probability(value: object) -> float:
+    if not 0 <= (number := finite_number(value)) <= 1:
+        raise ValueError("It must be between 0 and 1.")
+    return number
+
+
+def population(value: object) -> float:
+    if (number := non_negative(value)) > limits.POPULATION:
+        raise ValueError(f"The limit is {limits.POPULATION:,}. Model so many users as a transaction class.")
+    return number
+
+
+def _servers(value: object) -> int:
+    if (number := finite_number(value)) < 1 or not number.is_integer():
+        raise ValueError("It must be a whole number, 1 or more.")
+    if number > limits.SERVERS:
+        raise ValueError(f"The limit is {limits.SERVERS:,}. Model so many servers as a delay center.")
+    return int(number)
+
+
+def _text(value: object) -> str:
+    if not isinstance(value, str):
+        raise ValueError("It must be text, in quotes.")
+    if SURROGATES.search(value):
+        raise ValueError("It holds a broken character. Type it again.")
+    return str(value)
+
+
+def _name(value: object) -> str:
+    name = _text(value)
+    if not name.strip():
+        raise ValueError("It must not be blank.")
+    if len(name) > limits.NAME_LENGTH or CONTROL_CHARACTERS.search(name):
+        raise ValueError(f"It must be one line of at most {limits.NAME_LENGTH} characters, without tabs.")
+    return name
+
+
+def tidy(number: float) -> float:
+    """15 rather than 15.0, as a person would write it."""
+    return int(number) if float(number).is_integer() and abs(number) < 1e15 else number
+
+
+def _number_schema(**keywords: float) -> WithJsonSchema:
+    return WithJsonSchema({"type": "number", **keywords})
+
+
+Tidy = PlainSerializer(tidy, return_type=Any)
+Number = Annotated[float, PlainValidator(finite_number), Tidy, _number_schema()]
+NonNegative = Annotated[float, PlainValidator(non_negative), Tidy, _number_schema(minimum=0)]
+Positive = Annotated[float, PlainValidator(_positive), Tidy, _number_schema(exclusiveMinimum=0)]
+Probability = Annotated[float, PlainValidator(_probability), Tidy, _number_schema(minimum=0, maximum=1)]
+Population = Annotated[float, PlainValidator(population), Tidy, _number_schema(minimum=0, maximum=limits.POPULATION)]
+Servers = Annotated[int, PlainValidator(_servers), _number_schema(minimum=1, maximum=limits.SERVERS, multipleOf=1)]
+Text = Annotated[str, PlainValidator(_text), WithJsonSchema({"type": "string"})]
+Name = Annotated[
+    str, PlainValidator(_name), WithJsonSchema({"type": "string", "minLength": 1, "maxLength": limits.NAME_LENGTH})
+]
+ByName = Annotated[Mapping[str, T], AfterValidator(FrozenDict)]

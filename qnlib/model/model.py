@@ -1,0 +1,163 @@
+"""The Model: a queueing network and its workloads, checked once and never changed."""
+
+import math
+from collections import Counter
+from collections.abc import Collection, Iterable, Iterator, Mapping
+from typing import Annotated, Any, Literal, NamedTuple, Self
+
+from pydantic import Field, PlainValidator, ValidationError, WithJsonSchema
+
+from qnlib import limits
+from qnlib.errors import InvalidModelError, ModelError, Problem, shown, unknown
+from qnlib.model import messages, units
+from qnlib.model.changes import Scenario
+from qnlib.model.fields import ByName, Document, Part, Text
+from qnlib.model.parts import Center, CustomerClass, Demand, DemandEntry, MemoryDomain, Paging, Routing
+from qnlib.model.routing import routed_visits
+
+FORMAT = 1
+# Stated visits may differ this much from the routing's, since probabilities such as 1/11 are typed rounded.
+VISIT_TOLERANCE = 0.005
+
+TimeUnit = Annotated[str, PlainValidator(units.symbol), WithJsonSchema({"enum": list(units.SPELLINGS)})]
+
+
+class Model(Part):
+    """A queueing network model. Every time is in `time_unit`, and every rate is per that unit."""
+
+    format: Literal[1] = 1
+    name: Text = ""
+    description: Text = ""
+    time_unit: TimeUnit = "s"
+    classes: tuple[CustomerClass, ...] = Field(min_length=1, max_length=limits.CLASSES)
+    centers: tuple[Center, ...] = Field(min_length=1, max_length=limits.CENTERS)
+    demands: ByName[ByName[DemandEntry]] = Field(description="By class, then by center. A missing demand is 0.")
+    routing: ByName[Routing] = Field({}, validate_default=True, description="By class. Visits follow from it.")
+    memory: tuple[MemoryDomain, ...] = ()
+    paging: tuple[Paging, ...] = ()
+    scenarios: tuple[Scenario, ...] = ()
+
+    @classmethod
+    def from_dict(cls, document: Mapping[str, Any]) -> Self:
+        """Check the content of a model file. Raises ModelError, which lists every fault."""
+        if not isinstance(document, Mapping):
+            raise ModelError(f"A model is an object with classes, centers and demands, not {shown(document)}.")
+        version = document.get("format", FORMAT)
+        if isinstance(version, bool) or version != FORMAT:
+            later = isinstance(version, int | float) and version > FORMAT
+            mend = "Upgrade qnlib to open it." if later else f'Write "format": {FORMAT}.'
+            raise ModelError(f"The model has format {shown(version)}, but this qnlib reads format {FORMAT}. {mend}")
+        # Editors that check a file against the schema keep its address under "$schema".
+        content = {key: value for key, value in document.items() if key != "$schema"} | {"format": FORMAT}
+        try:
+            return cls.model_validate(content)
+        except ValidationError as error:
+            cause = error.errors()[0].get("ctx", {}).get("error")
+            if isinstance(cause, InvalidModelError):
+                raise cause from None
+            raise InvalidModelError(messages.problems(error, content, cls)) from None
+
+    def to_dict(self) -> Document:
+        """The content of the model's file."""
+        return {"format": FORMAT} | self.model_dump(mode="json", exclude_unset=True, exclude_none=True)
+
+    def model_post_init(self, _: object) -> None:
+        # Each stage relies on the one before it.
+        for stage in (_duplicate_names, _unknown_names, _unusable_demands):
+            if found := list(stage(self)):
+                raise InvalidModelError(found)
+
+
+class Service(NamedTuple):
+    """What one request of a class asks of a center."""
+
+    visits: float
+    time: float
+
+    @property
+    def demand(self) -> float:
+        return self.visits * self.time
+
+
+def services(model: Model, class_name: str) -> dict[str, Service]:
+    """A class's visits and time per visit, by center, whichever way the model gives them."""
+    routed = routed_visits(model.routing[class_name]) if class_name in model.routing else None
+    found = {center: Service(visits, 0.0) for center, visits in (routed or {}).items()}
+    for center, entry in model.demands.get(class_name, {}).items():
+        stated, time = (entry.visits, entry.time_per_visit) if isinstance(entry, Demand) else (None, entry)
+        visits = routed.get(center, 0.0) if routed is not None else 1.0 if stated is None else stated
+        found[center] = Service(visits, time)
+    return found
+
+
+def index_of(kind: str, name: object, parts: Iterable[CustomerClass | Center | Scenario | MemoryDomain]) -> int:
+    """The position of a named part. Raises ModelError, with the nearest name, if there is none."""
+    names = [part.name for part in parts]
+    if not isinstance(name, str) or name not in names:
+        raise ModelError(unknown(kind, name, names))
+    return names.index(name)
+
+
+def _duplicate_names(model: Model) -> Iterator[Problem]:
+    for section in ("classes", "centers", "memory", "scenarios"):
+        for name, count in Counter(part.name for part in getattr(model, section)).items():
+            if count > 1:
+                kind = messages.ROW_WORDS[section]
+                yield Problem(section, f"The {kind} name {shown(name)} is used {count} times. Give each its own name.")
+
+
+def _unknown_names(model: Model) -> Iterator[Problem]:
+    """Scenarios are left out: one that no longer applies says so when it is used, and blocks nothing else."""
+    known = {
+        "class": dict.fromkeys(part.name for part in model.classes),
+        "center": dict.fromkeys(part.name for part in model.centers),
+    }
+
+    def check(section: str, place: str, kind: str, names: Collection[str]) -> Iterator[Problem]:
+        for name in [name for name in names if name not in known[kind]][:20]:
+            yield Problem(section, f"{place}: {unknown(kind, name, known[kind])}")
+
+    yield from check("demands", "Demands", "class", model.demands)
+    for name, row in model.demands.items():
+        yield from check("demands", f"The demands of class {shown(name)}", "center", row)
+    yield from check("routing", "Routing", "class", model.routing)
+    for name, routing in model.routing.items():
+        centers = [*routing.enter, *routing.next, *(center for row in routing.next.values() for center in row)]
+        yield from check("routing", f"The routing of class {shown(name)}", "center", dict.fromkeys(centers))
+    for domain in model.memory:
+        place = f"Memory domain {shown(domain.name)}"
+        yield from check("memory", place, "class", domain.classes)
+        yield from check("memory", place, "center", [domain.swap.center] if domain.swap else [])
+    for paging in model.paging:
+        yield from check("paging", "Paging", "class", [paging.class_name])
+        yield from check("paging", "Paging", "center", [paging.cpu, paging.center])
+
+
+def _unusable_demands(model: Model) -> Iterator[Problem]:
+    for name in (part.name for part in model.classes):
+        try:
+            given = services(model, name)
+        except ModelError as error:
+            yield Problem("routing", f"The routing of class {shown(name)}: {error}")
+            continue
+        if name in model.routing and (clashes := list(_clashes_with_routing(model, name, given))):
+            yield from clashes
+        elif not any(service.demand for service in given.values()):
+            yield Problem("demands", f"Class {shown(name)} has no demand. Give it some time at one center at least.")
+
+
+def _clashes_with_routing(model: Model, name: str, given: Mapping[str, Service]) -> Iterator[Problem]:
+    for center, entry in model.demands.get(name, {}).items():
+        stated, routed = entry.visits if isinstance(entry, Demand) else None, given[center]
+        place = f"Class {shown(name)} at center {shown(center)}"
+        if stated is not None and not math.isclose(stated, routed.visits, rel_tol=VISIT_TOLERANCE):
+            yield Problem(
+                "routing",
+                f"{place}: {stated:g} visits are stated, but the routing gives {routed.visits:.6g}. "
+                "Leave the visits out, or mend the routing.",
+            )
+        elif stated is None and routed.time and not routed.visits:
+            yield Problem(
+                "routing",
+                f"{place}: It has a service time, but the routing never leads there. Route to it, or clear the time.",
+            )

@@ -1,0 +1,158 @@
+"""Classes, centers, demands and the optional parts of a model. The descriptions go into the JSON Schema."""
+
+from typing import Annotated, Literal, Self
+
+from pydantic import Discriminator, Field, StrictBool, Tag, model_validator
+
+from qnlib import limits
+from qnlib.model.fields import ByName, Name, NonNegative, Number, Part, Population, Positive, Probability, Servers
+
+LOAD_FIELDS = {
+    "terminal": ("population", "think_time"),
+    "batch": ("population",),
+    "transaction": ("arrival_rate",),
+}
+CENTER_FIELDS = {"queueing": ("servers",), "delay": (), "load_dependent": ("rate_multipliers",)}
+
+
+class CustomerClass(Part):
+    """A workload: customers that make the same demands."""
+
+    name: Name
+    type: Literal["terminal", "batch", "transaction"]
+    population: Population | None = Field(None, description="Customers of a terminal or batch class.")
+    think_time: NonNegative | None = Field(None, description="A terminal class's pause between requests.")
+    arrival_rate: NonNegative | None = Field(None, description="A transaction class's arrivals per time unit.")
+    priority: Number = Field(0, description="Higher is served first at a priority center.")
+    share: Positive = Field(1, description="Weight at a biased_ps center.")
+
+    @property
+    def is_open(self) -> bool:
+        return self.type == "transaction"
+
+    @property
+    def load_field(self) -> str:
+        return LOAD_FIELDS[self.type][0]
+
+    @property
+    def load(self) -> float:
+        """The arrival rate of an open class, or the population of a closed one."""
+        return float(getattr(self, self.load_field))
+
+    @model_validator(mode="after")
+    def _fields_suit_the_type(self) -> Self:
+        needed = LOAD_FIELDS[self.type]
+        if missing := [field for field in needed if getattr(self, field) is None]:
+            raise ValueError(f"A {self.type} class needs its {' and '.join(missing).replace('_', ' ')}. Fill it in.")
+        for field in ("population", "think_time", "arrival_rate"):
+            if field not in needed and (value := getattr(self, field)):
+                raise ValueError(
+                    f"A {self.type} class has no {field.replace('_', ' ')}, but {value:g} is given. "
+                    "Remove it or change the type."
+                )
+        return self
+
+
+class InputOutput(Part):
+    """The paths from a disk to memory."""
+
+    paths: tuple[tuple[Name, ...], ...]
+    rotation: Positive | None = None
+    reconnect: Literal["static", "dynamic"] | None = None
+
+
+class Center(Part):
+    """A resource that customers use."""
+
+    name: Name
+    type: Literal["queueing", "delay", "load_dependent"] = "queueing"
+    servers: Servers = Field(1, description="Like servers that share one queue.")
+    rate_multipliers: tuple[Positive, ...] | None = Field(
+        None,
+        max_length=limits.SERVERS,
+        description="Speed with 1, 2, … customers present. The last holds for every longer queue.",
+    )
+    discipline: Literal["ps", "fcfs", "priority", "nonpreemptive_priority", "biased_ps"] = "ps"
+    io: InputOutput | None = None
+
+    @model_validator(mode="after")
+    def _fields_suit_the_type(self) -> Self:
+        if self.type == "load_dependent" and not self.rate_multipliers:
+            raise ValueError("A load-dependent center needs its rate multipliers, such as 1, 1.7, 2.2.")
+        if self.type != "load_dependent" and self.rate_multipliers:
+            raise ValueError(f"A {self.type} center has no rate multipliers. Remove them or make it load_dependent.")
+        if self.type != "queueing" and self.servers != 1:
+            raise ValueError(
+                f"A {self.type} center has no servers, but {self.servers} are given. Remove them or make it queueing."
+            )
+        return self
+
+
+class Demand(Part):
+    """A demand given as visits and the time of each."""
+
+    visits: NonNegative | None = Field(None, description="1 if absent, or what the class's routing gives.")
+    service_time: NonNegative | None = None
+    scv: NonNegative = Field(1, description="Squared coefficient of variation of one visit's service time.")
+    branch_probability: Probability | None = None
+    seek: NonNegative | None = None
+    latency: NonNegative | None = None
+    transfer: NonNegative | None = None
+
+    @property
+    def disk_times(self) -> list[float]:
+        return [time for time in (self.seek, self.latency, self.transfer) if time is not None]
+
+    @property
+    def time_per_visit(self) -> float:
+        return sum(self.disk_times) if self.service_time is None else self.service_time
+
+    @model_validator(mode="after")
+    def _has_one_kind_of_time(self) -> Self:
+        if self.service_time is None and not self.disk_times:
+            raise ValueError("The service time is missing. Give the time of one visit.")
+        if self.service_time is not None and self.disk_times:
+            raise ValueError("Give either a service time, or seek, latency and transfer, but not both.")
+        return self
+
+
+DemandEntry = Annotated[
+    Annotated[NonNegative, Tag("number")] | Annotated[Demand, Tag("visits")],
+    Discriminator(lambda value: "visits" if isinstance(value, dict | Demand) else "number"),
+]
+
+
+class Routing(Part):
+    """Where a class's customers start and go next. What a row leaves short of 1 completes."""
+
+    enter: ByName[Probability]
+    next: ByName[ByName[Probability]] = Field({}, validate_default=True)
+
+
+class Swap(Part):
+    """Swapping in and out of a memory domain."""
+
+    center: Name
+    time: NonNegative
+    dedicated: StrictBool = False
+
+
+class MemoryDomain(Part):
+    """A limit on the customers that may be active at once."""
+
+    name: Name
+    capacity: Positive
+    classes: tuple[Name, ...]
+    order: Literal["fcfs", "priority"] = "fcfs"
+    swap: Swap | None = None
+
+
+class Paging(Part):
+    """Page faults of one class, from its lifetime function."""
+
+    class_name: Name = Field(alias="class")
+    cpu: Name
+    center: Name
+    frames: Positive
+    fault_time: NonNegative
+    lifetime: tuple[tuple[NonNegative, NonNegative], ...]

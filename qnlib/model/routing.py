@@ -1,0 +1,84 @@
+"""Visit counts from routing probabilities, and the reverse step that changes need."""
+
+from collections.abc import Mapping, Sequence
+
+import numpy as np
+from numpy.typing import NDArray
+
+from qnlib import limits
+from qnlib.errors import ModelError, shown
+from qnlib.model.fields import Document
+from qnlib.model.parts import Routing
+
+Floats = NDArray[np.float64]
+
+# Rows typed as 0.333333, 0.333333, 0.333334 may pass 1 by rounding, but no further.
+ROW_EXCESS = 1e-9
+# A row this close to 1 is meant to be 1: 0.1 + 0.2 + 0.7 must not count as a way out.
+ROW_ROUNDING = 1e-13
+MOST_ROUTED_CENTERS = 2_000
+
+
+def routed_visits(routing: Routing) -> dict[str, float]:
+    """Solve the traffic equations V = enter + V·P over the centers that customers can reach.
+
+    Costs the cube of the number of those centers. Raises ModelError if a row passes 1 or customers cannot leave.
+    """
+    rows = {"the start": routing.enter} | {shown(name): row for name, row in routing.next.items()}
+    for place, row in rows.items():
+        if (total := sum(row.values())) > 1 + ROW_EXCESS:
+            raise ModelError(f"The probabilities from {place} add up to {total:.10g}. They must not pass 1.")
+    names = _reachable([name for name, p in routing.enter.items() if p], routing.next)
+    if not names:
+        raise ModelError("Customers enter nowhere. Give the center where they start a probability.")
+    if len(names) > MOST_ROUTED_CENTERS:
+        raise ModelError(f"It passes {len(names):,} centers; the limit is {MOST_ROUTED_CENTERS:,}. Give visit counts.")
+    enter, matrix = _arrays(routing, names)
+    exits = [name for name, total in zip(names, matrix.sum(axis=1), strict=True) if total < 1 - ROW_ROUNDING]
+    can_leave = set(_reachable(exits, _rows(matrix.T, names)))
+    if trapped := [name for name in names if name not in can_leave]:
+        raise ModelError(
+            f"Customers that reach {shown(trapped[0])} never complete. "
+            "Make a row on their way add up to less than 1: the rest completes."
+        )
+    visits = np.linalg.solve(np.eye(len(names)) - matrix.T, enter)
+    return dict(zip(names, np.maximum(visits, 0).tolist(), strict=True))
+
+
+def rerouted(routing: Routing, shares: Mapping[str, Mapping[str, float]]) -> Document:
+    """The routing after the visits to each center in `shares` are shared out among the centers of its row.
+
+    A moved visit is followed by what followed it before, so the visits to all other centers stay as they are.
+    """
+    visits = routed_visits(routing)
+    names = list(dict.fromkeys([*visits, *(name for row in shares.values() for name in row)]))
+    enter, matrix = _arrays(routing, names)
+    counts = np.array([visits.get(name, 0.0) for name in names])
+    moves = np.array([[shares.get(old, {old: 1.0}).get(new, 0.0) for new in names] for old in names])
+    flows, new_counts = moves.T @ (counts[:, None] * matrix) @ moves, counts @ moves
+    following = np.divide(flows, new_counts[:, None], out=np.zeros_like(flows), where=new_counts[:, None] > 0)
+    return {"enter": _row(enter @ moves, names), "next": _rows(following, names)}
+
+
+def _reachable(start: Sequence[str], links: Mapping[str, Mapping[str, float]]) -> list[str]:
+    found, seen = list(start), set(start)
+    for name in found:
+        new = [target for target, p in links.get(name, {}).items() if p and target not in seen]
+        found += new
+        seen.update(new)
+    return found
+
+
+def _arrays(routing: Routing, names: Sequence[str]) -> tuple[Floats, Floats]:
+    rows = [routing.enter, *(routing.next.get(name, {}) for name in names)]
+    table = np.array([[row.get(name, 0.0) for name in names] for row in rows])
+    table /= np.maximum(table.sum(axis=1, keepdims=True), 1)
+    return table[0], table[1:]
+
+
+def _row(values: Floats, names: Sequence[str]) -> dict[str, float]:
+    return {names[k]: min(float(values[k]), 1.0) for k in np.flatnonzero(values >= limits.SMALLEST_NUMBER)}
+
+
+def _rows(matrix: Floats, names: Sequence[str]) -> dict[str, dict[str, float]]:
+    return {name: _row(values, names) for name, values in zip(names, matrix, strict=True) if values.any()}

@@ -1,0 +1,138 @@
+"""Picks a method, and returns a Solution that says what was used."""
+
+import math
+from typing import NamedTuple
+
+import numpy as np
+import pandas as pd
+
+from qnlib import limits
+from qnlib.arrays import loads_of, network_of, remarks
+from qnlib.errors import ModelError, SaturationError, shown, unknown
+from qnlib.model.model import Model, index_of
+from qnlib.separable.cost import Cost, cost, lattice_size
+from qnlib.separable.measures import measures
+from qnlib.separable.network import Floats, Measures, Network
+from qnlib.solution import Solution
+
+# From the most accurate to the quickest.
+METHOD_NAMES = {"mva": "exact MVA", "linearizer": "Linearizer", "schweitzer": "Schweitzer"}
+UNAVAILABLE_METHODS = ("markov", "simulation")
+UNAVAILABLE_VARIABILITY = (
+    "standard",
+    "simple_interpolation",
+    "interpolation",
+    "decomposition",
+    "amva_decomp",
+    "amva_decomp_bursty",
+)
+INTERPOLATED = "A fractional population is interpolated between the exact solutions at whole populations."
+
+
+class Results(NamedTuple):
+    """Measures at several loads, with how they were found."""
+
+    measures: Measures
+    method: str
+    exact: bool
+    warnings: tuple[str, ...]
+
+
+def solve(model: Model, method: str = "auto", *, variability: str = "auto") -> Solution:
+    """Solve a model at its own load.
+
+    `method` is "mva" (exact), "linearizer", "schweitzer", or "auto" for the most accurate of them that is quick.
+    Raises ModelError if open classes saturate a center, or if the model has a part that cannot be solved.
+    """
+    _check_choice("variability technique", variability, ["auto"], UNAVAILABLE_VARIABILITY)
+    network, loads = network_of(model), loads_of(model)
+    check_capacity(model, network, loads)
+    found = solve_at(model, network, loads[None], method)
+    return Solution(model, found.method, found.exact, found.warnings, *(part[0] for part in found.measures))
+
+
+def solve_at(model: Model, network: Network, loads: Floats, method: str) -> Results:
+    """Solve at each row of `loads`, all by one method."""
+    _check_choice("method", method, ["auto", *METHOD_NAMES], UNAVAILABLE_METHODS)
+    populations = loads[:, ~network.is_open]
+    warnings = list(remarks(model))
+    used = _most_accurate_quick_method(network, loads) if method == "auto" else method
+    others = [name for name in ("linearizer", "schweitzer") if used not in (name, "schweitzer")]
+    mend = "Use " + " or ".join([*others, "a smaller model"] if len(loads) == 1 else [*others, "fewer points"]) + "."
+    _check_cost(cost(network, loads, used), f"The method {used}", populations if used == "mva" else None, mend)
+    exact = not populations.any()
+    if used == "mva":
+        exact = not (populations % 1).any()
+        warnings += [] if exact else [INTERPOLATED]
+    elif not exact:
+        reason = " An exact solution would be slow; the method mva asks for one." if method == "auto" else ""
+        warnings.append(f"These results are approximate ({METHOD_NAMES[used]}).{reason}")
+    return Results(measures(network, loads, used), used, exact, tuple(warnings))
+
+
+def queue_distribution(model: Model, center: str) -> "pd.Series[float]":
+    """The exact probability of each number of customers at a center, waiting or in service."""
+    from qnlib.separable import distribution
+
+    k = index_of("center", center, model.centers)
+    network, loads = network_of(model), loads_of(model)
+    check_capacity(model, network, loads)
+    populations = loads[None, ~network.is_open]
+    _check_cost(distribution.cost(network, loads), "The distribution", populations, "Use fewer customers or classes.")
+    return pd.Series(distribution.probabilities(network, loads, k), name="probability").rename_axis("customers")
+
+
+def check_capacity(model: Model, network: Network, loads: Floats) -> None:
+    """Raise if open classes saturate a center, naming it and the highest rate that fits."""
+    if not network.saturated(loads).any():
+        return
+    work = network.open_work(loads)
+    k = int(np.argmax(work / network.capacities))
+    busiest = work[k] / network.capacities[k]
+    arriving = np.flatnonzero(network.is_open & (loads > 0))
+    fits = " and ".join(
+        f"{_rounded_down(loads[c] / busiest)} per {model.time_unit} for {shown(model.classes[c].name)} "
+        f"(now {loads[c]:.6g})"
+        for c in arriving[:4]
+    )
+    if len(arriving) > 1:
+        fits = f"{_rounded_down(100 / busiest)}% of the present rates, such as {fits}"
+    raise SaturationError(
+        f"Center {shown(model.centers[k].name)} is saturated: arrivals bring it {100 * busiest:.4g}% of the work that "
+        f"it can do. The arrival rate must stay below {fits}. Lower it, or give the center more speed or servers."
+    )
+
+
+def _rounded_down(value: float) -> str:
+    """Four digits, never above the value, so that the advice holds."""
+    unit = 10.0 ** (math.floor(math.log10(value)) - 3)
+    return f"{math.floor(value / unit + 1e-9) * unit:.10g}"
+
+
+def _most_accurate_quick_method(network: Network, loads: Floats) -> str:
+    costs = {}
+    for method in METHOD_NAMES:
+        costs[method] = cost(network, loads, method)
+        if costs[method].seconds <= limits.QUICK_SECONDS and costs[method].memory <= limits.SOLVER_BYTES:
+            return method
+    # Nothing is quick, so a little more time for accuracy will not be noticed.
+    quickest = min(estimate.seconds for estimate in costs.values())
+    return next(method for method, estimate in costs.items() if estimate.seconds <= 2 * quickest)
+
+
+def _check_cost(estimate: Cost, task: str, populations: Floats | None, mend: str) -> None:
+    if estimate.seconds > limits.SOLVER_SECONDS:
+        need = f"about {estimate.seconds:.2g} seconds; the limit is {limits.SOLVER_SECONDS:g}"
+    elif estimate.memory > limits.SOLVER_BYTES:
+        need = f"about {estimate.memory / 1e9:.2g} GB of memory; the limit is {limits.SOLVER_BYTES / 1e9:g}"
+    else:
+        return
+    size = "" if populations is None else f" passes {lattice_size(populations.max(axis=0)):.2g} populations, and"
+    raise ModelError(f"{task}{size} would need {need}. {mend}")
+
+
+def _check_choice(kind: str, choice: str, available: list[str], unavailable: tuple[str, ...]) -> None:
+    if choice in unavailable:
+        raise ModelError(f"This qnlib does not have the {kind} {shown(choice)}. Use {', '.join(available)}.")
+    if choice not in available:
+        raise ModelError(unknown(kind, choice, available))

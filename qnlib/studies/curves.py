@@ -1,0 +1,137 @@
+"""Throughput and response time against load, with their bounds."""
+
+import itertools
+from collections.abc import Iterable
+from dataclasses import dataclass, field
+from typing import Any
+
+import numpy as np
+import pandas as pd
+
+from qnlib import limits
+from qnlib.arrays import network_of
+from qnlib.errors import ModelError, shown
+from qnlib.model.fields import non_negative, tidy
+from qnlib.model.model import Model
+from qnlib.separable import bounds
+from qnlib.separable.network import Floats, Network
+from qnlib.solution import or_none
+from qnlib.solver import solve_at
+from qnlib.studies.axes import Axis
+from qnlib.studies.bottlenecks import Bottlenecks, bottlenecks
+
+BANDS = ("asymptotic", "balanced")
+MEASURES = ("throughput", "response_time")
+
+
+@dataclass(frozen=True, eq=False)
+class Curve:
+    """One class's results along a load axis. In the tables, NaN stands for a value that does not exist."""
+
+    model: Model = field(repr=False)
+    class_name: str
+    axis: str
+    other_class: str | None
+    method: str
+    exact: bool
+    warnings: tuple[str, ...]
+    bottlenecks: Bottlenecks
+    points: pd.DataFrame = field(repr=False)
+    """A row for each load: load, throughput, response_time, and bounds such as balanced_throughput_upper."""
+    residence_times: pd.DataFrame = field(repr=False)
+    """By load, a column for each center: where the class's response time goes."""
+
+    def to_dict(self) -> dict[str, Any]:
+        """The curve as strict JSON: None stands for a value that does not exist."""
+
+        def point(row: dict[Any, Any]) -> dict[str, Any]:
+            return (
+                {"load": tidy(row["load"])}
+                | {measure: or_none(row[measure]) for measure in MEASURES}
+                | {
+                    band: {m: [or_none(row[f"{band}_{m}_{side}"]) for side in ("lower", "upper")] for m in MEASURES}
+                    for band in BANDS
+                }
+            )
+
+        return {
+            "class": self.class_name,
+            "axis": self.axis,
+            "other_class": self.other_class,
+            "method": self.method,
+            "exact": self.exact,
+            "warnings": list(self.warnings),
+            "time_unit": self.model.time_unit,
+            **self.bottlenecks.to_dict(),
+            "points": [point(row) for row in self.points.to_dict("records")],
+        }
+
+
+def curve(
+    model: Model,
+    class_name: str | None = None,
+    at: Iterable[float] | None = None,
+    method: str = "auto",
+    *,
+    axis: str = "class",
+    other_class: str | None = None,
+) -> Curve:
+    """Follow a class, by default the first, through the loads `at`; by default, to about twice its knee.
+
+    On the axis "class" a load is that class's population or arrival rate. On "all" it is a factor on the load of every
+    class. On "mix" it is the class's share, from 0 to 1, of the load that it and `other_class` have together.
+    A saturated point has no results, and is no error.
+    """
+    line = Axis.of(model, class_name, axis, other_class)
+    network, c = network_of(model), line.c
+    values = line.points() if at is None else _checked(at)
+    if (cells := len(values) * network.demands.size) > limits.RESULT_CELLS:
+        raise ModelError(
+            f"Points × classes × centers is {cells:,}; the limit is {limits.RESULT_CELLS:,}. Use fewer points."
+        )
+    loads = line.loads(values)
+    found = solve_at(model, network, loads, method)
+    residence = found.measures.residence_time[:, c]
+    columns = {"load": values, "throughput": found.measures.throughput[:, c], "response_time": residence.sum(axis=1)}
+    for band_name, band in zip(BANDS, bounds.bounds(network, loads, c), strict=True):
+        for measure, pair in zip(MEASURES, band, strict=True):
+            columns[f"{band_name}_{measure}_lower"], columns[f"{band_name}_{measure}_upper"] = pair.T
+    return Curve(
+        model=model,
+        class_name=model.classes[c].name,
+        axis=axis,
+        other_class=None if line.other is None else model.classes[line.other].name,
+        method=found.method,
+        exact=found.exact,
+        warnings=(*found.warnings, *_absences(model, network, loads, c)),
+        bottlenecks=bottlenecks(model, class_name),
+        points=pd.DataFrame(columns),
+        residence_times=pd.DataFrame(residence, pd.Index(values, name="load"), [part.name for part in model.centers]),
+    )
+
+
+def _checked(at: Iterable[float]) -> Floats:
+    if isinstance(at, str | bytes) or not isinstance(at, Iterable):
+        raise ModelError(f"The loads of a curve must be a list of numbers, not {shown(at)}.")
+    values = []
+    for value in itertools.islice(at, limits.CURVE_POINTS + 1):
+        try:
+            values.append(non_negative(value))
+        except ValueError as error:
+            raise ModelError(f"A load of the curve is {shown(value)}. {error}") from None
+    if not 0 < len(values) <= limits.CURVE_POINTS:
+        raise ModelError(f"A curve needs from 1 to {limits.CURVE_POINTS:,} loads.")
+    return np.array(values)
+
+
+def _absences(model: Model, network: Network, loads: Floats, c: int) -> Iterable[str]:
+    """Why a part of the curve or a band is missing."""
+    full = network.saturated(loads)
+    if full.any():
+        fullest = (network.open_work(loads[full.any(axis=1)][0]) / network.capacities).argmax()
+        yield f"The curve has no results at the loads that saturate {shown(model.centers[fullest].name)}."
+    if not network.is_open[c] and (slowing := bounds.slowing_centers(network)):
+        yield (
+            "There are no balanced bounds: they are not proven where a center slows down as its queue grows, as "
+            f"{shown(model.centers[slowing[0]].name)} does."
+        )
