@@ -10,6 +10,7 @@ from qnlib import limits
 from qnlib.arrays import loads_of, network_of, remarks
 from qnlib.errors import ModelError, SaturationError, shown, unknown
 from qnlib.model.model import Model, index_of
+from qnlib.separable.approximate import irregular_centers
 from qnlib.separable.cost import Cost, cost, lattice_size
 from qnlib.separable.measures import measures
 from qnlib.separable.network import Floats, Measures, Network
@@ -67,6 +68,11 @@ def solve_at(model: Model, network: Network, loads: Floats, method: str) -> Resu
     elif not exact:
         reason = " An exact solution would be slow; the method mva asks for one." if method == "auto" else ""
         warnings.append(f"These results are approximate ({METHOD_NAMES[used]}).{reason}")
+        warnings += [
+            f"Approximations can be off by tens of percent at center {shown(model.centers[k].name)}, whose speed "
+            "falls, or rises faster than its queue."
+            for k in irregular_centers(network)[:1]
+        ]
     return Results(measures(network, loads, used), used, exact, tuple(warnings))
 
 

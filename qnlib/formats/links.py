@@ -47,7 +47,9 @@ def unpacked(token: str) -> Any:
     except (ValueError, zlib.error):
         raise ModelError(DAMAGED) from None
     if len(data) > limits.LINK_BYTES:
-        raise ModelError(f"The link unpacks to more than the limit of {limits.LINK_BYTES / 1e6:g} MB. Ask for the file.")
+        raise ModelError(
+            f"The link unpacks to more than the limit of {limits.LINK_BYTES / 1e6:g} MB. Ask for the file."
+        )
     if not inflater.eof:
         raise ModelError(DAMAGED)
     return json_file.parsed(decoded(data))

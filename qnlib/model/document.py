@@ -32,7 +32,11 @@ def renamed(document: Document, classes: Mapping[str, str], centers: Mapping[str
         result["routing"] = {
             classes.get(name, name): routing
             | {"enter": by_center(routing["enter"])}
-            | ({"next": by_center({k: by_center(row) for k, row in routing["next"].items()})} if "next" in routing else {})
+            | (
+                {"next": by_center({k: by_center(row) for k, row in routing["next"].items()})}
+                if "next" in routing
+                else {}
+            )
             for name, routing in document["routing"].items()
         }
     return result

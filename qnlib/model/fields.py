@@ -14,6 +14,7 @@ Document = dict[str, Any]
 T = TypeVar("T")
 
 CONTROL_CHARACTERS = re.compile("[\x00-\x1f\x7f]")
+AMBIGUOUS_COMMA = re.compile(r"[1-9]\d{0,2},\d{3}")
 SURROGATES = re.compile("[\ud800-\udfff]")
 
 
@@ -42,7 +43,7 @@ def finite_number(value: object) -> float:
     """The value as a float, if it is a number of a size that the solvers can multiply safely."""
     if type(value) is not float:
         if isinstance(value, bool) or not isinstance(value, numbers.Real):
-            raise ValueError("It must be a number" + (", without quotes or units." if isinstance(value, str) else "."))
+            raise ValueError(_not_a_number(value))
         try:
             value = float(value)
         except OverflowError:
@@ -52,6 +53,14 @@ def finite_number(value: object) -> float:
     if value and not limits.SMALLEST_NUMBER <= abs(value) <= limits.LARGEST_NUMBER:
         raise ValueError(f"Its size must be between {limits.SMALLEST_NUMBER:g} and {limits.LARGEST_NUMBER:g}.")
     return value + 0.0  # turns -0.0 into 0.0
+
+
+def _not_a_number(value: object) -> str:
+    if isinstance(value, str) and AMBIGUOUS_COMMA.fullmatch(value):
+        return f"It could mean {value.replace(',', '')} or {value.replace(',', '.')}. Write one of those."
+    if isinstance(value, str) and re.fullmatch(r"\d+\.?\d*", value):
+        return "It must be a number, without quotes."
+    return "It must be a number, such as 1500 or 0.25."
 
 
 def non_negative(value: object) -> float:

@@ -12,9 +12,10 @@ costs about as much again for each class, three times over.
 import numpy as np
 
 from qnlib.separable.fixed_point import FixedPoint, fixed_point, varying_stretches
-from qnlib.separable.network import ClosedNetwork, Floats, Stretches
+from qnlib.separable.network import ClosedNetwork, Floats, Network, Stretches, stretch_table
 
 ROUNDS = 3
+CAPACITY_STEPS = 50
 BATCH_CELLS = 200_000
 
 
@@ -26,13 +27,36 @@ def stretches(network: ClosedNetwork, populations: Floats, *, linearize: bool) -
     return Stretches(*map(np.concatenate, zip(*batches, strict=True)))
 
 
+def irregular_centers(network: Network) -> list[int]:
+    """Centers where a queue feeds its own growth or decline, so that its mean says little about it."""
+    return [
+        k
+        for k, rates in network.rates.items()
+        if (np.diff(rates) < 0).any() or (np.diff(stretch_table(rates)) < 0).any()
+    ]
+
+
 def _batch(network: ClosedNetwork, populations: Floats, linearize: bool) -> Stretches:
     point = fixed_point(network, populations, np.zeros((len(populations), *network.demands.shape)))
     if linearize:
         point = _linearized(network, populations, point)
     visitors = populations @ (network.demands > 0)
     outside, _, occupied = varying_stretches(network, point.queues, visitors)
-    return Stretches(point.stretch, outside, occupied)
+    return Stretches(_within_capacity(network, populations, point.stretch), outside, occupied)
+
+
+def _within_capacity(network: ClosedNetwork, populations: Floats, stretch: Floats) -> Floats:
+    """Linearizer can pass a center's capacity by a few parts in a thousand. Its classes wait that much longer there."""
+    top_speed = np.ones(network.demands.shape[1])
+    top_speed[list(network.rates)] = [rates.max() for rates in network.rates.values()]
+    for _ in range(CAPACITY_STEPS):
+        cycle = network.delays + (network.demands * stretch).sum(axis=2)
+        excess = (populations / cycle) @ network.demands - top_speed
+        if not (over := excess > 1e-13 * top_speed).any():
+            break
+        relief = (populations / cycle**2) @ network.demands**2  # by a unit more of stretch: a Newton step
+        stretch = stretch + np.divide(excess, relief, out=np.zeros_like(excess), where=over)[:, None]
+    return stretch
 
 
 def _linearized(network: ClosedNetwork, populations: Floats, full: FixedPoint) -> FixedPoint:

@@ -87,13 +87,13 @@ def _open_ceilings(network: Network, loads: Floats, c: int) -> Floats:
 
 def _envelope(network: Network, loads: Floats, c: int) -> _Envelope:
     demands, delay = network.demands[c], network.is_delay
-    top_speed, least_stretch, added_delay = network.capacities.copy(), delay * 1.0, delay * 1.0
+    least_stretch, added_delay = delay * 1.0, delay * 1.0
     for k, rates in network.rates.items():
         table = stretch_table(rates)
-        top_speed[k], least_stretch[k], added_delay[k] = rates.max(), table.min(), table.max() - 1 / rates[-1]
+        least_stretch[k], added_delay[k] = table.min(), table.max() - 1 / rates[-1]
     work = _work_of_others(network, loads, c)
     work[(work >= network.capacities * SATURATION).any(axis=1)] = np.nan
-    fast = demands / (top_speed - work)
+    fast = demands / (network.top_speeds - work)
     return _Envelope(
         least=np.maximum(fast, demands * least_stretch).sum(axis=1),
         fast=fast,

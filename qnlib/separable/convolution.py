@@ -76,7 +76,12 @@ def _with_centers(constants: Floats, network: ClosedNetwork, centers: list[int],
 
 
 def _with_center(
-    constants: Floats, demands: Floats, rates: Floats, largest: Integers, weights: Floats | None = None, slope: float = 0
+    constants: Floats,
+    demands: Floats,
+    rates: Floats,
+    largest: Integers,
+    weights: Floats | None = None,
+    slope: float = 0,
 ) -> Floats:
     """The constants with one more center. A state with j customers there counts `weights[j]` times.
 

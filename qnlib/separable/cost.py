@@ -60,7 +60,7 @@ def _one_pass(network: Network, loads: Floats, method: str) -> Cost:
         closed = _exact(largest, centers, list(varying.values())) if centers else Cost(0, 0)
     else:
         rows = len(loads)
-        terms = sum(count + 10 * math.sqrt(visitors[k]) for k, count in varying.items())
+        terms = sum(count + 10 * math.sqrt(min(visitors[k], 100 * max(count, 100))) for k, count in varying.items())
         closed = _approximate(len(loads), classes, centers, terms, method == "linearizer") if centers else Cost(0, 0)
     cells = rows * network.demands.size
     return Cost(PASS + sharing + closed.seconds + cells * RESULT_CELL, closed.memory + 64 * cells)

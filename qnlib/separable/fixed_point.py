@@ -15,6 +15,7 @@ from qnlib.separable.network import ClosedNetwork, Floats
 NEWTON_STEPS = 300
 TANGENT_STEPS = 400
 TOLERANCE = 1e-11
+TANGENT_TOLERANCE = 1e-7
 # Linearizer's correction may not take a whole customer from what an arrival finds, or its stretch could reach zero.
 LEAST_CORRECTION = -0.99
 NOT_CONVERGED = "The approximation did not converge for this model. Use the method mva."
@@ -35,27 +36,28 @@ def fixed_point(
     others = np.maximum((populations @ (network.demands > 0))[:, None] - removed, 0)
     corrections = np.maximum(corrections, LEAST_CORRECTION)
     found = others if start is None else start.queues[:, None] - removed * start.shares + corrections
-    stretch, slope, _ = varying_stretches(network, found, others)
-    damping, last_error = np.ones((len(populations), 1, 1)), np.full((len(populations), 1, 1), np.inf)
+    relaxation, last_move = np.ones((len(populations), 1, 1)), None
     for _ in range(TANGENT_STEPS):
+        stretch, slope, _ = varying_stretches(network, found, others)
         tangent_at = np.maximum(found, 0)
         slope = np.clip(slope, 0, stretch / (1 + tangent_at))
-        intercept = stretch + slope * (corrections - tangent_at)
-        start = _newton(network, populations, intercept, slope, start)
+        start = _newton(network, populations, stretch + slope * (corrections - tangent_at), slope, start)
         new_found = start.queues[:, None] - removed * start.shares + corrections
         if not network.rates:
             return start._replace(stretch=np.maximum(start.stretch, 1))
-        stretch, slope, _ = varying_stretches(network, new_found, others)
-        gap = abs(stretch / start.stretch - 1) * (network.demands > 0) * (new_found > 0)
-        error = gap.max(axis=(1, 2), keepdims=True)
-        if error.max() < 100 * TOLERANCE:
-            return start._replace(stretch=stretch)
-        stalled = (error > 0.9 * last_error) & (error > 100 * TOLERANCE)
-        damping, last_error = np.where(stalled, np.maximum(damping / 2, 0.05), np.minimum(damping * 1.3, 1)), error
-        found = found + damping * (new_found - found)
-        if (damping < 1).any():
-            stretch, slope, _ = varying_stretches(network, found, others)
+        move = (np.maximum(new_found, 0) - tangent_at) / (1 + tangent_at) * (network.demands > 0)
+        if abs(move).max() < TANGENT_TOLERANCE:
+            return start._replace(stretch=np.where(new_found > 0, start.stretch, stretch))
+        if last_move is not None:
+            relaxation = _relaxed(relaxation, last_move, move)
+        found, last_move = tangent_at + relaxation * move * (1 + tangent_at), move
     raise ModelError(NOT_CONVERGED)
+
+
+def _relaxed(relaxation: Floats, last_move: Floats, move: Floats) -> Floats:
+    """How far to follow a move: less when it turns back on the last one, and all the way again when it does not."""
+    turned = (move * last_move).sum(axis=(1, 2), keepdims=True) < -0.3 * (last_move**2).sum(axis=(1, 2), keepdims=True)
+    return np.where(turned, relaxation / 2, np.minimum(relaxation * 1.2, 1))
 
 
 def varying_stretches(network: ClosedNetwork, queues: Floats, others: Floats) -> tuple[Floats, Floats, Floats]:
@@ -101,10 +103,6 @@ def _newton(
         allowed = np.maximum(TOLERANCE, 1e-14 * queues)
         if abs(class_gap).max() < TOLERANCE and (abs(queue_gap) < allowed).all():
             return FixedPoint(pace, queues, shares, stretch)
-        # Far from the answer, aim only part of the way, so that no queue is squeezed out too early.
-        queue_gap += 0.2 * np.maximum((queues * slack).mean(axis=1, keepdims=True) - (1 - slack) - 1, 0) * (
-            (queue_gap < -1).any(axis=1, keepdims=True)
-        ) * 0
         pull = share_by_queue / slack[:, None]
         push = customers * share_by_pace
         matrix = pull @ push.transpose(0, 2, 1)

@@ -29,6 +29,12 @@ class Network:
     def is_delay(self) -> Flags:
         return np.isinf(self.capacities)
 
+    @property
+    def top_speeds(self) -> Floats:
+        speeds = self.capacities.copy()
+        speeds[list(self.rates)] = [rates.max() for rates in self.rates.values()]
+        return speeds
+
     def open_work(self, loads: Floats) -> Floats:
         """The work that open classes bring each center in a unit of time."""
         return loads[..., self.is_open] @ self.demands[self.is_open]

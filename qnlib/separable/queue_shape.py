@@ -3,7 +3,7 @@
 The stretch there depends on the whole distribution of the queue. This module takes the distribution to be that of the
 center alone with a finite source of the same customers (the machine repairman model), at the load that gives the
 required mean. That is the true shape for one such center and think time, and it never makes a customer wait while a
-server is idle. An estimate costs a few times m + √customers, for m speeds.
+server is idle. An estimate costs a few times m + 100√m at most, for m speeds.
 """
 
 import math
@@ -25,7 +25,8 @@ def estimates(rates: Floats, means: Floats, customers: Floats) -> Floats:
 def _estimate_each(rates: Floats, means: Floats, customers: Floats, found: Floats) -> None:
     m = len(rates)
     for i in range(len(means)):
-        most = float(math.ceil(customers[i] - 1e-9))
+        source = min(customers[i], 100.0 * max(m, 100))  # a larger source has much the same shape
+        most = float(math.ceil(source - 1e-9))
         spread = 12 * math.sqrt(max(most, 0.0)) + 12
         if most <= 0 or means[i] < 1e-100:
             found[0, i], found[1, i], found[2, i] = 1 / rates[0], 0.0, 0.0
@@ -39,7 +40,7 @@ def _estimate_each(rates: Floats, means: Floats, customers: Floats, found: Float
         low, high, reach = -math.inf, math.inf, 1.0
         for _ in range(200):
             excess, variance, stretch, covariance, occupied = _moments(
-                rates, math.exp(log_load), customers[i], int(min(most, mean + m + 4 * spread)), mean
+                rates, math.exp(log_load), source, int(min(most, mean + m + 4 * spread)), mean
             )
             if excess > 0:
                 high = log_load
@@ -52,7 +53,8 @@ def _estimate_each(rates: Floats, means: Floats, customers: Floats, found: Float
                 step, reach = math.copysign(reach, step), min(2 * reach, 16.0)
             log_load = log_load + step if low < log_load + step < high else (low + high) / 2
         slope = covariance / variance if variance > 0 else 0.0
-        found[0, i], found[1, i], found[2, i] = stretch - slope * excess, slope, occupied
+        stretch += max(slope, 0.0) * (means[i] - mean) - slope * excess
+        found[0, i], found[1, i], found[2, i] = stretch, slope, occupied
 
 
 @kernel

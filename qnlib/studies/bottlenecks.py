@@ -7,7 +7,7 @@ import numpy as np
 from qnlib.arrays import loads_of, network_of
 from qnlib.model.model import Model, index_of
 from qnlib.separable import bounds
-from qnlib.solution import or_none
+from qnlib.solution import Solution, or_none
 
 
 @dataclass(frozen=True)
@@ -37,6 +37,16 @@ def bottlenecks(model: Model, class_name: str | None = None) -> Bottlenecks:
     order = [k for k in np.argsort(ceilings, kind="stable") if np.isfinite(ceilings[k])]
     ranked = tuple((model.centers[k].name, float(ceilings[k])) for k in order)
     return Bottlenecks(model.classes[c].name, ranked, or_none(knee), or_none(balanced_knee))
+
+
+def busiest_center(solution: Solution) -> tuple[str, float] | None:
+    """The center that is nearest to its capacity under all classes, and the share of that capacity in use.
+
+    At a load-dependent center this is not the utilization: one that is never empty may still have speed in hand.
+    """
+    network = network_of(solution.model)
+    used = solution.classes["throughput"].to_numpy() @ network.demands / network.top_speeds
+    return (solution.model.centers[used.argmax()].name, min(float(used.max()), 1.0)) if used.any() else None
 
 
 def class_index(model: Model, class_name: str | None) -> int:

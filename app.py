@@ -1,0 +1,11 @@
+"""Start the dashboard with `qnlib app`, or with `streamlit run app.py` in a checkout.
+
+The pages are declared in the shell, not here: beside a pages/ folder, Streamlit would skip this script when a link to
+one page reaches a server that has just started.
+"""
+
+import streamlit as st
+
+from qnlib.launch import SHELL
+
+app = st.App(SHELL)

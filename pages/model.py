@@ -1,0 +1,15 @@
+"""What is the system, and how does it behave under load?"""
+
+import streamlit as st
+
+from qnlib.ui import editors
+from qnlib.ui.load_panel import load_panel
+
+tables, charts = st.columns([45, 55], gap="medium")
+with tables:
+    editors.class_table()
+    editors.center_table()
+    editors.routing_table()
+    editors.about()
+with charts:
+    load_panel()

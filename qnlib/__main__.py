@@ -1,0 +1,3 @@
+from qnlib.cli import main
+
+main()

@@ -1,0 +1,154 @@
+"""Throughput or response time against load, inside the asymptotic and balanced bounds."""
+
+import math
+from typing import Any
+
+import numpy as np
+import plotly.graph_objects as go
+
+from qnlib import wording
+from qnlib.charts import style
+from qnlib.studies.axes import Axis
+from qnlib.studies.curves import Curve
+
+HOVER = f"%{{y:{style.NUMBER}}}"
+SECONDARY_BOTTLENECKS = 3
+HEIGHT = 245
+
+
+def load_chart(
+    curve: Curve,
+    axis: Axis,
+    measure: str,
+    *,
+    load: float,
+    value: float,
+    exact: Curve | None = None,
+    secondary: bool = False,
+) -> go.Figure:
+    """`load` and `value` mark the current point. `exact` is drawn beside an approximate curve."""
+    points, colour, unit = curve.points, style.colour(axis.c), curve.model.time_unit
+    ceilings = curve.bottlenecks.ranked[1 : 1 + SECONDARY_BOTTLENECKS] if secondary and axis.kind == "class" else ()
+    if measure == "throughput":
+        title = f"Throughput (/{unit})"
+        top = _throughput_top(curve, [ceiling for _, ceiling in ceilings])
+    else:
+        title, top = f"Response time ({unit})", response_time_top(curve, axis, value)
+    traces = [
+        *_band(curve, "asymptotic", measure, top, style.faded(style.GREY, 0.13), {"dash": "dash", "width": 1.3}),
+        *_band(curve, "balanced", measure, top, style.faded(colour, 0.22), {"width": 0}),
+        _line(points["load"], points[measure], _name(curve), {"color": colour, "width": 3}, legendrank=1),
+    ]
+    if exact is not None:
+        line = {"color": style.colour(axis.c + 3), "width": 1.8, "dash": "dot"}
+        traces.append(_line(exact.points["load"], exact.points[measure], _name(exact), line, legendrank=2))
+    traces += [_secondary(curve, axis, measure, center, ceiling) for center, ceiling in ceilings]
+    if math.isfinite(value):
+        marker = {"color": colour, "size": 12, "line": {"color": "white", "width": 2}}
+        traces.append(
+            go.Scatter(
+                x=[load], y=[value], mode="markers", marker=marker, showlegend=False, hoverinfo="skip", name="Now"
+            )
+        )
+    layout = load_layout(curve, axis, title, top, HEIGHT, load)
+    # The two charts are stacked: the upper one has the legend, and the lower one names the load.
+    if measure == "throughput":
+        layout["xaxis"]["title"] = None
+    return go.Figure(traces, layout | {"showlegend": measure == "throughput"})
+
+
+def load_layout(curve: Curve, axis: Axis, title: str, top: float, height: int, load: float) -> dict[str, Any]:
+    """The frame of any chart against load: the current load, N* and saturation are marked."""
+    end = float(curve.points["load"].max())
+    shapes, notes = [_upright(load, {"color": style.faded(style.colour(axis.c), 0.5), "width": 1})], []
+    knee, saturation = curve.bottlenecks.n_star if axis.counts_customers else None, axis.saturation
+    if knee and knee < end:
+        shapes.append(_upright(knee, {"color": style.GREY, "width": 1, "dash": "dot"}))
+        notes.append(_note(knee, f"N* = {wording.figure(knee, 3)}", "left" if knee < 0.8 * end else "right"))
+    if saturation and saturation < end:
+        shapes.append(_upright(saturation, {"width": 0}) | {"type": "rect", "x1": end})
+        shapes[-1]["fillcolor"] = style.faded(style.ALARM, 0.14)
+        notes.append(_note(saturation, f"Saturated from {wording.figure(saturation)}", "right"))
+    return style.layout(
+        height,
+        xaxis=style.axis(wording.axis_title(axis), end * 1.01),
+        yaxis=style.axis(title, top),
+        shapes=shapes,
+        annotations=notes,
+        hovermode="x unified",
+    )
+
+
+def response_time_top(curve: Curve, axis: Axis, current: float) -> float:
+    """Follows the solution, but not all the way up its last climb to saturation."""
+    times = curve.points.set_index("load")["response_time"].dropna()
+    if times.empty:
+        return 1.0
+    top = times.max()
+    if (saturation := axis.saturation) and (calm := times[times.index <= 0.9 * saturation]).size:
+        top = calm.max()
+    elif axis.kind == "mix":
+        top = min(top, 6 * times.median())
+    return 1.2 * float(np.nanmax([top, current]))
+
+
+def _throughput_top(curve: Curve, secondary: list[float]) -> float:
+    reached = float(curve.points["throughput"].fillna(0).max())
+    near = [*secondary, curve.points["asymptotic_throughput_upper"].max()]
+    return 1.15 * max([reached, *(ceiling for ceiling in near if ceiling < 4 * reached)]) or 1.0
+
+
+def _name(curve: Curve) -> str:
+    name = wording.method_used(curve.method, curve.exact)
+    return name[0].upper() + name[1:]
+
+
+def _line(x: Any, y: Any, name: str, line: dict[str, Any], **settings: Any) -> go.Scatter:
+    values = [None if math.isnan(value) else value for value in y]
+    return go.Scatter(x=list(x), y=values, name=name, mode="lines", line=line, hovertemplate=HOVER, **settings)
+
+
+def _band(curve: Curve, band: str, measure: str, top: float, fill: str, edge: dict[str, Any]) -> list[go.Scatter]:
+    """A side with no bound is open: the shade runs to the edge of the chart."""
+    bounds = curve.points.set_index("load")[[f"{band}_{measure}_lower", f"{band}_{measure}_upper"]].dropna(how="all")
+    if bounds.empty:
+        return []
+    loads, (lower, upper) = bounds.index.to_numpy(), bounds.to_numpy().T
+    name = f"{band.capitalize()} bounds"
+    shade = go.Scatter(
+        x=[*loads, *loads[::-1]],
+        y=[*np.nan_to_num(lower), *np.minimum(np.nan_to_num(upper, nan=np.inf), 50 * top)[::-1]],
+        name=name,
+        legendgroup=band,
+        mode="none",
+        fill="toself",
+        fillcolor=fill,
+        hoverinfo="skip",
+    )
+    line = {"color": style.GREY} | edge
+    sides = {"lower": lower, "upper": upper}
+    return [shade] + [
+        _line(loads, values, f"{band.capitalize()} {side}", line, legendgroup=band, showlegend=False)
+        for side, values in sides.items()
+        if not np.isnan(values).all()
+    ]
+
+
+def _secondary(curve: Curve, axis: Axis, measure: str, center: str, ceiling: float) -> go.Scatter:
+    """The heavy-load asymptote that would hold if this center were the bottleneck (Lazowska et al., Figure 5.4)."""
+    loads = np.array([0, curve.points["load"].max()])
+    part = curve.model.classes[axis.c]
+    values = np.full(2, ceiling)
+    if measure == "response_time":
+        values = np.full(2, np.nan) if part.is_open else loads / ceiling - (part.think_time or 0)
+    position = [own.name for own in curve.model.centers].index(center)
+    line = {"color": style.center_colour(position), "width": 1.3, "dash": "dashdot"}
+    return _line(loads, values, f"Limit of {style.label(center)}", line)
+
+
+def _upright(load: float, line: dict[str, Any]) -> dict[str, Any]:
+    return {"type": "line", "x0": load, "x1": load, "y0": 0, "y1": 1, "yref": "paper", "line": line, "layer": "below"}
+
+
+def _note(load: float, words: str, anchor: str) -> dict[str, Any]:
+    return {"x": load, "y": 1, "yref": "paper", "text": words, "showarrow": False, "xanchor": anchor, "yanchor": "top"}

@@ -1,0 +1,167 @@
+"""The qnlib command."""
+
+import io
+import json
+import math
+import sys
+from collections.abc import Iterable, Iterator
+from pathlib import Path
+from typing import Annotated, Any
+
+import pandas as pd
+import typer
+from rich import box
+from rich.console import Console
+from rich.table import Table
+
+import qnlib
+from qnlib import launch, tables, wording
+from qnlib.errors import ModelError, shown
+from qnlib.formats import json_file
+from qnlib.model.modify import in_scenario
+from qnlib.studies.axes import Axis
+from qnlib.studies.curves import BANDS, MEASURES
+
+USAGE_ERROR = 2
+
+commands = typer.Typer(
+    help="What-if analysis of computer systems with queueing network models.",
+    add_completion=False,
+    no_args_is_help=True,
+    pretty_exceptions_enable=False,
+    rich_markup_mode=None,
+)
+
+File = Annotated[Path, typer.Argument(metavar="FILE", help="A model file.")]
+Method = Annotated[str, typer.Option(help="auto, mva (exact), linearizer or schweitzer.")]
+Scenario = Annotated[str | None, typer.Option(help="Apply this scenario of the file first.")]
+AsJson = Annotated[bool, typer.Option("--json", help="Print JSON instead of tables.")]
+
+
+@commands.command(context_settings={"allow_extra_args": True, "ignore_unknown_options": True})
+def app(
+    arguments: Annotated[list[str] | None, typer.Argument(metavar="[FILE] [STREAMLIT FLAGS]")] = None,
+) -> None:
+    """Start the dashboard. It listens on this machine only, unless --server.address says otherwise."""
+    flags = list(arguments or [])
+    # Every flag of Streamlit's takes a value, so a word that follows no flag is the file.
+    for position, (before, word) in enumerate(zip(["", *flags], flags, strict=False)):
+        if not word.startswith("-") and (not before.startswith("-") or "=" in before):
+            qnlib.load(word)
+            return launch.serve(Path(flags.pop(position)), flags)
+    return launch.serve(None, flags)
+
+
+@commands.command()
+def solve(
+    file: File,
+    method: Method = "auto",
+    variability: Annotated[str, typer.Option(help="How to treat variable service times: auto.")] = "auto",
+    scenario: Scenario = None,
+    seed: Annotated[int | None, typer.Option(help="Has no effect: the MVA methods draw no random numbers.")] = None,
+    as_json: AsJson = False,
+) -> None:
+    """Solve a model at its own load."""
+    model = _model(file, scenario)
+    solution = qnlib.solve(model, method, variability=variability)
+    if as_json:
+        return _print_json(solution.to_dict())
+    shown_tables = [tables.class_table(solution), tables.center_table(solution)]
+    if len(model.classes) > 1:
+        shown_tables.append(tables.class_center_table(solution))
+    lead = [
+        f"{model.name or file.name} ({wording.method_used(solution.method, solution.exact)})",
+        *(wording.limit_sentence(model, qnlib.bottlenecks(model, part.name)) for part in model.classes[:5]),
+    ]
+    return _print_report(lead, shown_tables, solution.warnings)
+
+
+@commands.command()
+def curve(
+    file: File,
+    class_name: Annotated[str | None, typer.Option("--class", help="The class to follow; the first if absent.")] = None,
+    at: Annotated[str | None, typer.Option(help="Loads: 1,2,5 or 1:100 or 0.1:0.9:0.1 (first:last:step).")] = None,
+    method: Method = "auto",
+    axis: Annotated[str, typer.Option(help="class (its load), all (a factor on every load) or mix (its share).")] = (
+        "class"
+    ),
+    other_class: Annotated[str | None, typer.Option(help="The other class of a mix.")] = None,
+    scenario: Scenario = None,
+    as_json: AsJson = False,
+) -> None:
+    """Throughput, response time and their bounds against load."""
+    model = _model(file, scenario)
+    found = qnlib.curve(
+        model, class_name, None if at is None else _loads(at), method, axis=axis, other_class=other_class
+    )
+    if as_json:
+        return _print_json(found.to_dict())
+    lead = [
+        f"{model.name or file.name}: {found.class_name} ({wording.method_used(found.method, found.exact)})",
+        wording.limit_sentence(model, found.bottlenecks),
+    ]
+    table = tables.curve_table(found, wording.axis_title(Axis.of(model, class_name, axis, other_class))).iloc[:, :3]
+    for band in BANDS:
+        for measure in MEASURES:
+            lower, upper = (found.points[f"{band}_{measure}_{side}"].map(wording.figure) for side in ("lower", "upper"))
+            table[f"{band.capitalize()} {measure.replace('_', ' ')}"] = "[" + lower + ", " + upper + "]"
+    return _print_report(lead, [table], found.warnings)
+
+
+@commands.command()
+def schema() -> None:
+    """Print the JSON Schema of the model file."""
+    _print_json(json_file.schema())
+
+
+def main() -> None:
+    for stream in (sys.stdout, sys.stderr):
+        if isinstance(stream, io.TextIOWrapper):  # a name in another script must not crash an old console
+            stream.reconfigure(errors="backslashreplace")
+    try:
+        commands(prog_name="qnlib")
+    except ModelError as error:
+        print(error, file=sys.stderr)
+        sys.exit(USAGE_ERROR)
+
+
+def _model(file: Path, scenario: str | None) -> qnlib.Model:
+    model = qnlib.load(file)
+    return model if scenario is None else in_scenario(model, scenario)
+
+
+def _loads(text: str) -> Iterator[float]:
+    for item in text.split(","):
+        try:
+            numbers = [float(part) for part in item.split(":")]
+        except ValueError:
+            numbers = []
+        if len(numbers) == 1:
+            yield numbers[0]
+            continue
+        first, last, step = (*numbers, 1.0)[:3] if len(numbers) in (2, 3) else (0, 0, 0)
+        if not (step > 0 and first <= last and math.isfinite(steps := (last - first) / step)):
+            raise ModelError(f"--at has {shown(item)}. Give numbers or rising ranges: 1,2,5 or 1:100 or 0.1:0.9:0.1.")
+        if len(numbers) == 2 and not math.isclose(steps, round(steps)):
+            raise ModelError(f"--at has {shown(item)}, which steps of 1 do not fit. Add a step: first:last:step.")
+        yield from (float(f"{first + i * step:.15g}") for i in range(math.floor(steps + 1e-9) + 1))
+
+
+def _print_json(content: dict[str, Any]) -> None:
+    print(json.dumps(content, indent=2, allow_nan=False))
+
+
+def _print_report(lead: Iterable[str], frames: Iterable[pd.DataFrame], warnings: Iterable[str]) -> None:
+    # Wide enough that no number is ever cut short, and with markup off, since names are the user's text.
+    console = Console(markup=False, highlight=False, emoji=False, width=10_000)
+    console.print("\n".join(lead))
+    for frame in frames:
+        table = Table(box=box.SIMPLE_HEAD)
+        for column in frame.columns:
+            heading = "\n".join(column.replace(" (", "\n(").split(" ", 1)) if len(frame.columns) > 4 else column
+            table.add_column(heading, justify="left" if column in ("Class", "Center") else "right")
+        for row in frame.itertuples(index=False):
+            table.add_row(*(cell if isinstance(cell, str) else wording.figure(cell) for cell in row))
+        console.print(table)
+    for warning in warnings:
+        console.print(f"Note: {warning}")

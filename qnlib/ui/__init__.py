@@ -1,0 +1,1 @@
+"""The dashboard's state, editors and shell: the only Streamlit code in the package."""

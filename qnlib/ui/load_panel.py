@@ -1,0 +1,92 @@
+"""The Model page's answer: a sentence, the headline figures and the two load charts."""
+
+import math
+
+import streamlit as st
+
+from qnlib import tables, wording
+from qnlib.charts.load import load_chart
+from qnlib.errors import ModelError
+from qnlib.solution import Solution
+from qnlib.studies.bottlenecks import busiest_center
+from qnlib.studies.curves import MEASURES, Curve
+from qnlib.ui import choices, show, view
+from qnlib.ui.view import View
+
+
+@st.fragment
+def load_panel() -> None:
+    model = view.current_model()
+    answer = st.container()
+    try:
+        with st.container(horizontal=True, vertical_alignment="bottom"):
+            axis, method = view.axis_and_method(model)
+            seen = view.load_slider(axis, method)
+            options = st.popover("Chart", type="tertiary")
+        with options:
+            view.axis_end_input(axis)
+            secondary = st.toggle("Show secondary bottlenecks", **choices.kept("secondary", False))
+        with answer, st.spinner("Solving…"):
+            curve, exact = seen.curve(), _exact_beside(seen)
+    except ModelError as error:
+        with answer:
+            show.error(error)
+        return
+
+    with answer:
+        show.lead(wording.limit_sentence(model, curve.bottlenecks))
+        solution = _figures(seen, compare=exact is not None)
+    for measure in MEASURES:
+        value = math.nan if solution is None else float(solution.classes[measure].iloc[axis.c])
+        figure = load_chart(curve, axis, measure, load=seen.load, value=value, exact=exact, secondary=secondary)
+        show.chart(figure, measure, f"{measure.replace('_', ' ')} against load, with bounds")
+    view.trial_notice(seen)
+    show.notes([*curve.warnings, *(solution.warnings if solution else ())])
+    with options:
+        show.download("Chart data", lambda: tables.curve_table(curve, wording.axis_title(axis)), "curve")
+    _bottlenecks(curve)
+
+
+def _exact_beside(seen: View) -> Curve | None:
+    if seen.method in ("auto", "mva") or seen.curve().exact:
+        return None
+    best = seen.curve("auto")
+    return best if best.method == "mva" else None
+
+
+def _figures(seen: View, *, compare: bool) -> Solution | None:
+    try:
+        solution, exact = seen.solution(), seen.solution("mva") if compare else None
+    except ModelError as error:
+        show.error(error)
+        return None
+    unit, own = solution.model.time_unit, solution.classes.iloc[seen.axis.c]
+    figures = {"throughput": wording.rate(own["throughput"], unit)}
+    figures["response_time"] = wording.duration(own["response_time"], unit)
+    with st.container(horizontal=True):
+        for measure, text in figures.items():
+            error_text = exact and wording.error_against_exact(own[measure], exact.classes[measure].iloc[seen.axis.c])
+            label = measure.replace("_", " ").capitalize()
+            st.metric(label, show.plain(text), error_text, delta_color="off", delta_arrow="off")
+        if busiest := busiest_center(solution):
+            st.metric(show.plain(f"Busiest: {busiest[0]}"), show.plain(f"{wording.percentage(busiest[1])} full"))
+    return solution
+
+
+def _bottlenecks(curve: Curve) -> None:
+    found = curve.bottlenecks
+    folder = st.expander("Bottlenecks and bounds", key="bounds", on_change="rerun")
+    if not folder.open:
+        return
+    with folder:
+        st.markdown(
+            "The true curve lies inside both bands. The **asymptotic bounds** assume no queueing, or the worst; "
+            "the **balanced bounds** compare the system with one whose centers are equally busy. "
+            "Nothing limits an open class's response time from above asymptotically, so that band is open at the top."
+        )
+        if found.n_star is not None:
+            st.markdown(
+                f"**N\\* = {wording.figure(found.n_star)}**: the light-load asymptote meets the ceiling here.  \n"
+                f"**N⁺ = {wording.figure(found.n_plus)}**: the optimistic balanced bound meets the ceiling here."
+            )
+        show.table(tables.bottleneck_table(curve.model, found))

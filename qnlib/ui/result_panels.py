@@ -1,0 +1,90 @@
+"""The Results page's panels."""
+
+import streamlit as st
+
+from qnlib import tables, wording
+from qnlib.charts import results
+from qnlib.charts.diagram import diagram
+from qnlib.errors import ModelError
+from qnlib.solution import Solution
+from qnlib.studies.bottlenecks import busiest_center
+from qnlib.ui import cached, choices, show
+from qnlib.ui.view import View
+
+
+def utilization(solution: Solution) -> None:
+    busiest = busiest_center(solution)
+    if busiest is None:
+        show.lead("No queueing center has any work at this load.")
+        return
+    show.lead(f"{busiest[0]} is the bottleneck: it works at {wording.percentage(busiest[1])} of its capacity.")
+    show.chart(results.utilization_chart(solution), "utilization", "Utilization of each center")
+    if any(center.type == "load_dependent" for center in solution.model.centers):
+        st.caption("A load-dependent center's utilization is the share of time that it is not empty.")
+
+
+def time_at_this_load(solution: Solution, class_name: str) -> None:
+    show.lead(wording.time_sentence(solution, class_name))
+    show.chart(results.residence_chart(solution, class_name), "residence", "Residence time at each center")
+
+
+def time_against_load(seen: View, solution: Solution | None) -> None:
+    try:
+        curve = seen.curve()
+    except ModelError as error:
+        show.error(error)
+        return
+    with st.container(horizontal=True, vertical_alignment="center"):
+        st.markdown("**Where the time goes as load grows**", width="stretch")
+        show.download("CSV", lambda: tables.residence_table(curve, wording.axis_title(seen.axis)), "residence_times")
+    current = 0 if solution is None else float(solution.classes["response_time"].iloc[seen.axis.c])
+    figure = results.residence_against_load_chart(curve, seen.axis, seen.load, current)
+    show.chart(figure, "residence_against_load", "Residence time at each center against load")
+    show.notes(note for note in curve.warnings if solution is None or note not in solution.warnings)
+
+
+def queue_lengths(solution: Solution) -> None:
+    model, busiest = solution.model, busiest_center(solution)
+    names = [center.name for center in model.centers]
+    heading = st.container(horizontal=True, vertical_alignment="center")
+    heading.markdown("**How long the queue is**", width="stretch")
+    center = choices.select(
+        "Center", "center", {name: name for name in names}, busiest and busiest[0], label_visibility="collapsed"
+    )
+    try:
+        probabilities = cached.queue_distribution(model, center)
+    except ModelError as error:
+        st.info(show.plain(str(error)))
+        return
+    with heading:
+        show.download("CSV", lambda: tables.distribution_table(probabilities), "queue_lengths")
+    figure = results.distribution_chart(probabilities, names.index(center))
+    show.chart(figure, "distribution", "Distribution of the number of customers at the center")
+    if solution.method != "mva" and not solution.exact:
+        st.caption("The distribution is from the exact solution, whichever method is chosen.")
+
+
+def network(solution: Solution, class_name: str) -> None:
+    show.lead(f"The path of {class_name}")
+    try:
+        st.graphviz_chart(diagram(solution, class_name), alt="Diagram of the network")
+    except ModelError as error:
+        st.info(show.plain(str(error)))
+        return
+    if class_name not in solution.model.routing:
+        st.caption("This class has no routing, so its centers are drawn in table order. The order changes no result.")
+
+
+def result_tables(solution: Solution) -> None:
+    makers = {
+        "Classes": (tables.class_table, "classes"),
+        "Centers": (tables.center_table, "centers"),
+        "Classes at centers": (tables.class_center_table, "classes_at_centers"),
+    }
+    for title, (make, name) in makers.items():
+        frame = make(solution)
+        with st.container(horizontal=True, vertical_alignment="center"):
+            st.markdown(f"**{title}**", width="stretch")
+            show.download("CSV", frame.copy, name)
+        show.table(frame)
+    st.caption(tables.UTILIZATION_NOTE + " Queue length counts those in service. Response time leaves think time out.")

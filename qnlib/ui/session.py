@@ -1,0 +1,98 @@
+"""What one browser tab holds between runs of a page."""
+
+import copy
+import os
+from collections.abc import Callable
+from dataclasses import dataclass, field
+from typing import Any
+
+import streamlit as st
+
+from qnlib.editing import address
+from qnlib.editing.draft import Draft
+from qnlib.editing.workspace import State, Workspace
+from qnlib.errors import ModelError
+from qnlib.formats.files import load
+from qnlib.launch import START_FILE
+from qnlib.samples import samples
+
+
+@dataclass
+class Binding:
+    """A widget on screen whose value belongs in the draft."""
+
+    key: str
+    epoch: int
+    apply: Callable[[Draft, Any], None]
+    seen: Any = None
+    owner: Any = None
+
+
+@dataclass
+class Session:
+    work: Workspace
+    bindings: dict[str, Binding] = field(default_factory=dict)
+    choices: dict[str, Any] = field(default_factory=dict)  # how the model is being looked at; shared by the pages
+    alert: str | None = None  # why a file or link did not open
+    parameters: dict[str, str] = field(default_factory=dict)
+    mirrored: State | None = None
+    drawings: int = 0
+
+    def new_key(self, name: str) -> str:
+        self.drawings += 1
+        return f"{name}-{self.drawings}"
+
+
+def current() -> Session:
+    if "session" not in st.session_state:
+        st.session_state["session"] = _first_session()
+    session: Session = st.session_state["session"]
+    return session
+
+
+def collect_edits() -> None:
+    """Write what has been typed into the draft, before anything is drawn.
+
+    Doing it here, and not where each widget is drawn, keeps an edit that arrives together with a page switch, with a
+    click on Undo, or with another edit that redraws its table.
+    """
+    session = current()
+    for binding in list(session.bindings.values()):
+        value = st.session_state.get(binding.key)
+        with session.work.lock:
+            if value is not None and value != binding.seen and binding.epoch == session.work.epoch:
+                session.work.edit(lambda draft, b=binding, v=value: b.apply(draft, v))  # type: ignore[misc]
+                binding.seen = copy.deepcopy(value)
+
+
+def action(change: Callable[[Workspace], object]) -> Callable[[], None]:
+    """A widget's callback that changes the work, after any edit that is still pending."""
+
+    def run() -> None:
+        collect_edits()
+        current().alert = None
+        change(current().work)
+
+    return run
+
+
+def mirror_to_address() -> None:
+    session = current()
+    if session.work.state is not session.mirrored:
+        session.parameters = address.parameters(session.work.state, session.parameters)
+        session.mirrored = session.work.state
+    if session.parameters and session.parameters != st.query_params.to_dict():
+        st.query_params.from_dict(session.parameters)
+
+
+def _first_session() -> Session:
+    work, alert = address.restored(st.query_params.to_dict())
+    if work is not None:
+        return Session(work, alert=alert)
+    try:
+        model = load(os.environ[START_FILE]) if START_FILE in os.environ else samples()[0]
+    except ModelError as error:
+        model, alert = samples()[0], str(error)
+    work = Workspace(model)
+    # The address stays as it is until something changes, so a damaged link can still be copied from it.
+    return Session(work, alert=alert and f"{alert}\nAnother model is shown instead.", mirrored=work.state)

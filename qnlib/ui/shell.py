@@ -1,0 +1,22 @@
+"""Runs before every page: gathers edits, draws the toolbar, and hands over."""
+
+import streamlit as st
+
+from qnlib.launch import ROOT
+from qnlib.ui import session
+from qnlib.ui.toolbar import toolbar
+
+st.set_page_config(page_title="qnlib", page_icon=":material/monitoring:", layout="wide")
+page = st.navigation(
+    [
+        st.Page(ROOT / "pages" / "model.py", title="Model", icon=":material/table_edit:", default=True),
+        st.Page(ROOT / "pages" / "results.py", title="Results", icon=":material/bar_chart:"),
+    ],
+    position="top",
+)
+# Streamlit's side margins would take a tenth of a projector's width.
+st.html("<style>@media (min-width: 800px) {.stMainBlockContainer {padding-inline: 2rem}}</style>")
+session.collect_edits()
+session.mirror_to_address()
+toolbar()
+page.run()

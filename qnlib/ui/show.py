@@ -1,0 +1,69 @@
+"""Puts text, charts and tables on a page, with the user's text kept as text."""
+
+import re
+from collections.abc import Callable, Iterable
+
+import pandas as pd
+import plotly.graph_objects as go
+import streamlit as st
+
+from qnlib import wording
+from qnlib.errors import abridged
+from qnlib.formats import csv_export
+
+PUNCTUATION = re.compile(r"([!-/:-@\[-`{-~])")
+# Streamlit finds links, emoji codes and arrows after it has read the escapes. An invisible joiner breaks them up.
+TRIGGERS = re.compile(r"(:(?=//|[\w/+-]+:)|(?<=www)(?=\.)|@(?=\w)|[-<>~](?=[-=>]))", re.IGNORECASE)
+CHART_SETTINGS = {"displaylogo": False, "displayModeBar": False}
+
+
+def plain(text: str) -> str:
+    """Markdown that shows exactly this text."""
+    lines = (PUNCTUATION.sub(r"\\\1", TRIGGERS.sub("\\1\N{WORD JOINER}", line.strip())) for line in text.splitlines())
+    return "  \n".join(lines)
+
+
+def error(message: object) -> None:
+    st.error(plain(str(message)), icon=":material/error:")
+
+
+def errors(messages: Iterable[str]) -> None:
+    if lines := abridged(list(messages)):
+        error("\n".join(lines))
+
+
+def notes(messages: Iterable[str]) -> None:
+    if lines := abridged(list(dict.fromkeys(messages))):
+        st.caption(plain("\n".join(lines)))
+
+
+def lead(sentence: str) -> None:
+    st.markdown(f"**{plain(sentence)}**")
+
+
+def chart(figure: go.Figure, key: str, description: str) -> None:
+    st.plotly_chart(figure, key=key, config=CHART_SETTINGS, alt=description)
+
+
+def table(frame: pd.DataFrame) -> None:
+    """Numbers show four digits, and still sort as numbers."""
+    numeric = list(frame.select_dtypes("number").columns)
+    small = frame.size <= 20_000  # styling costs a Python call for each cell
+    st.dataframe(frame.style.format(_cell, numeric) if small else frame, hide_index=True, placeholder=wording.MISSING)
+
+
+def download(label: str, frame: Callable[[], pd.DataFrame], name: str) -> None:
+    st.download_button(
+        label,
+        lambda: csv_export.write(frame()),
+        f"{name}.csv",
+        "text/csv",
+        key=f"download-{name}",
+        on_click="ignore",
+        type="tertiary",
+        icon=":material/download:",
+    )
+
+
+def _cell(value: object) -> str:
+    return wording.figure(value if isinstance(value, int | float) else None)

@@ -1,0 +1,93 @@
+"""The model's name, and Samples, Open, Save, Share and Undo: the same on every page."""
+
+import re
+from urllib.parse import urlsplit
+
+import streamlit as st
+
+from qnlib.editing.workspace import Workspace
+from qnlib.errors import ModelError
+from qnlib.formats import json_file, links
+from qnlib.formats.files import from_bytes
+from qnlib.launch import LOOPBACK
+from qnlib.samples import BLANK, samples
+from qnlib.ui import session, show
+
+# Many proxies and mail programs refuse or cut a longer address.
+SAFE_LINK_CHARACTERS = 8_000
+
+
+def toolbar() -> None:
+    current = session.current()
+    work = current.work
+    with st.container(horizontal=True, vertical_alignment="center", gap="xsmall"):
+        st.subheader(show.plain(work.state.draft.get("name", "")[:200]) or "Untitled model", anchor=False)
+        _samples()
+        _open()
+        st.download_button(
+            "Save",
+            lambda: json_file.write(work.state.model),
+            _file_name(work.state.model.name),
+            "application/json",
+            key="save",
+            on_click="ignore",
+            icon=":material/save:",
+        )
+        _share(work)
+        st.button("Undo", on_click=session.action(Workspace.undo), disabled=not work.can_undo, icon=":material/undo:")
+        st.button("Redo", on_click=session.action(Workspace.redo), disabled=not work.can_redo, icon=":material/redo:")
+    with st.container():
+        if current.alert:
+            with st.container(horizontal=True, vertical_alignment="center"):
+                show.error(current.alert)
+                st.button("Dismiss", on_click=session.action(lambda _: None))
+        elif description := work.state.draft.get("description"):
+            st.caption(show.plain(description))
+
+
+def _samples() -> None:
+    models = {model.name: model for model in (*samples(), BLANK)}
+    opening = session.action(lambda work: work.open(models[st.session_state["sample"]]))
+    st.menu_button("Samples", list(models), key="sample", on_click=opening, icon=":material/library_books:")
+
+
+def _open() -> None:
+    current = session.current()
+    # New keys empty the uploader and close the popover, so that the same file can be opened again.
+    key = f"upload-{current.choices.get('uploads', 0)}"
+
+    def opening(work: Workspace) -> None:
+        if file := st.session_state[key]:
+            current.choices["uploads"] = current.choices.get("uploads", 0) + 1
+            try:
+                work.open(from_bytes(file.getvalue(), file.name))
+            except ModelError as error:
+                current.alert = f"{error}\nYour model is as it was."
+
+    with st.popover("Open", icon=":material/folder_open:", key=f"open-{key}"):
+        st.file_uploader("A model file (.json)", key=key, on_change=session.action(opening))
+        st.caption("Undo brings back the present model.")
+
+
+def _share(work: Workspace) -> None:
+    with st.popover("Share", icon=":material/link:"):
+        try:
+            token = session.current().parameters.get(links.PARAMETER) or links.encode(work.state.model)
+        except ModelError as error:
+            show.error(error)
+            return
+        page = st.context.url or "http://localhost:8501"
+        st.write("This link holds the whole model. Nothing is stored on the server.")
+        st.code(f"{page}?{links.PARAMETER}={token}", language=None, width=420)
+        if urlsplit(page).hostname in LOOPBACK:
+            st.caption("It opens for anyone who runs qnlib on their own computer. For others, use Save.")
+        if len(token) > SAFE_LINK_CHARACTERS:
+            st.caption("A link this long may be cut on its way. The file is safer.")
+        if work.state.problems:
+            st.warning("The tables are not complete, so the link holds the last complete model.")
+
+
+def _file_name(model_name: str) -> str:
+    return (
+        "_".join(re.split(r"""[\s\x00-\x1f<>:"/\\|?*.,']+""", model_name.lower()))[:80].strip("_") or "model"
+    ) + ".json"

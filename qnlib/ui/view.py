@@ -1,0 +1,118 @@
+"""The controls that say how to look at the model: class, load axis, method and load. The pages share them."""
+
+from dataclasses import dataclass
+
+import streamlit as st
+
+from qnlib import wording
+from qnlib.model.model import Model
+from qnlib.solution import Solution
+from qnlib.studies.axes import Axis, mix_partners
+from qnlib.studies.curves import Curve
+from qnlib.ui import cached, choices, session, show
+
+METHODS = {"auto": "Automatic", "mva": "Exact MVA", "linearizer": "Linearizer", "schweitzer": "Schweitzer"}
+METHOD_HELP = (
+    "Automatic is exact whenever that is quick. Linearizer and Schweitzer are approximations; "
+    "the exact answer is drawn beside them."
+)
+
+
+@dataclass(frozen=True)
+class View:
+    axis: Axis
+    method: str
+    end: float
+    load: float
+
+    @property
+    def class_name(self) -> str:
+        return self.axis.model.classes[self.axis.c].name
+
+    def curve(self, method: str | None = None) -> Curve:
+        return cached.curve(self.axis, self.end, method or self.method)
+
+    def solution(self, method: str | None = None) -> Solution:
+        return cached.solve(self.axis.model_at(self.load), method or self.method)
+
+
+def current_model() -> Model:
+    """The model to show. While the tables are not complete, that is an earlier one, and the page says so."""
+    state = session.current().work.state
+    place = st.empty()
+    if state.problems:
+        place.warning(
+            "The tables are not complete. These results, Save and Share use the last complete model.",
+            icon=":material/history:",
+        )
+    return state.model
+
+
+def axis_and_method(model: Model) -> tuple[Axis, str]:
+    """Draws its choices into the row that the caller has opened."""
+    names = [part.name for part in model.classes]
+    name, kind, other = names[0], "class", None
+    if len(names) > 1:
+        name = choices.select("Class", "class", {name: name for name in names}, width=130)
+        axes = {("class", None): "This class", ("all", None): "All classes"} | {
+            ("mix", partner): f"Mix with {partner}" for partner in mix_partners(model, name)
+        }
+        kind, other = choices.select("Vary", "axis", axes, width=150)
+    return Axis.of(model, name, kind, other), choices.select("Method", "method", METHODS, help=METHOD_HELP, width=125)
+
+
+def axis_end(axis: Axis) -> float:
+    return choices.remembered(_name("end", axis), None, lambda end: end is not None and end > 0) or axis.usual_end
+
+
+def axis_end_input(axis: Axis) -> None:
+    if axis.kind != "mix":
+        st.number_input(
+            "End of the load axis",
+            1.0 if axis.counts_customers else axis.usual_end / 1e6,
+            float(min(axis.furthest, axis.usual_end * 1e6)),
+            value=None,
+            step=axis.step(axis.usual_end),
+            format="%g",
+            placeholder=f"Automatic ({wording.figure(axis.usual_end)})",
+            **choices.kept(_name("end", axis), None, variant=axis.usual_end),
+        )
+
+
+def load_slider(axis: Axis, method: str) -> View:
+    """The slider tries a load without changing the model. It goes back when the model's own load is edited."""
+    end, own, name = axis_end(axis), axis.current, _name(f"load {axis.current}", axis)
+    load = st.slider(
+        show.plain(wording.axis_title(axis)),
+        0.0,
+        float(max(end, own)),
+        step=axis.step(end) if not axis.counts_customers or end > 1000 else 1.0,
+        format="plain",
+        **choices.kept(name, own, lambda load: load <= max(end, own), (end, own)),
+    )
+    return View(axis, method, end, float(load))
+
+
+def trial_notice(view: View) -> None:
+    """Says when the slider has left the model's own load."""
+    axis, place = view.axis, st.empty()
+    if view.load == axis.current:
+        return
+    with place.container(horizontal=True, vertical_alignment="center", gap="xsmall"):
+        tried, own = wording.load(axis, view.load), wording.load(axis, axis.current)
+        st.caption(show.plain(f"Trying {tried}; the model has {own}."), width="content")
+        st.button("Go back", on_click=_go_back, args=(axis,), type="tertiary", icon=":material/undo:")
+        if not session.current().work.state.problems and st.button("Keep", type="tertiary", icon=":material/check:"):
+            _go_back(axis)
+            session.current().work.take_loads(axis.model_at(view.load))
+            st.rerun()
+
+
+def _go_back(axis: Axis) -> None:
+    choices.remember(_name(f"load {axis.current}", axis), axis.current)
+
+
+def _name(choice: str, axis: Axis) -> str:
+    part = axis.model.classes[axis.c]
+    whose = "" if axis.kind == "all" else (axis.c, axis.other, part.is_open and axis.model.time_unit)
+    return f"{choice} {axis.kind} {whose}"

@@ -1,0 +1,104 @@
+"""Numbers and findings in plain words, for pages and the command line alike."""
+
+import math
+
+from qnlib.model.model import Model
+from qnlib.model.parts import CustomerClass
+from qnlib.solution import Solution
+from qnlib.solver import METHOD_NAMES
+from qnlib.studies.axes import Axis
+from qnlib.studies.bottlenecks import Bottlenecks, class_index
+
+MISSING = "–"
+CUSTOMERS = {"terminal": "user", "batch": "job"}
+
+
+def figure(value: float | None, digits: int = 4) -> str:
+    """A number to a few significant digits, with an exponent only where it is very large or small."""
+    if value is None or not math.isfinite(value):
+        return MISSING
+    if value and not 1e-5 <= abs(value) < 1e12:
+        return f"{value:.{digits}g}"
+    decimals = max(digits - 1 - math.floor(math.log10(abs(value))), 0) if value else 0
+    text = f"{value:,.{decimals}f}"
+    return text.rstrip("0").rstrip(".") if decimals else text
+
+
+def percentage(share: float) -> str:
+    return f"{figure(100 * share, 3)}%"
+
+
+def duration(value: float, unit: str) -> str:
+    return f"{figure(value)} {unit}" if math.isfinite(value) else MISSING
+
+
+def rate(value: float, unit: str, digits: int = 4) -> str:
+    return f"{figure(value, digits)}/{unit}" if math.isfinite(value) else MISSING
+
+
+def customers(count: float, part: CustomerClass, digits: int = 4) -> str:
+    text = figure(count, digits)
+    return f"{text} {CUSTOMERS[part.type]}{'' if text == '1' else 's'}"
+
+
+def listed(names: list[str]) -> str:
+    names = names if len(names) <= 3 else [*names[:2], f"{len(names) - 2} more"]
+    return " and ".join([", ".join(names[:-1]), names[-1]]) if len(names) > 1 else names[0]
+
+
+def method_used(method: str, exact: bool) -> str:
+    if exact:
+        return METHOD_NAMES["mva"]
+    return "exact MVA, interpolated" if method == "mva" else f"{METHOD_NAMES[method]}, approximate"
+
+
+def axis_title(axis: Axis) -> str:
+    part = axis.model.classes[axis.c]
+    if axis.kind == "all":
+        return "Load of all classes (× the model's)"
+    if axis.other is not None:
+        return f"Share of {part.name} in the mix with {axis.model.classes[axis.other].name}"
+    title = f"Arrivals per {axis.model.time_unit}" if part.is_open else f"Number of {CUSTOMERS[part.type]}s"
+    return title if len(axis.model.classes) == 1 else f"{title} ({part.name})"
+
+
+def load(axis: Axis, value: float) -> str:
+    part = axis.model.classes[axis.c]
+    if axis.kind == "all":
+        return f"{figure(value)} × the load"
+    if axis.kind == "mix":
+        return f"a share of {figure(value)}"
+    return f"{figure(value)} arrivals/{axis.model.time_unit}" if part.is_open else customers(value, part)
+
+
+def limit_sentence(model: Model, found: Bottlenecks) -> str:
+    """Which center limits a class, and where."""
+    part, several = model.classes[class_index(model, found.class_name)], len(model.classes) > 1
+    if not found.ranked:
+        return f"Nothing limits {part.name}: it visits no center where it could queue."
+    ceiling = found.ranked[0][1]
+    first = [center for center, own in found.ranked if math.isclose(own, ceiling, rel_tol=1e-9)]
+    subject = f"{listed(first)} saturate{'s' if len(first) == 1 else ''} first"
+    subject = f"For {part.name}, {subject}" if several else subject
+    if found.n_star is None:
+        return f"{subject}; arrivals must stay below {rate(ceiling, model.time_unit)}."
+    knee = customers(round(found.n_star) if found.n_star > 5 else found.n_star, part, 2)
+    competes = any(other.load and not other.is_open for other in model.classes if other is not part)
+    where = f" (alone, at about {knee})" if competes else f", at about {knee}"
+    return f"{subject}{where}; throughput cannot pass {rate(ceiling, model.time_unit)}."
+
+
+def time_sentence(solution: Solution, class_name: str) -> str:
+    """Where the response time of a class goes."""
+    times = solution.class_centers["residence_time"].loc[class_name]
+    if not (total := times.sum()):
+        return f"There are no customers in {class_name} at this load."
+    whose = f" of {class_name}" if len(solution.model.classes) > 1 else ""
+    return (
+        f"A request{whose} takes {duration(total, solution.model.time_unit)}, "
+        f"and spends {percentage(times.max() / total)} of that at {times.idxmax()}."
+    )
+
+
+def error_against_exact(value: float, exact: float) -> str | None:
+    return f"{100 * (value / exact - 1):+.2f}% from exact" if exact > 0 else None

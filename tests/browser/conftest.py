@@ -1,0 +1,53 @@
+import os
+import shutil
+import sys
+
+import pytest
+from playwright.sync_api import expect, sync_playwright
+
+from tests.browser.driver import Dashboard, serving
+
+PATIENCE = 40_000
+
+
+@pytest.fixture(scope="session")
+def browser():
+    with sync_playwright() as playwright:
+        candidates = ("chromium", "chromium-browser", "google-chrome", playwright.chromium.executable_path)
+        path = next(filter(None, map(shutil.which, candidates)), None)
+        if path is None:
+            reason = "Chromium is not installed: put it on PATH, or run `playwright install chromium`"
+            (pytest.fail if os.environ.get("CI") else pytest.skip)(reason)
+        expect.set_options(timeout=PATIENCE)
+        yield playwright.chromium.launch(executable_path=path)
+
+
+@pytest.fixture(scope="session")
+def server(browser):
+    with serving([sys.executable, "-m", "qnlib", "app"]) as address:
+        yield address
+
+
+@pytest.fixture
+def visit(browser):
+    """Opens an address as a new visitor."""
+    contexts = []
+
+    def open_page(address):
+        context = browser.new_context(
+            viewport={"width": 1440, "height": 1000}, permissions=["clipboard-read", "clipboard-write"]
+        )
+        contexts.append(context)
+        context.set_default_timeout(PATIENCE)
+        page = context.new_page()
+        page.goto(address)
+        return Dashboard(page).settled()
+
+    yield open_page
+    for context in contexts:
+        context.close()
+
+
+@pytest.fixture
+def dashboard(visit, server):
+    return visit(server)

@@ -1,0 +1,163 @@
+"""Starts the dashboard on loopback, and uses it as a person would."""
+
+import contextlib
+import json
+import socket
+import subprocess
+import tempfile
+import time
+import urllib.request
+from pathlib import Path
+
+from playwright.sync_api import expect
+
+ROOT = Path(__file__).parents[2]
+ROW_HEIGHT = 33
+
+
+@contextlib.contextmanager
+def serving(command, folder=ROOT, environment=None):
+    with socket.socket() as probe:
+        probe.bind(("127.0.0.1", 0))
+        port = probe.getsockname()[1]
+    address = f"http://127.0.0.1:{port}"
+    direct = urllib.request.build_opener(urllib.request.ProxyHandler({}))
+    with tempfile.TemporaryFile("w+") as log:
+        flags = ["--server.port", str(port), "--server.headless", "true"]
+        process = subprocess.Popen([*command, *flags], cwd=folder, env=environment, stdout=log, stderr=log)
+        try:
+            for _ in range(600):
+                with contextlib.suppress(OSError):
+                    direct.open(f"{address}/_stcore/health", timeout=2).close()
+                    break
+                if process.poll() is not None:
+                    break
+                time.sleep(0.1)
+            yield address
+        finally:
+            process.terminate()
+            process.wait(30)
+            log.seek(0)
+            output = log.read()
+    assert "Traceback" not in output, output
+
+
+class Dashboard:
+    def __init__(self, page):
+        self.page = page
+
+    def settled(self):
+        self.page.get_by_role("button", name="Samples").wait_for()
+        for _ in range(2):
+            self.page.wait_for_timeout(300)
+            self.page.locator('[data-test-script-state="notRunning"]').wait_for()
+        expect(self.page.get_by_test_id("stException")).to_have_count(0)
+        return self
+
+    def click(self, name, role="button"):
+        self.page.get_by_role(role, name=name).first.click()
+        return self.settled()
+
+    def go_to(self, title):
+        return self.click(title, "link")
+
+    def sample(self, name):
+        self.page.get_by_role("button", name="Samples").click()
+        return self.click(name, "menuitem")
+
+    def choose(self, label, option):
+        self.page.get_by_role("combobox", name=label).first.click()
+        return self.click(option, "option")
+
+    def reload(self):
+        self.page.reload()
+        return self.settled()
+
+    def sees(self, text):
+        expect(self.page.get_by_text(text).first).to_be_visible()
+
+    def _press_row(self, table, row, x):
+        canvas = self.page.locator(f".st-key-{table} canvas").first
+        canvas.wait_for()
+        canvas.scroll_into_view_if_needed()
+        box = canvas.bounding_box()
+        # The grid learns where the pointer is a frame late, so an instant click can miss.
+        self.page.mouse.move(box["x"] + x, box["y"] + ROW_HEIGHT * (row + 1.5))
+        self.page.wait_for_timeout(150)
+        self.page.mouse.down()
+        self.page.mouse.up()
+        self.page.wait_for_timeout(150)
+
+    def select(self, table, row, column):
+        """A click on the row below the last adds one."""
+        self._press_row(table, row, 60)
+        if self.page.locator(".gdg-input").count():
+            self.page.keyboard.press("Escape")
+        self.press(*["ArrowRight"] * column)
+
+    def press(self, *keys):
+        for key in keys:
+            self.page.keyboard.press(key)
+            self.page.wait_for_timeout(50)
+
+    def type(self, text, finish="Enter"):
+        """Into the selected cell, without waiting for the page to answer."""
+        self.page.keyboard.press("Enter")
+        field = self.page.locator(".gdg-input")
+        field.fill(text)
+        field.press(finish)
+        field.wait_for(state="detached")
+
+    def edit(self, table, row, column, text):
+        self.select(table, row, column)
+        self.type(text)
+        return self.settled()
+
+    def paste(self, table, row, column, text):
+        self.select(table, row, column)
+        self.page.evaluate("text => navigator.clipboard.writeText(text)", text)
+        self.page.keyboard.press("ControlOrMeta+v")
+        return self.settled()
+
+    def delete_row(self, table, row):
+        self._press_row(table, row, 16)
+        self.page.keyboard.press("Delete")
+        return self.settled()
+
+    def cells(self, table):
+        """The rows as a screen reader gets them."""
+        self.page.wait_for_timeout(300)
+        rows = self.page.locator(f".st-key-{table} tbody tr")
+        rows.first.wait_for(state="attached")
+        return [cells for row in rows.all() if any(cells := row.locator("td").all_text_contents())]
+
+    def line(self, chart, name="Exact MVA"):
+        """A chart's line, as {load: value}."""
+        plot = self.page.locator(f".st-key-{chart} .js-plotly-plot")
+        return dict(
+            plot.evaluate(
+                "(plot, name) => { const t = plot.data.find(t => t.name == name); return t.x.map((x, i) => [x, t.y[i]]) }",
+                name,
+            )
+        )
+
+    def download(self, button):
+        with self.page.expect_download() as download:
+            button.click()
+        return Path(download.value.path()).read_bytes()
+
+    def saved(self):
+        return json.loads(self.download(self.page.get_by_role("button", name="Save")))
+
+    def upload(self, name, data):
+        self.page.get_by_role("button", name="Open").click()
+        self.page.locator("input[type=file]").set_input_files({"name": name, "mimeType": "text/plain", "buffer": data})
+        self.page.locator("input[type=file]").wait_for(state="hidden")
+        self.page.wait_for_timeout(500)
+        return self.settled()
+
+    def link(self):
+        self.click("Share")
+        link = self.page.get_by_test_id("stPopoverBody").locator("code").inner_text()
+        self.page.keyboard.press("Escape")
+        return link
