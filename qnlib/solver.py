@@ -110,8 +110,8 @@ def check_capacity(model: Model, network: Network, loads: Floats) -> None:
 
 
 def _rounded_down(value: float) -> str:
-    """Four digits, never above the value, so that the advice holds."""
-    unit = 10.0 ** (math.floor(math.log10(value)) - 3)
+    """Five digits, never above the value, so that the advice holds."""
+    unit = 10.0 ** (math.floor(math.log10(value)) - 4)
     return f"{math.floor(value / unit + 1e-9) * unit:.10g}"
 
 

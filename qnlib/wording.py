@@ -2,6 +2,7 @@
 
 import math
 
+from qnlib.model import units
 from qnlib.model.model import Model
 from qnlib.model.parts import CustomerClass
 from qnlib.solution import Solution
@@ -58,7 +59,9 @@ def axis_title(axis: Axis) -> str:
         return "Load of all classes (× the model's)"
     if axis.other is not None:
         return f"Share of {part.name} in the mix with {axis.model.classes[axis.other].name}"
-    title = f"Arrivals per {axis.model.time_unit}" if part.is_open else f"Number of {CUSTOMERS[part.type]}s"
+    title = (
+        f"Arrivals per {units.WORDS[axis.model.time_unit]}" if part.is_open else f"Number of {CUSTOMERS[part.type]}s"
+    )
     return title if len(axis.model.classes) == 1 else f"{title} ({part.name})"
 
 

@@ -69,6 +69,7 @@ def load_layout(curve: Curve, axis: Axis, title: str, top: float, height: int, l
         shapes.append(_upright(saturation, {"width": 0}) | {"type": "rect", "x1": end})
         shapes[-1]["fillcolor"] = style.faded(style.ALARM, 0.14)
         notes.append(_note(saturation, f"Saturated from {wording.figure(saturation)}", "right"))
+        notes[-1].update(y=0, yanchor="bottom")  # the curves leave through the top
     return style.layout(
         height,
         xaxis=style.axis(wording.axis_title(axis), end * 1.01),
@@ -86,7 +87,7 @@ def response_time_top(curve: Curve, axis: Axis, current: float) -> float:
         return 1.0
     top = times.max()
     if (saturation := axis.saturation) and (calm := times[times.index <= 0.9 * saturation]).size:
-        top = calm.max()
+        top = max(calm.max(), min(top, 3 * calm.min()))
     elif axis.kind == "mix":
         top = min(top, 6 * times.median())
     return 1.2 * float(np.nanmax([top, current]))
@@ -110,7 +111,8 @@ def _line(x: Any, y: Any, name: str, line: dict[str, Any], **settings: Any) -> g
 
 def _band(curve: Curve, band: str, measure: str, top: float, fill: str, edge: dict[str, Any]) -> list[go.Scatter]:
     """A side with no bound is open: the shade runs to the edge of the chart."""
-    bounds = curve.points.set_index("load")[[f"{band}_{measure}_lower", f"{band}_{measure}_upper"]].dropna(how="all")
+    solved = curve.points.dropna(subset="throughput").set_index("load")
+    bounds = solved[[f"{band}_{measure}_lower", f"{band}_{measure}_upper"]].dropna(how="all")
     if bounds.empty:
         return []
     loads, (lower, upper) = bounds.index.to_numpy(), bounds.to_numpy().T

@@ -48,7 +48,7 @@ def in_unit(document: Document, unit: str) -> Document:
 
     def restated(node: Any, key: str) -> Any:
         if isinstance(node, dict):
-            return {k: restated(v, node.get("field", k) if k == "value" else k) for k, v in node.items()}
+            return {k: restated(v, node["field"] if k == "value" else k) for k, v in node.items()}
         if isinstance(node, list):
             if key == "lifetime":
                 return [[frames, restated(time, "time")] for frames, time in node]
@@ -58,7 +58,7 @@ def in_unit(document: Document, unit: str) -> Document:
             return float(f"{node * factor if key in units.TIMES else node / factor:.15g}")
         return node
 
-    result = copy.deepcopy(document) | {"time_unit": unit}
+    result: Document = copy.deepcopy(document) | {"time_unit": unit}
     for key in ("classes", "centers", *REFERRING_SECTIONS):
         if key in result:
             result[key] = restated(result[key], key)

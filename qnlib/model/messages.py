@@ -80,8 +80,8 @@ def _place(path: tuple[int | str, ...], document: Mapping[str, Any]) -> str:
         return ": ".join([f"The demand of class {shown(path[1])}{where}", *map(_words, path[4:])])
     if len(path) > 1 and path[0] == "routing":
         ends = [shown(name) for name in path[3:]]
-        step = " to ".join(["the start", *ends] if path[2:3] == ("enter",) else ends)
-        tail = f": the probability from {step}" if ends else "".join(f": {key}" for key in path[2:])
+        way = " to ".join(["the start", *ends] if path[2:3] == ("enter",) else ends)
+        tail = f": the probability from {way}" if ends else "".join(f": {key}" for key in path[2:])
         return f"The routing of class {shown(path[1])}{tail}"
     parts: list[str] = []
     node: Any = document

@@ -77,7 +77,7 @@ def _arrays(routing: Routing, names: Sequence[str]) -> tuple[Floats, Floats]:
 
 
 def _row(values: Floats, names: Sequence[str]) -> dict[str, float]:
-    return {names[k]: min(float(values[k]), 1.0) for k in np.flatnonzero(values >= limits.SMALLEST_NUMBER)}
+    return {names[k]: min(float(values[k]), 1.0) for k in np.flatnonzero(values >= limits.SMALLEST_NUMBER).tolist()}
 
 
 def _rows(matrix: Floats, names: Sequence[str]) -> dict[str, dict[str, float]]:

@@ -82,7 +82,9 @@ def _work_of_others(network: Network, loads: Floats, c: int) -> Floats:
 
 def _open_ceilings(network: Network, loads: Floats, c: int) -> Floats:
     room = np.maximum(network.capacities - _work_of_others(network, loads, c), 0)
-    return np.divide(room, network.demands[c], out=np.full_like(room, np.inf), where=network.demands[c] > 0)
+    ceilings = np.full_like(room, np.inf)
+    np.divide(room, network.demands[c], out=ceilings, where=network.demands[c] > 0)
+    return ceilings
 
 
 def _envelope(network: Network, loads: Floats, c: int) -> _Envelope:

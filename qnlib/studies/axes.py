@@ -87,7 +87,7 @@ class Axis:
         """Twice the knee, or a little past saturation; and past the current load in any case."""
         if self.kind == "mix":
             return 1.0
-        end = max(2 * (self.knee or self.current or 1), 1.25 * self.current)
+        end = max(2 * (self.knee or self.current or 1), (2 if self.kind == "all" else 1.25) * self.current)
         if (saturation := self.saturation) and (end > saturation or self.kind == "class"):
             end = 1.05 * max(saturation, self.current)
         if self.counts_customers:

@@ -14,13 +14,14 @@ from qnlib.ui import choices, session, show
 
 DEMAND_FORMS = {False: "Totals", True: "Visits × service time"}
 MOST_ROUTING_COLUMNS = 100
+# Controls stay on the left: a table's own toolbar floats above its right end.
+HEADING_WIDTH = 160
 
 
 def class_table() -> None:
     work = session.current().work
-    with st.container(horizontal=True, vertical_alignment="center", gap="xsmall"):
-        st.markdown("**Classes**", width="stretch")
-        st.caption("Time unit", width="content")
+    with st.container(horizontal=True, vertical_alignment="center"):
+        st.markdown("**Classes**", width=HEADING_WIDTH)
         _time_unit(work)
     _unit_notice(work)
     _table("classes", class_sheet(work.state.draft))
@@ -30,7 +31,7 @@ def class_table() -> None:
 def center_table() -> None:
     draft = session.current().work.state.draft
     with st.container(horizontal=True, vertical_alignment="center"):
-        st.markdown("**Centers and demands**", width="stretch")
+        st.markdown("**Centers and demands**", width=HEADING_WIDTH)
         by_visits = st.segmented_control(
             "Demands as",
             list(DEMAND_FORMS),
@@ -147,11 +148,11 @@ def _time_unit(work: Workspace) -> None:
     st.selectbox(
         "Time unit",
         list(units.SECONDS),
-        format_func=lambda unit: f"{units.WORDS[unit]}s",
+        format_func=lambda unit: f"Times in {units.WORDS[unit]}s",
         key="time_unit",
         on_change=session.action(convert),
         label_visibility="collapsed",
-        width=150,
+        width=210,
     )
 
 

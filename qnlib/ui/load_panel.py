@@ -65,8 +65,10 @@ def _figures(seen: View, *, compare: bool) -> Solution | None:
     figures["response_time"] = wording.duration(own["response_time"], unit)
     with st.container(horizontal=True):
         for measure, text in figures.items():
-            error_text = exact and wording.error_against_exact(own[measure], exact.classes[measure].iloc[seen.axis.c])
+            truth = math.nan if exact is None else exact.classes[measure].iloc[seen.axis.c]
+            error_text = wording.error_against_exact(own[measure], truth)
             label = measure.replace("_", " ").capitalize()
+            label += f" at {wording.load(seen.axis, seen.load)}" if measure == "throughput" else ""
             st.metric(label, show.plain(text), error_text, delta_color="off", delta_arrow="off")
         if busiest := busiest_center(solution):
             st.metric(show.plain(f"Busiest: {busiest[0]}"), show.plain(f"{wording.percentage(busiest[1])} full"))

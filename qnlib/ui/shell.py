@@ -2,7 +2,7 @@
 
 import streamlit as st
 
-from qnlib.launch import ROOT
+from qnlib.launch import ROOT, SHELL
 from qnlib.ui import session
 from qnlib.ui.toolbar import toolbar
 
@@ -14,8 +14,7 @@ page = st.navigation(
     ],
     position="top",
 )
-# Streamlit's side margins would take a tenth of a projector's width.
-st.html("<style>@media (min-width: 800px) {.stMainBlockContainer {padding-inline: 2rem}}</style>")
+st.container(key="shell").html(SHELL.with_suffix(".html"), unsafe_allow_javascript=True)
 session.collect_edits()
 session.mirror_to_address()
 toolbar()

@@ -47,9 +47,11 @@ def chart(figure: go.Figure, key: str, description: str) -> None:
 
 def table(frame: pd.DataFrame) -> None:
     """Numbers show four digits, and still sort as numbers."""
-    numeric = list(frame.select_dtypes("number").columns)
+    numeric = frame.select_dtypes("number").columns
     small = frame.size <= 20_000  # styling costs a Python call for each cell
-    st.dataframe(frame.style.format(_cell, numeric) if small else frame, hide_index=True, placeholder=wording.MISSING)
+    styled = frame.style.format(_cell, numeric) if small else frame
+    # A locked editor, because st.dataframe loses copying along with its own CSV button.
+    st.data_editor(styled, disabled=True, hide_index=True, placeholder=wording.MISSING)
 
 
 def download(label: str, frame: Callable[[], pd.DataFrame], name: str) -> None:

@@ -7,7 +7,7 @@ from playwright.sync_api import expect, sync_playwright
 
 from tests.browser.driver import Dashboard, serving
 
-PATIENCE = 40_000
+PATIENCE = 20_000
 
 
 @pytest.fixture(scope="session")

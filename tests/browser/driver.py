@@ -13,6 +13,8 @@ from playwright.sync_api import expect
 
 ROOT = Path(__file__).parents[2]
 ROW_HEIGHT = 33
+DRAWN = """() => !document.querySelector('[data-testid=stSkeleton]')
+    && [...document.querySelectorAll('.stPlotlyChart')].every(chart => chart.querySelector('.main-svg'))"""
 
 
 @contextlib.contextmanager
@@ -51,6 +53,7 @@ class Dashboard:
         for _ in range(2):
             self.page.wait_for_timeout(300)
             self.page.locator('[data-test-script-state="notRunning"]').wait_for()
+        self.page.wait_for_function(DRAWN)
         expect(self.page.get_by_test_id("stException")).to_have_count(0)
         return self
 
@@ -89,11 +92,16 @@ class Dashboard:
         self.page.wait_for_timeout(150)
 
     def select(self, table, row, column):
-        """A click on the row below the last adds one."""
+        """Leaves the cell selected and closed."""
         self._press_row(table, row, 60)
         if self.page.locator(".gdg-input").count():
             self.page.keyboard.press("Escape")
         self.press(*["ArrowRight"] * column)
+
+    def add_row(self, table, name, finish="Enter"):
+        self._press_row(table, len(self.cells(table)), 60)
+        self._fill(name, finish)
+        return self.settled()
 
     def press(self, *keys):
         for key in keys:
@@ -103,6 +111,9 @@ class Dashboard:
     def type(self, text, finish="Enter"):
         """Into the selected cell, without waiting for the page to answer."""
         self.page.keyboard.press("Enter")
+        self._fill(text, finish)
+
+    def _fill(self, text, finish):
         field = self.page.locator(".gdg-input")
         field.fill(text)
         field.press(finish)
@@ -129,17 +140,13 @@ class Dashboard:
         self.page.wait_for_timeout(300)
         rows = self.page.locator(f".st-key-{table} tbody tr")
         rows.first.wait_for(state="attached")
-        return [cells for row in rows.all() if any(cells := row.locator("td").all_text_contents())]
+        return [cells for row in rows.all() if (cells := row.locator("td").all_text_contents())[0]]
 
     def line(self, chart, name="Exact MVA"):
         """A chart's line, as {load: value}."""
         plot = self.page.locator(f".st-key-{chart} .js-plotly-plot")
-        return dict(
-            plot.evaluate(
-                "(plot, name) => { const t = plot.data.find(t => t.name == name); return t.x.map((x, i) => [x, t.y[i]]) }",
-                name,
-            )
-        )
+        trace = plot.evaluate("(plot, name) => plot.data.find(trace => trace.name == name)", name)
+        return dict(zip(trace["x"], trace["y"], strict=True))
 
     def download(self, button):
         with self.page.expect_download() as download:
@@ -150,7 +157,7 @@ class Dashboard:
         return json.loads(self.download(self.page.get_by_role("button", name="Save")))
 
     def upload(self, name, data):
-        self.page.get_by_role("button", name="Open").click()
+        self.page.get_by_role("button", name="Open").first.click()
         self.page.locator("input[type=file]").set_input_files({"name": name, "mimeType": "text/plain", "buffer": data})
         self.page.locator("input[type=file]").wait_for(state="hidden")
         self.page.wait_for_timeout(500)

@@ -30,6 +30,13 @@ def test_a_cell_left_open_counts_at_a_page_switch(dashboard):
     dashboard.sees("takes 4.8 s")
 
 
+def test_a_cell_left_open_is_in_the_saved_file(dashboard):
+    dashboard.select("classes", 0, 2)
+    dashboard.press("Enter")
+    dashboard.page.locator(".gdg-input").fill("3")
+    assert dashboard.saved()["classes"][0]["population"] == 3
+
+
 def test_a_demand_typed_right_after_renaming_its_class_counts(dashboard):
     dashboard.sample("Batch beside")
     dashboard.select("classes", 0, 0)
@@ -39,7 +46,7 @@ def test_a_demand_typed_right_after_renaming_its_class_counts(dashboard):
 
 
 def test_a_half_filled_row_survives_a_page_switch_and_a_reload(dashboard):
-    dashboard.edit("classes", 1, 0, "reports")
+    dashboard.add_row("classes", "reports")
     dashboard.sees('Class "reports": A terminal class needs its population and think time')
     dashboard.edit("centers", 0, 1, "-2")
     dashboard.go_to("Results").sees("The tables are not complete")
@@ -57,23 +64,21 @@ def test_a_half_filled_row_survives_a_page_switch_and_a_reload(dashboard):
 
 def test_paste_delete_and_undo(dashboard):
     before = dashboard.saved()
-    dashboard.sample("New model").paste("centers", 0, 0, "Web\t0.5\t2\r\nДиск\t0,25\t\r\nNet\t1e-3\t\r\n")
+    dashboard.sample("New model").paste("centers", 0, 0, "Web\t0.5\t2\r\n磁盘\t0,25\t\r\nNet\t1e-3\t\r\n")
     pasted = dashboard.saved()
-    assert pasted["demands"] == {"users": {"Web": 0.5, "Диск": 0.25, "Net": 0.001}}
+    assert pasted["demands"] == {"users": {"Web": 0.5, "磁盘": 0.25, "Net": 0.001}}
     assert pasted["centers"][0]["servers"] == 2
     assert dashboard.delete_row("centers", 1).saved()["demands"] == {"users": {"Web": 0.5, "Net": 0.001}}
     assert dashboard.click("Undo").saved() == pasted
-    assert [row[0] for row in dashboard.cells("centers")] == ["Web", "Диск", "Net"]
+    assert [row[0] for row in dashboard.cells("centers")] == ["Web", "磁盘", "Net"]
     assert dashboard.click("Undo").click("Undo").saved() == before
 
 
-def test_a_long_session_of_adding_rows_keeps_the_keyboard(dashboard):
-    dashboard.select("centers", 3, 0)
-    dashboard.type("Tape", "Tab")
-    dashboard.settled().type("0.5", "Tab")
+def test_the_keyboard_stays_in_a_new_row_while_the_page_redraws(dashboard):
+    dashboard.add_row("centers", "Tape", "Tab").type("0.5", "Tab")
     dashboard.settled().type("2")
     saved = dashboard.settled().saved()
-    assert saved["centers"][3] == {"name": "Tape", "servers": 2}
+    assert saved["centers"][3] == {"name": "Tape", "type": "queueing", "servers": 2}
     assert saved["demands"]["users"]["Tape"] == 0.5
 
 

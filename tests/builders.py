@@ -1,0 +1,89 @@
+"""Model files' content for tests: by hand, or at random from a seed."""
+
+from pathlib import Path
+
+import numpy as np
+
+from qnlib import Model
+
+ROOT = Path(__file__).parents[1]
+DATA = Path(__file__).parent / "data"
+SAMPLES = sorted((ROOT / "sample_models").glob("*.json"))
+
+
+def terminal(name, population, think_time):
+    return {"name": name, "type": "terminal", "population": population, "think_time": think_time}
+
+
+def batch(name, population):
+    return {"name": name, "type": "batch", "population": population}
+
+
+def transaction(name, arrival_rate):
+    return {"name": name, "type": "transaction", "arrival_rate": arrival_rate}
+
+
+def visits(count, service_time):
+    return {"visits": count, "service_time": service_time}
+
+
+def document(classes, demands, centers=None, **rest):
+    """`centers` gives the fields of those that are not plain single servers."""
+    centers = centers or {}
+    names = dict.fromkeys([*(center for row in demands.values() for center in row), *centers])
+    rows = [{"name": name} | centers.get(name, {}) for name in names]
+    return {"format": 1, "classes": classes, "centers": rows, "demands": demands} | rest
+
+
+def model(classes, demands, centers=None, **rest):
+    return Model.from_dict(document(classes, demands, centers, **rest))
+
+
+def one_class(part, demands, centers=None, **rest):
+    return model([part], {part["name"]: demands}, centers, **rest)
+
+
+def random_document(seed, *, most_population=3, most_classes=3, most_centers=3, fractions=False, irregular=True):
+    """Any mix of classes and centers, with open classes filling at most 60% of any center."""
+    random = np.random.default_rng(seed)
+    centers = []
+    for k in range(random.integers(1, most_centers + 1)):
+        speeds = random.uniform(0.5, 2.5, random.integers(1, 5))
+        if not irregular:
+            speeds = np.cumsum(np.sort(speeds)[::-1])
+        elif random.random() < 0.6:
+            speeds = np.sort(speeds)
+        kinds = [
+            {},
+            {},
+            {"servers": int(random.integers(2, 7))},
+            {"type": "delay"},
+            {"type": "load_dependent", "rate_multipliers": speeds.tolist()},
+        ]
+        centers.append({"name": f"k{k}"} | kinds[random.integers(len(kinds))])
+    classes, demands = [], {}
+    count = random.integers(1, most_classes + 1)
+    for name in (f"c{c}" for c in range(count)):
+        row = random.uniform(0.1, 2, len(centers)) * (random.random(len(centers)) < 0.8)
+        row[random.integers(len(centers))] += 0.1
+        demands[name] = {center["name"]: demand for center, demand in zip(centers, row.tolist(), strict=True) if demand}
+        population = int(random.integers(0, most_population + 1))
+        population += random.random() if fractions and random.random() < 0.5 else 0
+        capacities = [center.get("rate_multipliers", [center.get("servers", 1)])[-1] for center in centers]
+        rate = random.uniform(0, 0.6) / count / (row / capacities).max()
+        kinds = [terminal(name, population, random.uniform(0, 8)), batch(name, population), transaction(name, rate)]
+        classes.append(kinds[random.integers(3)])
+    return {"format": 1, "classes": classes, "centers": centers, "demands": demands}
+
+
+def random_model(seed, **sizes):
+    return Model.from_dict(random_document(seed, **sizes))
+
+
+def random_routing(seed, centers):
+    random = np.random.default_rng(seed)
+
+    def row(total):
+        return dict(zip(centers, (total * random.dirichlet(np.ones(len(centers)))).tolist(), strict=True))
+
+    return {"enter": row(1), "next": {center: row(random.uniform(0.3, 0.95)) for center in centers}}

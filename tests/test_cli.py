@@ -1,0 +1,67 @@
+import json
+import sys
+
+import pytest
+
+import qnlib
+from qnlib import cli, launch
+from tests.builders import SAMPLES, batch, one_class
+
+TWO_DISKS, OPEN, _, MIXED = map(str, SAMPLES[:4])
+
+
+@pytest.fixture
+def run(monkeypatch, capsys):
+    def command(*arguments):
+        monkeypatch.setattr(sys, "argv", ["qnlib", *map(str, arguments)])
+        with pytest.raises(SystemExit) as stopped:
+            cli.main()
+        return stopped.value.code, *capsys.readouterr()
+
+    return command
+
+
+def test_solve_a_scenario_as_json(run):
+    status, output, _ = run("solve", MIXED, "--scenario", "Faster CPU", "--method", "mva", "--seed", 1, "--json")
+    assert status == 0
+    assert json.loads(output)["classes"]["batch"]["throughput"] == pytest.approx(4.64, abs=0.005)  # Table 7.1
+
+
+def test_curve_as_json_has_null_where_saturated(run):
+    points = json.loads(run("curve", OPEN, "--class", "jobs", "--at", "0.1:0.3:0.1,0.5", "--json")[1])["points"]
+    assert [point["load"] for point in points] == [0.1, 0.2, 0.3, 0.5]
+    assert [point["response_time"] for point in points[2:]] == [pytest.approx(8.684, abs=0.001), None]  # Figure 6.6
+
+
+def test_tables_for_reading(run, tmp_path):
+    output = run("curve", TWO_DISKS, "--at", "1:3")[1]
+    assert all(text in output for text in ("Disk 1 saturates first, at about 9 users", "0.1515", "[4.055, 12.16]"))
+    qnlib.save(one_class(batch("[bold]:smile:", 1), {"[/磁盘]": 2}), tmp_path / "names.json")
+    assert all(text in run("solve", tmp_path / "names.json")[1] for text in ("[bold]:smile:", "[/磁盘]"))
+
+
+@pytest.mark.parametrize(
+    ("arguments", "message"),
+    [
+        (["solve", "none.json"], "Cannot read none.json"),
+        (["app", "--server.port", "1", "none.json"], "Cannot read none.json"),
+        (["solve", MIXED, "--scenario", "faster cpu"], 'Did you mean "Faster CPU"?'),
+        (["solve", MIXED, "--method", "markov"], '"markov"'),
+        (["solve", MIXED, "--colour"], "No such option"),
+        (["curve", MIXED, "--class", "nobody"], 'no class "nobody"'),
+        (["curve", MIXED, "--at", "1,x"], '--at has "x"'),
+        (["curve", MIXED, "--at", "9:1"], "rising ranges"),
+        (["curve", MIXED, "--at", "1:inf"], "rising ranges"),
+        (["curve", OPEN, "--at", "0.1:0.4"], "Add a step"),
+    ],
+)
+def test_a_mistake_gives_status_2_and_a_message(run, arguments, message):
+    status, output, errors = run(*arguments)
+    assert (status, output) == (2, "")
+    assert message in errors
+
+
+def test_another_address_opens_the_list_of_hosts():
+    assert "*" not in launch.streamlit_arguments(["--server.port", "9000"])
+    assert "*" in launch.streamlit_arguments(["--server.address=0.0.0.0"])
+    assert "*" not in launch.streamlit_arguments(["--server.address", "0.0.0.0", "--server.allowedHosts", "lab"])

@@ -1,0 +1,36 @@
+"""What the samples' descriptions tell the reader to notice is true."""
+
+import pytest
+
+import qnlib
+from qnlib.model.modify import in_scenario
+from qnlib.samples import samples
+from qnlib.studies.axes import Axis
+from qnlib.studies.bottlenecks import busiest_center
+
+TWO_DISKS, OPEN, SLOW_FAST, MIXED, _, SHOP, API, CACHE = samples()[:8]
+
+
+def response_time(model, *changes):
+    return qnlib.solve(qnlib.modify(model, changes)).classes["response_time"].iloc[0]
+
+
+def test_textbook_samples():
+    faster = qnlib.modify(TWO_DISKS, [{"op": "speed_up", "center": "Disk 1", "factor": 2}])
+    assert qnlib.bottlenecks(faster).ranked[0][0] == "Disk 2"
+    assert round(response_time(OPEN, {"op": "scale_load", "factor": 1.5}) / response_time(OPEN)) == 5
+    moved = response_time(SLOW_FAST, {"op": "move", "from": "Fast disk", "to": "Slow disk", "fraction": 0.31})
+    assert moved < 0.8 * response_time(in_scenario(SLOW_FAST, "Faster CPU"))
+    assert [response_time(MIXED), response_time(in_scenario(MIXED, "Faster CPU"))] == pytest.approx(
+        [4, 10.11], abs=0.01
+    )
+
+
+def test_present_day_samples():
+    sale = Axis.of(SHOP, "buyers", "mix").model_at(0.5)
+    assert [busiest_center(qnlib.solve(model))[0] for model in (SHOP, sale)] == ["App server", "Database disk"]
+    assert qnlib.bottlenecks(API).ranked[0][0] == "Connection pool"
+    more_misses = CACHE.to_dict()
+    more_misses["routing"]["clients"]["next"]["Cache"] = {"Service": 0.7, "Database": 0.3}
+    limits = [qnlib.bottlenecks(model).ranked[0][0] for model in (CACHE, qnlib.Model.from_dict(more_misses))]
+    assert limits == ["Service", "Database"]
