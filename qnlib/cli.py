@@ -117,7 +117,7 @@ def schema() -> None:
 def main() -> None:
     for stream in (sys.stdout, sys.stderr):
         if isinstance(stream, io.TextIOWrapper):  # a name in another script must not crash an old console
-            stream.reconfigure(errors="backslashreplace")
+            stream.reconfigure(encoding="utf-8" if stream.encoding == "ascii" else None, errors="backslashreplace")
     try:
         commands(prog_name="qnlib")
     except ModelError as error:

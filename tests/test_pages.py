@@ -87,6 +87,13 @@ def test_a_part_that_is_not_solved_is_named_and_nothing_is_drawn():
     assert ("memory" in results_page(app).error[0].value, charts(app)) == (True, [])
 
 
+def test_a_demand_that_arrives_together_with_a_rename_counts():
+    app = opened(model([batch("a", 1), batch("b", 1)], {"a": {"cpu": 1}, "b": {"cpu": 1}}))
+    for editor, cells in zip(app.data_editor, [{"name": "z"}, {"demand a": "3"}], strict=True):
+        app.session_state[editor.key] = {"edited_rows": {0: cells}, "added_rows": [], "deleted_rows": []}
+    assert checked(app).session_state["session"].work.state.model.demands == {"z": {"cpu": 3}, "b": {"cpu": 1}}
+
+
 def test_a_new_time_unit_converts_unless_told_otherwise():
     app = opened(one_class(batch("jobs", 1), {"cpu": 2}))
     assert checked(box(app, "Time unit").select("ms")).metric[1].value == plain("2,000 ms")

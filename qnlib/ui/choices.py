@@ -22,10 +22,16 @@ def remember(name: str, value: object) -> None:
     current.choices[name] = (current.work.loads, value)
 
 
+def show_in(key: str, value: object) -> None:
+    """Only if it differs: a value sent to a widget overrides whatever the user has done to it since."""
+    if key not in st.session_state or st.session_state[key] != value:
+        st.session_state[key] = value
+
+
 def kept(name: str, default: T, valid: Callable[[Any], bool] = lambda _: True, variant: object = "") -> dict[str, Any]:
     """The arguments that tie a widget to a choice. A widget with other limits or options needs another `variant`."""
     key = f"choice-{name}-{hash(variant)}"
-    st.session_state[key] = remembered(name, default, valid)
+    show_in(key, remembered(name, default, valid))
     return {"key": key, "on_change": lambda: remember(name, st.session_state[key])}
 
 

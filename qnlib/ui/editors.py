@@ -144,7 +144,7 @@ def _time_unit(work: Workspace) -> None:
         work.set_unit(st.session_state["time_unit"], convert=True)
         choices.remember("converted", (before, work.state))
 
-    st.session_state["time_unit"] = work.state.draft.get("time_unit", "s")
+    choices.show_in("time_unit", work.state.draft.get("time_unit", "s"))
     st.selectbox(
         "Time unit",
         list(units.SECONDS),

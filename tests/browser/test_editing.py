@@ -37,11 +37,8 @@ def test_a_cell_left_open_is_in_the_saved_file(dashboard):
     assert dashboard.saved()["classes"][0]["population"] == 3
 
 
-def test_a_demand_typed_right_after_renaming_its_class_counts(dashboard):
-    dashboard.sample("Batch beside")
-    dashboard.select("classes", 0, 0)
-    dashboard.type("clerks")
-    dashboard.edit("centers", 0, 1, "0.25")
+def test_demands_follow_a_renamed_class(dashboard):
+    dashboard.sample("Batch beside").edit("classes", 0, 0, "clerks").edit("centers", 0, 1, "0.25")
     assert dashboard.saved()["demands"]["clerks"] == {"CPU": 0.25, "Disk": 0.9}
 
 
