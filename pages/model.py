@@ -9,6 +9,7 @@ tables, charts = st.columns([45, 55], gap="medium")
 with tables:
     editors.class_table()
     editors.center_table()
+    editors.overhead_notice()
     editors.routing_table()
     editors.about()
 with charts:

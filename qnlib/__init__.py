@@ -7,22 +7,47 @@ from qnlib.errors import ModelError
 from qnlib.formats.files import load, save
 from qnlib.model.model import Model
 from qnlib.model.modify import modify
+from qnlib.reporting import report
 from qnlib.solution import Solution
 from qnlib.solver import queue_distribution, solve
 from qnlib.studies.bottlenecks import Bottlenecks, bottlenecks
+from qnlib.studies.comparison import Comparison, compare
 from qnlib.studies.curves import Curve, curve
+from qnlib.studies.goal_seek import Seek, fewest_servers, least_speed_up, most_load
+from qnlib.studies.goals import check_goals
+from qnlib.studies.growth import Forecast, forecast
+from qnlib.studies.plans import Plan, cheapest_plan
+from qnlib.studies.sensitivity import sensitivity
+from qnlib.studies.sweeps import sweep
+from qnlib.studies.uncertainty import Uncertainty, uncertainty
 
 __all__ = [
     "Bottlenecks",
+    "Comparison",
     "Curve",
+    "Forecast",
     "Model",
     "ModelError",
+    "Plan",
+    "Seek",
     "Solution",
+    "Uncertainty",
     "bottlenecks",
+    "cheapest_plan",
+    "check_goals",
+    "compare",
     "curve",
+    "fewest_servers",
+    "forecast",
+    "least_speed_up",
     "load",
     "modify",
+    "most_load",
     "queue_distribution",
+    "report",
     "save",
+    "sensitivity",
     "solve",
+    "sweep",
+    "uncertainty",
 ]

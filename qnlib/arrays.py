@@ -2,11 +2,12 @@
 
 import math
 from collections.abc import Iterator
+from dataclasses import replace
 
 import numpy as np
 
 from qnlib.errors import InvalidModelError, Problem, shown
-from qnlib.model.model import Model, services
+from qnlib.model.model import Model, index_of, services
 from qnlib.model.parts import Center, Demand
 from qnlib.separable.network import Floats, Network
 
@@ -19,6 +20,7 @@ def network_of(model: Model) -> Network:
     for row, part in zip(demands, model.classes, strict=True):
         given = services(model, part.name)
         row[[column[center] for center in given]] = [visits * time for visits, time in given.values()]
+    demands *= _overhead_factors(model, loads_of(model))
     speeds = [center.rate_multipliers or range(1, center.servers + 1) for center in model.centers]
     rates = {k: np.array(speed, dtype=float) for k, speed in enumerate(speeds) if len(speed) > 1}
     return Network(
@@ -37,8 +39,29 @@ def loads_of(model: Model) -> Floats:
     return np.array([part.load for part in model.classes])
 
 
+def networks_at(model: Model, network: Network, loads: Floats) -> list[tuple[Network, Floats]]:
+    """The rows of `loads` in order, in runs that share a network. Overhead gives each row demands of its own."""
+    if not model.overhead:
+        return [(network, loads)]
+    stated = network.demands / _overhead_factors(model, loads_of(model))
+    return [(replace(network, demands=stated * _overhead_factors(model, row)), row[None]) for row in loads]
+
+
+def _overhead_factors(model: Model, loads: Floats) -> Floats:
+    factors = np.ones((len(model.classes), len(model.centers)))
+    for overhead in model.overhead:
+        c = index_of("class", overhead.class_name, model.classes)
+        factors[c, index_of("center", overhead.center, model.centers)] *= overhead.factor(loads[c])
+    return factors
+
+
 def remarks(model: Model) -> Iterator[str]:
     """Inputs that are valid but may not do what their author expects."""
+    for overhead in model.overhead:
+        yield (
+            f"The demand of class {shown(overhead.class_name)} at {shown(overhead.center)} grows with its load, along "
+            f"a straight line. It is as stated at a load of {overhead.load:g}."
+        )
     for part in model.classes:
         if part.priority:
             yield f"The priority of class {shown(part.name)} has no effect: no center serves by priority."

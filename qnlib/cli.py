@@ -15,14 +15,18 @@ from rich.console import Console
 from rich.table import Table
 
 import qnlib
-from qnlib import launch, tables, wording
+from qnlib import launch, study_tables, tables, wording
 from qnlib.errors import ModelError, shown
-from qnlib.formats import json_file
+from qnlib.formats import json_file, report_file
+from qnlib.formats.files import write_whole
+from qnlib.model.model import index_of
 from qnlib.model.modify import in_scenario
+from qnlib.studies import goals
 from qnlib.studies.axes import Axis
+from qnlib.studies.comparison import missing_goals
 from qnlib.studies.curves import BANDS, MEASURES
 
-USAGE_ERROR = 2
+GOAL_MISSED, USAGE_ERROR = 1, 2
 
 commands = typer.Typer(
     help="What-if analysis of computer systems with queueing network models.",
@@ -109,6 +113,47 @@ def curve(
 
 
 @commands.command()
+def compare(
+    file: File,
+    method: Method = "auto",
+    scenario: Annotated[str | None, typer.Option(help="Compare only this scenario, and judge only it.")] = None,
+    check: Annotated[bool, typer.Option("--check", help="Exit with status 1 if a goal is missed.")] = False,
+    as_json: AsJson = False,
+) -> None:
+    """The baseline beside its scenarios."""
+    model = qnlib.load(file)
+    if check:
+        goals.require_goals(model)
+    if scenario is not None:
+        model = model.model_copy(
+            update={"scenarios": (model.scenarios[index_of("scenario", scenario, model.scenarios)],)}
+        )
+    found = qnlib.compare(model, method)
+    if as_json:
+        _print_json(found.to_dict())
+    else:
+        lead = [line for name, lines in found.findings.items() for line in (name, *(f"  {line}" for line in lines))]
+        frames = [study_tables.comparison_table(model, found), study_tables.goal_comparison_table(model, found)]
+        _print_report(lead, [frame for frame in frames if not frame.empty], [])
+    if check and (missing := [name for name in missing_goals(found) if scenario in (None, name)]):
+        print(f"The goals are not met in: {', '.join(missing)}", file=sys.stderr)
+        raise typer.Exit(GOAL_MISSED)
+
+
+@commands.command()
+def report(
+    file: File,
+    output: Annotated[Path, typer.Option("--output", "-o", help="The page to write, such as study.html.")],
+    method: Method = "auto",
+) -> None:
+    """The whole study as one page that opens offline."""
+    if output.suffix.lower() not in report_file.SUFFIXES:
+        raise ModelError(f"A report is a web page. Give {output} a name that ends in .html.")
+    write_whole(qnlib.report(qnlib.load(file), method).encode(), output)
+    print(f"Wrote {output}")
+
+
+@commands.command()
 def schema() -> None:
     """Print the JSON Schema of the model file."""
     _print_json(json_file.schema())
@@ -126,8 +171,7 @@ def main() -> None:
 
 
 def _model(file: Path, scenario: str | None) -> qnlib.Model:
-    model = qnlib.load(file)
-    return model if scenario is None else in_scenario(model, scenario)
+    return in_scenario(qnlib.load(file), scenario)
 
 
 def _loads(text: str) -> Iterator[float]:
@@ -159,7 +203,7 @@ def _print_report(lead: Iterable[str], frames: Iterable[pd.DataFrame], warnings:
         table = Table(box=box.SIMPLE_HEAD)
         for column in frame.columns:
             heading = "\n".join(column.replace(" (", "\n(").split(" ", 1)) if len(frame.columns) > 4 else column
-            table.add_column(heading, justify="left" if column in ("Class", "Center") else "right")
+            table.add_column(heading, justify="right" if pd.api.types.is_numeric_dtype(frame[column]) else "left")
         for row in frame.itertuples(index=False):
             table.add_row(*(cell if isinstance(cell, str) else wording.figure(cell) for cell in row))
         console.print(table)

@@ -14,6 +14,10 @@ LINK_BYTES = 5_000_000
 
 CURVE_POINTS = 1_000_000
 RESULT_CELLS = 50_000_000
+SWEEP_POINTS = 100_000
+PERIODS = 1_000
+DRAWS = 100_000
+PLANS = 5_000
 DISTRIBUTION_LENGTH = 2_000_000
 
 # Estimated from counts of operations, never from a clock, so that every machine chooses the same method.

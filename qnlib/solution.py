@@ -8,7 +8,7 @@ import numpy as np
 import pandas as pd
 
 from qnlib.model.model import Model
-from qnlib.separable.network import Floats
+from qnlib.separable.network import Floats, Measures
 
 CLASS_MEASURES = ("throughput", "response_time", "number_in_system")
 CENTER_MEASURES = ("utilization", "residence_time", "queue_length")
@@ -22,9 +22,7 @@ class Solution:
     method: str
     exact: bool
     warnings: tuple[str, ...]
-    _throughput: Floats = field(repr=False)
-    _residence_time: Floats = field(repr=False)
-    _utilization: Floats = field(repr=False)
+    _measures: Measures = field(repr=False)  # of one point, without the axis of points
 
     @property
     def system(self) -> "pd.Series[float]":
@@ -73,25 +71,31 @@ class Solution:
         }
 
     def _queues(self) -> Floats:
-        return np.nan_to_num(self._throughput[:, None] * self._residence_time)
+        return np.nan_to_num(self._measures.throughput[:, None] * self._measures.residence_time)
 
     def _per_completion(self, number: Floats) -> Floats:
         """Little's law over all classes."""
-        return number / (self._throughput.sum() or math.nan)
+        return number / (self._measures.throughput.sum() or math.nan)
 
     def _system(self) -> Floats:
         number = self._queues().sum()
-        return np.array([self._throughput.sum(), self._per_completion(number), number])
+        return np.array([self._measures.throughput.sum(), self._per_completion(number), number])
 
     def _classes(self) -> Floats:
-        return np.column_stack([self._throughput, self._residence_time.sum(axis=1), self._queues().sum(axis=1)])
+        return np.column_stack(
+            [self._measures.throughput, self._measures.residence_time.sum(axis=1), self._queues().sum(axis=1)]
+        )
 
     def _centers(self) -> Floats:
         queues = self._queues().sum(axis=0)
-        return np.column_stack([self._capped(self._utilization.sum(axis=0)), self._per_completion(queues), queues])
+        return np.column_stack(
+            [self._capped(self._measures.utilization.sum(axis=0)), self._per_completion(queues), queues]
+        )
 
     def _class_centers(self) -> Floats:
-        return np.stack([self._capped(self._utilization), self._residence_time, self._queues()], axis=-1)
+        return np.stack(
+            [self._capped(self._measures.utilization), self._measures.residence_time, self._queues()], axis=-1
+        )
 
     def _capped(self, utilization: Floats) -> Floats:
         """A full center may come out a rounding error above 1. Anything more would be a fault, and stays visible."""

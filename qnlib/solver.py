@@ -7,7 +7,7 @@ import numpy as np
 import pandas as pd
 
 from qnlib import limits
-from qnlib.arrays import loads_of, network_of, remarks
+from qnlib.arrays import loads_of, network_of, networks_at, remarks
 from qnlib.errors import ModelError, SaturationError, shown, unknown
 from qnlib.model.model import Model, index_of
 from qnlib.separable.approximate import irregular_centers
@@ -49,7 +49,7 @@ def solve(model: Model, method: str = "auto", *, variability: str = "auto") -> S
     network, loads = network_of(model), loads_of(model)
     check_capacity(model, network, loads)
     found = solve_at(model, network, loads[None], method)
-    return Solution(model, found.method, found.exact, found.warnings, *(part[0] for part in found.measures))
+    return Solution(model, found.method, found.exact, found.warnings, Measures(*(part[0] for part in found.measures)))
 
 
 def solve_at(model: Model, network: Network, loads: Floats, method: str) -> Results:
@@ -57,10 +57,11 @@ def solve_at(model: Model, network: Network, loads: Floats, method: str) -> Resu
     _check_choice("method", method, ["auto", *METHOD_NAMES], UNAVAILABLE_METHODS)
     populations = loads[:, ~network.is_open]
     warnings = list(remarks(model))
-    used = _most_accurate_quick_method(network, loads) if method == "auto" else method
+    runs = networks_at(model, network, loads)
+    used = _most_accurate_quick_method(runs) if method == "auto" else method
     others = [name for name in ("linearizer", "schweitzer") if used not in (name, "schweitzer")]
     mend = "Use " + " or ".join([*others, "a smaller model"] if len(loads) == 1 else [*others, "fewer points"]) + "."
-    _check_cost(cost(network, loads, used), f"The method {used}", populations if used == "mva" else None, mend)
+    _check_cost(_cost(runs, used), f"The method {used}", populations if used == "mva" else None, mend)
     exact = not populations.any()
     if used == "mva":
         exact = not (populations % 1).any()
@@ -73,7 +74,8 @@ def solve_at(model: Model, network: Network, loads: Floats, method: str) -> Resu
             "falls, or rises faster than its queue."
             for k in irregular_centers(network)[:1]
         ]
-    return Results(measures(network, loads, used), used, exact, tuple(warnings))
+    found = Measures(*map(np.concatenate, zip(*(measures(*run, used) for run in runs), strict=True)))
+    return Results(found, used, exact, tuple(warnings))
 
 
 def queue_distribution(model: Model, center: str) -> "pd.Series[float]":
@@ -95,18 +97,40 @@ def check_capacity(model: Model, network: Network, loads: Floats) -> None:
     work = network.open_work(loads)
     k = int(np.argmax(work / network.capacities))
     busiest = work[k] / network.capacities[k]
+    scale = saturation(model, network, loads * ~network.is_open, loads * network.is_open) or 0.0
     arriving = np.flatnonzero(network.is_open & (loads > 0))
     fits = " and ".join(
-        f"{_rounded_down(loads[c] / busiest)} per {model.time_unit} for {shown(model.classes[c].name)} "
+        f"{_rounded_down(loads[c] * scale)} per {model.time_unit} for {shown(model.classes[c].name)} "
         f"(now {loads[c]:.6g})"
         for c in arriving[:4]
     )
     if len(arriving) > 1:
-        fits = f"{_rounded_down(100 / busiest)}% of the present rates, such as {fits}"
+        fits = f"{_rounded_down(100 * scale)}% of the present rates, such as {fits}"
     raise SaturationError(
         f"Center {shown(model.centers[k].name)} is saturated: arrivals bring it {100 * busiest:.4g}% of the work that "
         f"it can do. The arrival rate must stay below {fits}. Lower it, or give the center more speed or servers."
     )
+
+
+def saturation(model: Model, network: Network, start: Floats, direction: Floats) -> float | None:
+    """The t at which the loads `start + t × direction` first fill a center with open work, if there is one above 0."""
+
+    def room(t: float) -> float:
+        ((grown, loads),) = networks_at(model, network, (start + t * direction)[None])
+        return 1 - float((grown.open_work(loads[0]) / grown.capacities).max())
+
+    added = network.open_work(direction)
+    if not added[~network.is_delay].any() or room(0) <= 0:
+        return None
+    t = float(((network.capacities - network.open_work(start))[added > 0] / added[added > 0]).min())
+    if not model.overhead:
+        return t
+    from scipy.optimize import brentq
+
+    t = abs(t) or 1.0
+    while room(t) > 0:
+        t *= 2
+    return float(brentq(room, 0, t, xtol=1e-300, rtol=1e-14, maxiter=500))
 
 
 def _rounded_down(value: float) -> str:
@@ -115,10 +139,15 @@ def _rounded_down(value: float) -> str:
     return f"{math.floor(value / unit + 1e-9) * unit:.10g}"
 
 
-def _most_accurate_quick_method(network: Network, loads: Floats) -> str:
+def _cost(runs: list[tuple[Network, Floats]], method: str) -> Cost:
+    each = [cost(*run, method) for run in runs]
+    return Cost(sum(part.seconds for part in each), max(part.memory for part in each))
+
+
+def _most_accurate_quick_method(runs: list[tuple[Network, Floats]]) -> str:
     costs = {}
     for method in METHOD_NAMES:
-        costs[method] = cost(network, loads, method)
+        costs[method] = _cost(runs, method)
         if costs[method].seconds <= limits.QUICK_SECONDS and costs[method].memory <= limits.SOLVER_BYTES:
             return method
     # Nothing is quick, so a little more time for accuracy will not be noticed.

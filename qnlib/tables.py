@@ -18,11 +18,11 @@ def class_table(solution: Solution) -> pd.DataFrame:
     table = solution.classes.reset_index()
     if len(table) > 1:
         table.loc[len(table)] = ["(all classes)", *solution.system]
-    return _headed(table, solution.model)
+    return headed(table, solution.model)
 
 
 def center_table(solution: Solution) -> pd.DataFrame:
-    return _headed(solution.centers.reset_index(), solution.model)
+    return headed(solution.centers.reset_index(), solution.model)
 
 
 def class_center_table(solution: Solution) -> pd.DataFrame:
@@ -33,15 +33,15 @@ def class_center_table(solution: Solution) -> pd.DataFrame:
     table.insert(2, "visits", visits)
     table.insert(3, "demand", visits * times)
     table.insert(4, "visit_rate", visits * solution.classes["throughput"].to_numpy().repeat(len(model.centers)))
-    return _headed(table[visits > 0].reset_index(drop=True), model)
+    return headed(table[visits > 0].reset_index(drop=True), model)
 
 
 def bottleneck_table(model: Model, found: Bottlenecks) -> pd.DataFrame:
-    return _headed(pd.DataFrame(list(found.ranked), columns=["center", "throughput_ceiling"]), model)
+    return headed(pd.DataFrame(list(found.ranked), columns=["center", "throughput_ceiling"]), model)
 
 
 def curve_table(curve: Curve, load_title: str) -> pd.DataFrame:
-    return _headed(curve.points, curve.model).rename(columns={"Load": load_title})
+    return headed(curve.points, curve.model).rename(columns={"Load": load_title})
 
 
 def residence_table(curve: Curve, load_title: str) -> pd.DataFrame:
@@ -53,7 +53,7 @@ def distribution_table(probabilities: "pd.Series[float]") -> pd.DataFrame:
     return probabilities.reset_index().rename(columns=str.capitalize)
 
 
-def _headed(table: pd.DataFrame, model: Model) -> pd.DataFrame:
+def headed(table: pd.DataFrame, model: Model) -> pd.DataFrame:
     def heading(column: str) -> str:
         words = column.replace("_", " ").capitalize()
         if "throughput" in column or "rate" in column:

@@ -26,7 +26,7 @@ def figure(value: float | None, digits: int = 4) -> str:
 
 
 def percentage(share: float) -> str:
-    return f"{figure(100 * share, 3)}%"
+    return f"{figure(100 * share, 3)}%" if math.isfinite(share) else MISSING
 
 
 def duration(value: float, unit: str) -> str:
@@ -83,6 +83,7 @@ def limit_sentence(model: Model, found: Bottlenecks) -> str:
     first = [center for center, own in found.ranked if math.isclose(own, ceiling, rel_tol=1e-9)]
     subject = f"{listed(first)} saturate{'s' if len(first) == 1 else ''} first"
     subject = f"For {part.name}, {subject}" if several else subject
+    subject = f"With the demands of the present load: {subject}" if model.overhead else subject
     if found.n_star is None:
         return f"{subject}; arrivals must stay below {rate(ceiling, model.time_unit)}."
     knee = customers(round(found.n_star) if found.n_star > 5 else found.n_star, part, 2)

@@ -129,10 +129,11 @@ def test_changing_a_type_keeps_the_cells_that_it_does_not_use(work):
 
 
 def test_routing_overrides_typed_visits_until_it_is_cleared(work):
-    before, screen = work.state.model, Screen(work, routing_sheet, class_id="users")
+    before, screen = work.state.model, Screen(work, routing_sheet, class_id=work.state.draft["classes"][0]["id"])
     chain = {0: {"to CPU": "1"}, 1: {"to Disk 1": "1"}, 2: {"to Disk 2": "50%"}}
     drawn = center_sheet(screen.report(chain).draft, by_visits=False).cells()
-    assert ([row["demand users"] for row in drawn], work.state.problems) == (["0.005", "0.03", "0.0135"], [])
+    screen_key = list(drawn[0])[1]
+    assert ([row[screen_key] for row in drawn], work.state.problems) == (["0.005", "0.03", "0.0135"], [])
     assert screen.report().model == before
 
 

@@ -89,7 +89,7 @@ def test_a_part_that_is_not_solved_is_named_and_nothing_is_drawn():
 
 def test_a_demand_that_arrives_together_with_a_rename_counts():
     app = opened(model([batch("a", 1), batch("b", 1)], {"a": {"cpu": 1}, "b": {"cpu": 1}}))
-    for editor, cells in zip(app.data_editor, [{"name": "z"}, {"demand a": "3"}], strict=True):
+    for editor, cells in zip(app.data_editor, [{"name": "z"}, {app.data_editor[1].value.columns[1]: "3"}], strict=True):
         app.session_state[editor.key] = {"edited_rows": {0: cells}, "added_rows": [], "deleted_rows": []}
     assert checked(app).session_state["session"].work.state.model.demands == {"z": {"cpu": 3}, "b": {"cpu": 1}}
 

@@ -8,6 +8,7 @@ import plotly.graph_objects as go
 
 from qnlib import wording
 from qnlib.charts import style
+from qnlib.charts.goal_lines import goal_limits, mark_goals, with_goals
 from qnlib.studies.axes import Axis
 from qnlib.studies.curves import Curve
 
@@ -29,32 +30,41 @@ def load_chart(
     """`load` and `value` mark the current point. `exact` is drawn beside an approximate curve."""
     points, colour, unit = curve.points, style.colour(axis.c), curve.model.time_unit
     ceilings = curve.bottlenecks.ranked[1 : 1 + SECONDARY_BOTTLENECKS] if secondary and axis.kind == "class" else ()
-    if measure == "throughput":
-        title = f"Throughput (/{unit})"
-        top = _throughput_top(curve, [ceiling for _, ceiling in ceilings])
-    else:
-        title, top = f"Response time ({unit})", response_time_top(curve, axis, value)
+    top = (
+        throughput_top(curve, [c for _, c in ceilings])
+        if measure == "throughput"
+        else response_time_top(curve, axis, value)
+    )
+    limits = goal_limits(curve.model, measure, curve.class_name)
+    top = with_goals(top, limits)
     traces = [
-        *_band(curve, "asymptotic", measure, top, style.faded(style.GREY, 0.13), {"dash": "dash", "width": 1.3}),
-        *_band(curve, "balanced", measure, top, style.faded(colour, 0.22), {"width": 0}),
-        _line(points["load"], points[measure], _name(curve), {"color": colour, "width": 3}, legendrank=1),
+        *bands(curve, measure, top, colour),
+        line_trace(points["load"], points[measure], _name(curve), {"color": colour, "width": 3}, legendrank=1),
     ]
     if exact is not None:
         line = {"color": style.colour(axis.c + 3), "width": 1.8, "dash": "dot"}
-        traces.append(_line(exact.points["load"], exact.points[measure], _name(exact), line, legendrank=2))
+        traces.append(line_trace(exact.points["load"], exact.points[measure], _name(exact), line, legendrank=2))
     traces += [_secondary(curve, axis, measure, center, ceiling) for center, ceiling in ceilings]
-    if math.isfinite(value):
-        marker = {"color": colour, "size": 12, "line": {"color": "white", "width": 2}}
-        traces.append(
-            go.Scatter(
-                x=[load], y=[value], mode="markers", marker=marker, showlegend=False, hoverinfo="skip", name="Now"
-            )
-        )
-    layout = load_layout(curve, axis, title, top, HEIGHT, load)
+    traces.append(marker(load, value, colour))
+    layout = load_layout(curve, axis, style.measure_title(measure, unit), top, HEIGHT, load)
+    mark_goals(layout, limits, measure, unit)
     # The two charts are stacked: the upper one has the legend, and the lower one names the load.
     if measure == "throughput":
         layout["xaxis"]["title"] = None
     return go.Figure(traces, layout | {"showlegend": measure == "throughput"})
+
+
+def bands(curve: Curve, measure: str, top: float, colour: str) -> list[go.Scatter]:
+    return [
+        *_band(curve, "asymptotic", measure, top, style.faded(style.GREY, 0.13), {"dash": "dash", "width": 1.3}),
+        *_band(curve, "balanced", measure, top, style.faded(colour, 0.22), {"width": 0}),
+    ]
+
+
+def marker(load: float, value: float, colour: str) -> go.Scatter:
+    dot = {"color": colour, "size": 12, "line": {"color": "white", "width": 2}}
+    y = [value if math.isfinite(value) else None]
+    return go.Scatter(x=[load], y=y, mode="markers", marker=dot, showlegend=False, hoverinfo="skip", name="Now")
 
 
 def load_layout(curve: Curve, axis: Axis, title: str, top: float, height: int, load: float) -> dict[str, Any]:
@@ -93,7 +103,7 @@ def response_time_top(curve: Curve, axis: Axis, current: float) -> float:
     return 1.2 * float(np.nanmax([top, current]))
 
 
-def _throughput_top(curve: Curve, secondary: list[float]) -> float:
+def throughput_top(curve: Curve, secondary: list[float]) -> float:
     reached = float(curve.points["throughput"].fillna(0).max())
     near = [*secondary, curve.points["asymptotic_throughput_upper"].max()]
     return 1.15 * max([reached, *(ceiling for ceiling in near if ceiling < 4 * reached)]) or 1.0
@@ -104,7 +114,7 @@ def _name(curve: Curve) -> str:
     return name[0].upper() + name[1:]
 
 
-def _line(x: Any, y: Any, name: str, line: dict[str, Any], **settings: Any) -> go.Scatter:
+def line_trace(x: Any, y: Any, name: str, line: dict[str, Any], **settings: Any) -> go.Scatter:
     values = [None if math.isnan(value) else value for value in y]
     return go.Scatter(x=list(x), y=values, name=name, mode="lines", line=line, hovertemplate=HOVER, **settings)
 
@@ -130,7 +140,7 @@ def _band(curve: Curve, band: str, measure: str, top: float, fill: str, edge: di
     line = {"color": style.GREY} | edge
     sides = {"lower": lower, "upper": upper}
     return [shade] + [
-        _line(loads, values, f"{band.capitalize()} {side}", line, legendgroup=band, showlegend=False)
+        line_trace(loads, values, f"{band.capitalize()} {side}", line, legendgroup=band, showlegend=False)
         for side, values in sides.items()
         if not np.isnan(values).all()
     ]
@@ -145,7 +155,7 @@ def _secondary(curve: Curve, axis: Axis, measure: str, center: str, ceiling: flo
         values = np.full(2, np.nan) if part.is_open else loads / ceiling - (part.think_time or 0)
     position = [own.name for own in curve.model.centers].index(center)
     line = {"color": style.center_colour(position), "width": 1.3, "dash": "dashdot"}
-    return _line(loads, values, f"Limit of {style.label(center)}", line)
+    return line_trace(loads, values, f"Limit of {style.label(center)}", line)
 
 
 def _upright(load: float, line: dict[str, Any]) -> dict[str, Any]:

@@ -9,6 +9,7 @@ import plotly.graph_objects as go
 
 from qnlib import wording
 from qnlib.charts import style
+from qnlib.charts.goal_lines import GOAL_LINE, goal_limits
 from qnlib.charts.load import HOVER, load_layout, response_time_top
 from qnlib.solution import Solution
 from qnlib.studies.axes import Axis
@@ -39,7 +40,25 @@ def utilization_chart(solution: Solution) -> go.Figure:
     notes = [_bar_note(row, total, wording.percentage(total)) for row, total in enumerate(totals)]
     layout = _bar_layout(list(totals.index), len(queueing), "Utilization", 1.13, notes)
     layout["xaxis"].update(tickvals=[0, 0.25, 0.5, 0.75, 1], ticktext=["0", "25%", "50%", "75%", "100%"])
-    return go.Figure(traces, layout | {"barmode": "stack", "showlegend": 1 < len(traces) <= len(style.COLOURS)})
+    limits = [
+        (row, limit) for row, center in enumerate(totals.index) for limit in goal_limits(model, "utilization", center)
+    ]
+    layout["shapes"] = [
+        {
+            "type": "line",
+            "x0": limit,
+            "x1": limit,
+            "y0": row - 0.48,
+            "y1": row + 0.48,
+            "line": GOAL_LINE,
+            "name": "Goal",
+            "showlegend": i == 0,
+        }
+        for i, (row, limit) in enumerate(limits)
+    ]
+    return go.Figure(
+        traces, layout | {"barmode": "stack", "showlegend": 1 < len(traces) + bool(limits) <= len(style.COLOURS)}
+    )
 
 
 def residence_chart(solution: Solution, class_name: str) -> go.Figure:

@@ -7,6 +7,7 @@ from typing import Any
 COLOURS = ("#1f83cf", "#e69f00", "#009e73", "#d55e00", "#cc79a7", "#56b4e9", "#8c6fd6", "#a6a034", "#a9714b", "#44b5b0")
 GREY = "#868e99"
 ALARM = "#d55e00"
+GOAL = "#e0457b"
 NUMBER = ",.4~r"
 LONGEST_LABEL = 32
 
@@ -33,6 +34,12 @@ def text(name: str) -> str:
 
 def label(name: str) -> str:
     return text(name if len(name) <= LONGEST_LABEL else name[: LONGEST_LABEL - 1] + "…")
+
+
+def measure_title(measure: str, unit: str) -> str:
+    return {"throughput": f"Throughput (/{unit})", "response_time": f"Response time ({unit})"}.get(
+        measure, "Utilization"
+    )
 
 
 def axis(title: str, end: float | None = None, **settings: Any) -> dict[str, Any]:

@@ -1,7 +1,8 @@
 """The draft: a model file's content in which classes and centers go by ids, so that a rename breaks nothing.
 
-Each class and center row has an "id". A loaded row's id is its name at that time; a new row gets one that no name can
-equal. Cells may be empty or wrong. A demand may hold a typed total, under "demand", that waits for its visits.
+Each row of a table has an "id", which no name can equal, so a reference is either to a row or a plain name (of a center
+that a scenario adds, say). Cells may be empty or wrong. A demand may hold a typed total, under "demand", that waits for
+its visits.
 """
 
 import copy
@@ -9,9 +10,10 @@ import math
 import secrets
 from typing import Any, NamedTuple, NotRequired
 
-from pydantic import TypeAdapter, ValidationError, with_config
+from pydantic import TypeAdapter, with_config
 from typing_extensions import TypedDict
 
+from qnlib.editing import plan_rows
 from qnlib.errors import InvalidModelError, ModelError, Problem, shown
 from qnlib.model import units
 from qnlib.model.document import renamed
@@ -35,13 +37,25 @@ class Reading(NamedTuple):
 
 def draft_of(model: Model) -> Draft:
     draft = model.to_dict()
-    for row in (*draft["classes"], *draft["centers"]):
-        row["id"] = row["name"]
-    return draft
+    for section in (*SECTIONS, *plan_rows.SECTIONS):
+        if section in draft:
+            draft[section] = [row | {"id": f"\t{number}"} for number, row in enumerate(draft[section])]
+    if "upgrades" in draft:
+        draft["upgrades"] = [plan_rows.flattened(row) for row in draft["upgrades"]]
+    return renamed(draft, *ids_by_name(draft))
 
 
 def new_id() -> str:
-    return "\t" + secrets.token_hex(4)
+    return "\t" + secrets.token_hex(6)
+
+
+def ids_by_name(draft: Draft) -> list[dict[str, str]]:
+    """Of the classes, and of the centers."""
+    return [{row["name"]: row["id"] for row in draft[section] if "name" in row} for section in SECTIONS]
+
+
+def names_by_id(draft: Draft) -> list[dict[str, str]]:
+    return [{row["id"]: row.get("name", "(no name)") for row in draft[section]} for section in SECTIONS]
 
 
 def type_of(section: str, row: Document) -> str:
@@ -79,7 +93,7 @@ def visits_of(entry: Any, center_id: str, routed: dict[str, float] | None) -> An
     return entry.get("visits", 1) if isinstance(entry, dict) else 1
 
 
-def settle(draft: Draft) -> None:
+def settle(draft: Draft, earlier: Draft) -> None:
     """Forget what belonged to deleted rows, and turn typed totals into service times where the visits are known."""
     classes, centers = ({row["id"] for row in draft[section]} for section in SECTIONS)
 
@@ -91,6 +105,14 @@ def settle(draft: Draft) -> None:
         rows = {center: kept for center, row in living(routing.get("next", {})).items() if (kept := living(row))}
         if key in classes and (rows or living(routing["enter"])):
             draft.setdefault("routing", {})[key] = {"enter": living(routing["enter"]), "next": rows}
+    if "overhead" in draft:
+        draft["overhead"] = [row for row in draft["overhead"] if row["class"] in classes and row["center"] in centers]
+    # Scenarios and goals keep the last name of a deleted row, so that they can say what they miss.
+    gone = [
+        {k: name for k, name in names.items() if k not in live}
+        for names, live in zip(names_by_id(earlier), (classes, centers), strict=True)
+    ]
+    draft.update(renamed(draft, *gone))
     for key, row in draft["demands"].items():
         routed = visits_by_routing(draft, key)
         for center, entry in row.items():
@@ -105,13 +127,11 @@ def settle(draft: Draft) -> None:
 
 def read(draft: Draft) -> Reading:
     document, notes, unnamed = copy.copy(draft), [], []
-    names: dict[str, dict[str, str]] = {}
     for section, kind in SECTIONS.items():
         started = {row["id"] for row in started_rows(draft, section)}
-        document[section], names[section] = [], {}
+        document[section] = []
         for number, row in enumerate(draft[section], start=1):
             if "name" in row:
-                names[section][row["id"]] = row["name"]
                 kept, unused = _without_unused_cells(section, row)
                 document[section].append(kept)
                 notes += [Problem(section, note) for note in unused]
@@ -121,9 +141,11 @@ def read(draft: Draft) -> Reading:
             unnamed.append(Problem(section, f"There is no {kind}. Add one in the last row of the table."))
     if unnamed:
         return Reading(None, unnamed, notes)
-    document["demands"] = {key: _demands(draft, key) for key in draft["demands"] if key in names["classes"]}
+    document["demands"] = {key: _demands(draft, key) for key, row in draft["demands"].items() if row}
+    document = renamed(document, *names_by_id(draft))
+    notes += plan_rows.keep_finished(document)
     try:
-        return Reading(Model.from_dict(renamed(document, names["classes"], names["centers"])), [], notes)
+        return Reading(Model.from_dict(document), [], notes)
     except InvalidModelError as error:
         return Reading(None, error.problems, notes)
 
@@ -179,6 +201,8 @@ class _Draft(TypedDict):
     centers: list[_Row]
     demands: dict[str, dict[str, int | float | str | dict[str, int | float | str]]]
     routing: NotRequired[dict[str, _Routing]]
+    goals: NotRequired[list[_Row]]
+    upgrades: NotRequired[list[_Row]]
 
 
 def checked_draft(content: object) -> Draft:
@@ -188,6 +212,6 @@ def checked_draft(content: object) -> Draft:
         if all(type_of(section, row) in FIELDS[section] for section in SECTIONS for row in draft[section]):
             read(draft)
             return draft
-    except (ValidationError, ModelError, RecursionError):
+    except (ValueError, LookupError, TypeError, AttributeError, RecursionError):
         pass
     raise ModelError("The unfinished edits in the link are damaged, and were left out.")

@@ -31,9 +31,11 @@ class TableEdits:
         self._added = self._ids_of(added)
         now |= {key: dict(row) for key, row in zip(self._added, added, strict=True)}
 
-        rows = {row["id"]: row for row in (draft[self.sheet.section] if self.sheet.section else self.sheet.rows)}
+        rows = {
+            row["id"]: row for row in (draft.get(self.sheet.section, []) if self.sheet.section else self.sheet.rows)
+        }
         rows = {key: rows.get(key, {"id": key}) for key in now}
-        if self.sheet.section:
+        if self.sheet.section and (rows or self.sheet.section in draft):
             draft[self.sheet.section] = list(rows.values())
         for key, row in now.items():
             for column in self.sheet.columns:

@@ -26,6 +26,7 @@ class Column:
     help: str | None = None
     options: tuple[str, ...] = ()
     numeric: bool = True
+    width: int | None = None
 
 
 @dataclass(frozen=True)
@@ -42,30 +43,30 @@ class Sheet:
 def class_sheet(draft: Draft) -> Sheet:
     unit = draft.get("time_unit", "s")
     columns = (
-        _name_column("Class"),
+        name_column("Class"),
         _type_column(
             "classes",
             LOAD_FIELDS,
             "Terminal: users who think between requests. Batch: jobs that restart at once. "
             "Transaction: requests that arrive from outside at a steady rate.",
         ),
-        _number_column("population", "Population", "count", unit, "N: users of a terminal class, or batch jobs."),
-        _number_column("think_time", f"Think time ({unit})", "time", unit, "Z: a terminal user's pause."),
-        _number_column("arrival_rate", f"Arrivals (/{unit})", "rate", unit, "λ: a transaction class's arrival rate."),
+        number_column("population", "Population", "count", unit, "N: users of a terminal class, or batch jobs."),
+        number_column("think_time", f"Think time ({unit})", "time", unit, "Z: a terminal user's pause."),
+        number_column("arrival_rate", f"Arrivals (/{unit})", "rate", unit, "λ: a transaction class's arrival rate."),
     )
     return Sheet(columns, draft["classes"], "classes")
 
 
 def center_sheet(draft: Draft, *, by_visits: bool) -> Sheet:
     """A row for each center. Demands come right after the name, so that a block of both can be pasted at once."""
-    unit, columns = draft.get("time_unit", "s"), [_name_column("Center")]
+    unit, columns = draft.get("time_unit", "s"), [name_column("Center")]
     routed = {row["id"]: visits_by_routing(draft, row["id"]) for row in draft["classes"]}
     for row in started_rows(draft, "classes"):
         make = _visit_columns if by_visits else _total_columns
         columns += make(draft, row["id"], row.get("name", "(no name)"), routed[row["id"]])
     columns += [
         replace(
-            _number_column("servers", "Servers", "count", unit, "Like servers that share one queue. Empty means 1."),
+            number_column("servers", "Servers", "count", unit, "Like servers that share one queue. Empty means 1."),
             show=lambda row: row.get("servers", 1 if type_of("centers", row) == "queueing" and "name" in row else None),
         ),
         _type_column(
@@ -76,11 +77,11 @@ def center_sheet(draft: Draft, *, by_visits: bool) -> Sheet:
     ]
     if any(type_of("centers", row) == "load_dependent" or "rate_multipliers" in row for row in draft["centers"]):
         explanation = "Speed with 1, 2, … customers present, such as 1, 1.7, 2.2. The last holds for longer queues."
-        columns.append(_field_column("rate_multipliers", "Rate multipliers", cells.numbers, explanation, numeric=False))
+        columns.append(field_column("rate_multipliers", "Rate multipliers", cells.numbers, explanation, numeric=False))
     if any("discipline" in row for row in draft["centers"]):
         explanation = "ps: processor sharing. fcfs: first come, first served."
         options = tuple(dict.fromkeys(["ps", "fcfs", *(row.get("discipline", "ps") for row in draft["centers"])]))
-        columns.append(_field_column("discipline", "Discipline", _text, explanation, options=options, numeric=False))
+        columns.append(field_column("discipline", "Discipline", text, explanation, options=options, numeric=False))
     return Sheet(tuple(columns), draft["centers"], "centers", {k: v for k, v in routed.items() if v is not None})
 
 
@@ -98,7 +99,7 @@ def routing_sheet(draft: Draft, class_id: str) -> Sheet:
         def write(target: Draft, row: Document, cell: Cell) -> None:
             routing = target.setdefault("routing", {}).setdefault(class_id, {"enter": {}})
             routing.setdefault("next", {}).setdefault(row["id"], {})
-            _put(probabilities(routing, row), center["id"], cells.number(cell, "share"))
+            put(probabilities(routing, row), center["id"], cells.number(cell, "share"))
 
         return Column(f"to {center['id']}", f"to {center['name']}", show, write)
 
@@ -107,27 +108,27 @@ def routing_sheet(draft: Draft, class_id: str) -> Sheet:
     return Sheet((first, *map(column, centers)), [{"id": START, "name": "(start)"}, *centers], None, class_id)
 
 
-def _put(row: Document, key: str, value: object) -> None:
+def put(row: Document, key: str, value: object) -> None:
     if value is None:
         row.pop(key, None)
     else:
         row[key] = value
 
 
-def _text(cell: Cell) -> str | None:
+def text(cell: Cell) -> str | None:
     return " ".join(str(cell or "").split()) or None
 
 
-def _field_column(key: str, label: str, parse: Callable[[Cell], object], help: str | None, **looks: Any) -> Column:
-    return Column(key, label, lambda row: row.get(key), lambda _, row, cell: _put(row, key, parse(cell)), help, **looks)
+def field_column(key: str, label: str, parse: Callable[[Cell], object], help: str | None, **looks: Any) -> Column:
+    return Column(key, label, lambda row: row.get(key), lambda _, row, cell: put(row, key, parse(cell)), help, **looks)
 
 
-def _name_column(label: str) -> Column:
-    return _field_column("name", label, _text, None, numeric=False)
+def name_column(label: str) -> Column:
+    return field_column("name", label, text, None, numeric=False)
 
 
-def _number_column(key: str, label: str, kind: str, unit: str, help: str) -> Column:
-    return _field_column(key, label, lambda cell: cells.number(cell, kind, unit), help)
+def number_column(key: str, label: str, kind: str, unit: str, help: str) -> Column:
+    return field_column(key, label, lambda cell: cells.number(cell, kind, unit), help)
 
 
 def _type_column(section: str, types: Mapping[str, object], help: str) -> Column:
@@ -136,7 +137,7 @@ def _type_column(section: str, types: Mapping[str, object], help: str) -> Column
         "type",
         "Type",
         lambda row: type_of(section, row).replace("_", "-") if section == "centers" or len(row) > 1 else None,
-        lambda _, row, cell: _put(row, "type", labels.get(str(cell))),
+        lambda _, row, cell: put(row, "type", labels.get(str(cell))),
         help,
         tuple(labels),
         numeric=False,
@@ -170,7 +171,7 @@ def _total_columns(draft: Draft, class_id: str, name: str, routed: dict[str, flo
         entry, total = _entry(target, class_id, row), cells.number(cell, "time", unit)
         keeps_visits = total is not None and (isinstance(entry, dict) or class_id in target.get("routing", {}))
         value = (entry if isinstance(entry, dict) else {}) | {"demand": total} if keeps_visits else total
-        _put(target["demands"].setdefault(class_id, {}), row["id"], value)
+        put(target["demands"].setdefault(class_id, {}), row["id"], value)
 
     label = f"{name} ({unit})" if len(draft["classes"]) > 1 else f"Demand ({unit})"
     explanation = "D: the service time that one request of this class needs here, over all its visits."
@@ -197,10 +198,10 @@ def _visit_columns(draft: Draft, class_id: str, name: str, routed: dict[str, flo
             if "demand" in entry or key == "service_time":
                 time = entry.get("demand")
                 entry = {k: v for k, v in entry.items() if k not in ("demand", *units.SERVICE_TIMES)}
-                _put(entry, "service_time", time)
-            _put(entry, key, cells.number(cell, kind, unit))
+                put(entry, "service_time", time)
+            put(entry, key, cells.number(cell, kind, unit))
             emptied = not entry or (set(entry) == {"visits"} and routed is not None)
-            _put(target["demands"].setdefault(class_id, {}), row["id"], None if emptied else entry)
+            put(target["demands"].setdefault(class_id, {}), row["id"], None if emptied else entry)
 
         return write
 

@@ -6,9 +6,11 @@ from collections import deque
 from collections.abc import Callable
 from typing import NamedTuple
 
-from qnlib.editing.draft import Draft, draft_of, read, settle
-from qnlib.errors import Problem
-from qnlib.model.document import in_unit
+from qnlib.editing import plan_rows
+from qnlib.editing.draft import Draft, draft_of, ids_by_name, names_by_id, read, settle
+from qnlib.errors import ModelError, Problem
+from qnlib.model.document import in_unit, renamed
+from qnlib.model.fields import Document
 from qnlib.model.model import Model
 
 UNDO_STEPS = 100
@@ -44,7 +46,7 @@ class Workspace:
         with self.lock:
             draft = copy.deepcopy(self.state.draft)
             change(draft)
-            settle(draft)
+            settle(draft, self.state.draft)
             if draft != self.state.draft:
                 self._step(_state(draft, self.state.model))
                 self.epoch += redraw
@@ -69,6 +71,25 @@ class Workspace:
                     row[part.load_field] = part.load
 
         self.edit(change, redraw=True)
+
+    def edit_scenarios(self, change: Callable[[list[Document]], object]) -> None:
+        """Let `change` alter the scenarios as the file has them. Raises ModelError, and alters nothing, if that breaks them."""
+        with self.lock:
+            if self.state.problems:
+                raise ModelError("Finish the tables first: scenarios refer to the names in them.")
+            document = self.state.model.to_dict()
+            change(document.setdefault("scenarios", []))
+            document = Model.from_dict(document).to_dict()
+            self.edit(lambda draft: draft.update(scenarios=renamed(document, *ids_by_name(draft))["scenarios"]))
+
+    def replace_baseline(self, model: Model) -> None:
+        """Take the system of `model`. Goals and upgrades stay as they are typed, finished or not."""
+        with self.lock:
+            named = renamed(self.state.draft, *names_by_id(self.state.draft))
+            draft = draft_of(model)
+            typed = renamed(named, *ids_by_name(draft))
+            self._step(_state(draft | {key: typed[key] for key in plan_rows.SECTIONS if key in typed}, model))
+            self.epoch += 1
 
     def undo(self) -> None:
         self._travel(self._undo, self._redo)

@@ -7,7 +7,7 @@ from pathlib import Path
 
 from qnlib import limits
 from qnlib.errors import ModelError
-from qnlib.formats import json_file
+from qnlib.formats import json_file, report_file
 from qnlib.model.model import Model
 
 UNSUPPORTED_SUFFIXES = (".csv", ".xlsx", ".jmva")
@@ -27,7 +27,7 @@ def from_bytes(data: bytes, name: str) -> Model:
     """Read the content of a file called `name`."""
     _check_suffix(name)
     try:
-        return json_file.read(data)
+        return report_file.read(data) if Path(name).suffix.lower() in report_file.SUFFIXES else json_file.read(data)
     except ModelError as error:
         raise ModelError(f"{name}: {error}") from None
 
@@ -35,7 +35,12 @@ def from_bytes(data: bytes, name: str) -> Model:
 def save(model: Model, path: str | os.PathLike[str]) -> None:
     """Write a model file. A failure at any moment leaves the earlier file whole."""
     _check_suffix(os.fspath(path))
-    data = json_file.write(model)
+    if Path(path).suffix.lower() in report_file.SUFFIXES:
+        raise ModelError(f"{path}: A model is saved as .json. For a page that holds the model, make a report.")
+    write_whole(json_file.write(model), path)
+
+
+def write_whole(data: bytes, path: str | os.PathLike[str]) -> None:
     target = Path(path).resolve()  # through a symbolic link, not over it
     temporary = target.parent / f".qnlib-{secrets.token_hex(8)}.tmp"
     try:

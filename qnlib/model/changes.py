@@ -2,9 +2,10 @@
 
 from typing import Annotated, Any, Literal
 
-from pydantic import Field, PlainValidator, WithJsonSchema
+from pydantic import Field, PlainValidator, StrictBool, WithJsonSchema
 
-from qnlib.model.fields import Name, NonNegative, Part, Positive, Probability, finite_number, tidy
+from qnlib.model.fields import ByName, Count, Name, NonNegative, Part, Positive, Probability, finite_number, tidy
+from qnlib.model.parts import Center, CustomerClass, DemandEntry
 
 
 def _setting(value: object) -> object:
@@ -18,10 +19,16 @@ def _setting(value: object) -> object:
 Setting = Annotated[Any, PlainValidator(_setting), WithJsonSchema({"type": ["number", "string", "array"]})]
 
 
-class Narrowable(Part):
+class Switchable(Part):
     """What every change has."""
 
     op: str
+    enabled: StrictBool = Field(True, description="A change that is switched off is kept, and skipped.")
+
+
+class Narrowable(Switchable):
+    """A change that can be confined to some classes."""
+
     classes: tuple[Name, ...] | None = Field(None, min_length=1, description="The classes to change; all if absent.")
 
 
@@ -76,7 +83,110 @@ class Split(Narrowable):
     fraction: Probability
 
 
-Change = Annotated[SpeedUp | ScaleLoad | Set | Move | Balance | Split, Field(discriminator="op")]
+class ScaleDemand(Narrowable):
+    """Multiplies the service times at a center."""
+
+    op: Literal["scale_demand"]
+    center: Name
+    factor: NonNegative
+
+
+class AddServers(Switchable):
+    """Adds servers to a queueing center."""
+
+    op: Literal["add_servers"]
+    center: Name
+    count: Count
+
+
+class Cache(Narrowable):
+    """Answers a share of the visits to a center from a new delay center."""
+
+    op: Literal["cache"]
+    center: Name
+    hit_ratio: Probability
+    hit_time: NonNegative = 0
+    name: Name | None = None
+
+
+class FitOverhead(Switchable):
+    """Makes a demand follow the straight line through measured (load, demand) pairs."""
+
+    op: Literal["overhead"]
+    class_name: Name = Field(alias="class")
+    center: Name
+    measured: tuple[tuple[NonNegative, NonNegative], ...] = Field(min_length=2)
+
+
+class Route(Switchable):
+    """Sets one routing probability. The rest of its row, and its chance of completing, keep their proportions."""
+
+    op: Literal["route"]
+    class_name: Name = Field(alias="class")
+    source: Name = Field(alias="from")
+    to: Name
+    probability: Probability
+
+
+class AddClass(CustomerClass, Switchable):
+    """Adds a class, with its demands by center."""
+
+    op: Literal["add_class"]
+    demands: ByName[DemandEntry]
+
+
+class AddCenter(Center, Switchable):
+    """Adds a center, with its demands by class."""
+
+    op: Literal["add_center"]
+    demands: ByName[DemandEntry] = Field({}, validate_default=True)
+
+
+class RemoveClass(Switchable):
+    """Removes a class."""
+
+    op: Literal["remove_class"]
+    class_name: Name = Field(alias="class")
+
+
+class RemoveCenter(Switchable):
+    """Removes a center, and the work done there."""
+
+    op: Literal["remove_center"]
+    center: Name
+
+
+Change = Annotated[
+    SpeedUp
+    | ScaleLoad
+    | Set
+    | Move
+    | Balance
+    | Split
+    | ScaleDemand
+    | AddServers
+    | Cache
+    | FitOverhead
+    | Route
+    | AddClass
+    | AddCenter
+    | RemoveClass
+    | RemoveCenter,
+    Field(discriminator="op"),
+]
+
+# The key of each change that holds how much it changes.
+AMOUNTS = {
+    "speed_up": "factor",
+    "scale_load": "factor",
+    "scale_demand": "factor",
+    "set": "value",
+    "move": "fraction",
+    "split": "fraction",
+    "add_servers": "count",
+    "cache": "hit_ratio",
+    "route": "probability",
+}
 
 
 class Scenario(Part):
@@ -85,3 +195,13 @@ class Scenario(Part):
     name: Name
     cost: NonNegative | None = None
     changes: tuple[Change, ...]
+
+
+class Upgrade(Part):
+    """Something that can be bought."""
+
+    name: Name
+    cost: NonNegative
+    changes: tuple[Change, ...] = Field(min_length=1)
+    repeat: Count = Field(1, description="How many times it can be bought.")
+    group: Name | None = Field(None, description="At most one upgrade of a group can be chosen.")

@@ -81,6 +81,18 @@ def _probability(value: object) -> float:
     return number
 
 
+def _growth(value: object) -> float:
+    if not -1 < (number := finite_number(value)) <= 10:
+        raise ValueError("It must be above -1 and at most 10: 0.05 means 5% more in each period.")
+    return number
+
+
+def _count(value: object) -> int:
+    if not 1 <= (number := finite_number(value)) <= limits.SERVERS or not number.is_integer():
+        raise ValueError(f"It must be a whole number from 1 to {limits.SERVERS:,}.")
+    return int(number)
+
+
 def population(value: object) -> float:
     if (number := non_negative(value)) > limits.POPULATION:
         raise ValueError(f"The limit is {limits.POPULATION:,}. Model so many users as a transaction class.")
@@ -128,6 +140,8 @@ Positive = Annotated[float, PlainValidator(_positive), Tidy, _number_schema(excl
 Probability = Annotated[float, PlainValidator(_probability), Tidy, _number_schema(minimum=0, maximum=1)]
 Population = Annotated[float, PlainValidator(population), Tidy, _number_schema(minimum=0, maximum=limits.POPULATION)]
 Servers = Annotated[int, PlainValidator(_servers), _number_schema(minimum=1, maximum=limits.SERVERS, multipleOf=1)]
+Count = Annotated[int, PlainValidator(_count), _number_schema(minimum=1, maximum=limits.SERVERS, multipleOf=1)]
+Growth = Annotated[float, PlainValidator(_growth), Tidy, _number_schema(exclusiveMinimum=-1, maximum=10)]
 Text = Annotated[str, PlainValidator(_text), WithJsonSchema({"type": "string"})]
 Name = Annotated[
     str, PlainValidator(_name), WithJsonSchema({"type": "string", "minLength": 1, "maxLength": limits.NAME_LENGTH})

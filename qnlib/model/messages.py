@@ -17,6 +17,9 @@ ROW_WORDS = {
     "changes": "change",
     "memory": "memory domain",
     "paging": "paging entry",
+    "goals": "goal",
+    "upgrades": "upgrade",
+    "overhead": "overhead entry",
     "rate_multipliers": "rate multiplier",
 }
 SHAPES = {

@@ -10,9 +10,9 @@ from pydantic import Field, PlainValidator, ValidationError, WithJsonSchema
 from qnlib import limits
 from qnlib.errors import InvalidModelError, ModelError, Problem, shown, unknown
 from qnlib.model import messages, units
-from qnlib.model.changes import Scenario
+from qnlib.model.changes import Scenario, Upgrade
 from qnlib.model.fields import ByName, Document, Part, Text
-from qnlib.model.parts import Center, CustomerClass, Demand, DemandEntry, MemoryDomain, Paging, Routing
+from qnlib.model.parts import Center, CustomerClass, Demand, DemandEntry, Goal, MemoryDomain, Overhead, Paging, Routing
 from qnlib.model.routing import routed_visits
 
 FORMAT = 1
@@ -35,7 +35,10 @@ class Model(Part):
     routing: ByName[Routing] = Field({}, validate_default=True, description="By class. Visits follow from it.")
     memory: tuple[MemoryDomain, ...] = ()
     paging: tuple[Paging, ...] = ()
+    overhead: tuple[Overhead, ...] = ()
     scenarios: tuple[Scenario, ...] = ()
+    goals: tuple[Goal, ...] = ()
+    upgrades: tuple[Upgrade, ...] = ()
 
     @classmethod
     def from_dict(cls, document: Mapping[str, Any]) -> Self:
@@ -90,6 +93,11 @@ def services(model: Model, class_name: str) -> dict[str, Service]:
     return found
 
 
+def without_alternatives(model: Model) -> Model:
+    """The system and its goals alone: quicker to change, and equal to itself after a scenario is edited."""
+    return model.model_copy(update={"scenarios": (), "upgrades": ()})
+
+
 def index_of(kind: str, name: object, parts: Iterable[CustomerClass | Center | Scenario | MemoryDomain]) -> int:
     """The position of a named part. Raises ModelError, with the nearest name, if there is none."""
     names = [part.name for part in parts]
@@ -99,7 +107,7 @@ def index_of(kind: str, name: object, parts: Iterable[CustomerClass | Center | S
 
 
 def _duplicate_names(model: Model) -> Iterator[Problem]:
-    for section in ("classes", "centers", "memory", "scenarios"):
+    for section in ("classes", "centers", "memory", "scenarios", "upgrades"):
         for name, count in Counter(part.name for part in getattr(model, section)).items():
             if count > 1:
                 kind = messages.ROW_WORDS[section]
@@ -107,7 +115,7 @@ def _duplicate_names(model: Model) -> Iterator[Problem]:
 
 
 def _unknown_names(model: Model) -> Iterator[Problem]:
-    """Scenarios are left out: one that no longer applies says so when it is used, and blocks nothing else."""
+    """A scenario, goal or upgrade that no longer applies says so when it is used, and blocks nothing else."""
     known = {
         "class": dict.fromkeys(part.name for part in model.classes),
         "center": dict.fromkeys(part.name for part in model.centers),
@@ -131,6 +139,9 @@ def _unknown_names(model: Model) -> Iterator[Problem]:
     for paging in model.paging:
         yield from check("paging", "Paging", "class", [paging.class_name])
         yield from check("paging", "Paging", "center", [paging.cpu, paging.center])
+    for overhead in model.overhead:
+        yield from check("overhead", "Overhead", "class", [overhead.class_name])
+        yield from check("overhead", "Overhead", "center", [overhead.center])
 
 
 def _unusable_demands(model: Model) -> Iterator[Problem]:

@@ -5,7 +5,18 @@ from typing import Annotated, Literal, Self
 from pydantic import Discriminator, Field, StrictBool, Tag, model_validator
 
 from qnlib import limits
-from qnlib.model.fields import ByName, Name, NonNegative, Number, Part, Population, Positive, Probability, Servers
+from qnlib.model.fields import (
+    ByName,
+    Growth,
+    Name,
+    NonNegative,
+    Number,
+    Part,
+    Population,
+    Positive,
+    Probability,
+    Servers,
+)
 
 LOAD_FIELDS = {
     "terminal": ("population", "think_time"),
@@ -25,6 +36,7 @@ class CustomerClass(Part):
     arrival_rate: NonNegative | None = Field(None, description="A transaction class's arrivals per time unit.")
     priority: Number = Field(0, description="Higher is served first at a priority center.")
     share: Positive = Field(1, description="Weight at a biased_ps center.")
+    growth: Growth = Field(0, description="For forecasts: the share by which the load grows in each period.")
 
     @property
     def is_open(self) -> bool:
@@ -127,6 +139,43 @@ class Routing(Part):
 
     enter: ByName[Probability]
     next: ByName[ByName[Probability]] = Field({}, validate_default=True)
+
+
+class Overhead(Part):
+    """A demand that grows with its class's load: it is multiplied by 1 + slope × (the class's load / `load` − 1)."""
+
+    class_name: Name = Field(alias="class")
+    center: Name
+    load: Positive = Field(description="The population or arrival rate at which the demand is as stated.")
+    slope: NonNegative
+
+    def factor(self, load: float) -> float:
+        # A steep line reaches zero at a light load, and a class must keep some demand.
+        return max(1 + self.slope * (load / self.load - 1), 1e-6)
+
+
+class Goal(Part):
+    """The most response time or least throughput of a class, or the most utilization of a center."""
+
+    measure: Literal["response_time", "throughput", "utilization"]
+    class_name: Name | None = Field(None, alias="class")
+    center: Name | None = None
+    limit: Positive
+
+    @property
+    def subject(self) -> str:
+        return str(self.center if self.measure == "utilization" else self.class_name)
+
+    @model_validator(mode="after")
+    def _has_its_subject(self) -> Self:
+        of_center = self.measure == "utilization"
+        if (self.center is None, self.class_name is None) != (not of_center, of_center):
+            raise ValueError(
+                f'A goal for {self.measure} needs a "{"center" if of_center else "class"}", and only that.'
+            )
+        if of_center and self.limit > 1:
+            raise ValueError(f"A utilization of {self.limit:g} is above 1. For 70%, write 0.7.")
+        return self
 
 
 class Swap(Part):

@@ -60,6 +60,14 @@ def rerouted(routing: Routing, shares: Mapping[str, Mapping[str, float]]) -> Doc
     return {"enter": _row(enter @ moves, names), "next": _rows(following, names)}
 
 
+def bypassing(routing: Routing, center: str) -> Document:
+    """The routing in which a visit to `center` goes straight on to what followed it. All other visits stay."""
+    names = list(dict.fromkeys([center, *routed_visits(routing)]))
+    table = np.vstack(_arrays(routing, names))
+    table += np.outer(table[:, 0], table[1]) / (1 - table[1, 0])
+    return {"enter": _row(table[0, 1:], names[1:]), "next": _rows(table[2:, 1:], names[1:])}
+
+
 def _reachable(start: Sequence[str], links: Mapping[str, Mapping[str, float]]) -> list[str]:
     found, seen = list(start), set(start)
     for name in found:

@@ -19,7 +19,7 @@ SPELLINGS = {
 }
 
 SERVICE_TIMES = ("service_time", "seek", "latency", "transfer")
-TIMES = (*SERVICE_TIMES, "demand", "think_time", "rotation", "time", "fault_time")
+TIMES = (*SERVICE_TIMES, "demand", "think_time", "rotation", "time", "fault_time", "hit_time")
 RATES = ("arrival_rate",)
 
 

@@ -12,6 +12,7 @@ from qnlib.errors import ModelError, shown, unknown
 from qnlib.model.model import Model, index_of
 from qnlib.separable import bounds
 from qnlib.separable.network import Floats
+from qnlib.solver import saturation
 from qnlib.studies.bottlenecks import class_index
 
 KINDS = ("class", "all", "mix")
@@ -76,11 +77,10 @@ class Axis:
     @property
     def saturation(self) -> float | None:
         """Where growing open classes fill a center."""
-        if self.kind == "all":
-            network = network_of(self.model)
-            busiest = float((network.open_work(loads_of(self.model)) / network.capacities).max())
-            return 1 / busiest if busiest else None
-        return None if self.counts_customers else self.knee
+        if self.kind == "mix":
+            return None
+        start, end = self.loads(np.array([0.0, 1.0]))
+        return saturation(self.model, network_of(self.model), start, end - start)
 
     @property
     def usual_end(self) -> float:
@@ -88,8 +88,8 @@ class Axis:
         if self.kind == "mix":
             return 1.0
         end = max(2 * (self.knee or self.current or 1), (2 if self.kind == "all" else 1.25) * self.current)
-        if (saturation := self.saturation) and (end > saturation or self.kind == "class"):
-            end = 1.05 * max(saturation, self.current)
+        if (full := self.saturation) and (end > full or self.kind == "class"):
+            end = 1.05 * max(full, self.current)
         if self.counts_customers:
             end = max(end, 5)
         step = max(round_step(end / 25), 1 if self.counts_customers else 0)
@@ -117,8 +117,8 @@ class Axis:
         found = [np.arange(step if self.counts_customers else 0, end, step), np.array([end, self.current])]
         if self.counts_customers:
             found += [np.ones(1), np.round((self.knee or 1) * np.linspace(0.5, 1.5, 41)).clip(1)]
-        if saturation := self.saturation:
-            found.append(saturation * (1 - np.geomspace(0.2, 0.002, 21)))
+        if full := self.saturation:
+            found.append(full * (1 - np.geomspace(0.2, 0.002, 21)))
         merged = np.unique([_tidied(load) for load in np.concatenate(found)])
         return merged[merged <= _tidied(end)]
 

@@ -9,7 +9,7 @@ import numpy as np
 import pandas as pd
 
 from qnlib import limits
-from qnlib.arrays import network_of
+from qnlib.arrays import network_of, networks_at
 from qnlib.errors import ModelError, shown
 from qnlib.model.fields import non_negative, tidy
 from qnlib.model.model import Model
@@ -93,7 +93,9 @@ def curve(
     found = solve_at(model, network, loads, method)
     residence = found.measures.residence_time[:, c]
     columns = {"load": values, "throughput": found.measures.throughput[:, c], "response_time": residence.sum(axis=1)}
-    for band_name, band in zip(BANDS, bounds.bounds(network, loads, c), strict=True):
+    runs = networks_at(model, network, loads)
+    limits_by_run = [np.array(bounds.bounds(*run, c)) for run in runs]  # band × measure × point × side
+    for band_name, band in zip(BANDS, np.concatenate(limits_by_run, axis=2), strict=True):
         for measure, pair in zip(MEASURES, band, strict=True):
             columns[f"{band_name}_{measure}_lower"], columns[f"{band_name}_{measure}_upper"] = pair.T
     return Curve(
@@ -103,7 +105,7 @@ def curve(
         other_class=None if line.other is None else model.classes[line.other].name,
         method=found.method,
         exact=found.exact,
-        warnings=(*found.warnings, *_absences(model, network, loads, c)),
+        warnings=(*found.warnings, *_absences(model, runs, c)),
         bottlenecks=bottlenecks(model, class_name),
         points=pd.DataFrame(columns),
         residence_times=pd.DataFrame(residence, pd.Index(values, name="load"), [part.name for part in model.centers]),
@@ -124,12 +126,14 @@ def _checked(at: Iterable[float]) -> Floats:
     return np.array(values)
 
 
-def _absences(model: Model, network: Network, loads: Floats, c: int) -> Iterable[str]:
+def _absences(model: Model, runs: list[tuple[Network, Floats]], c: int) -> Iterable[str]:
     """Why a part of the curve or a band is missing."""
-    full = network.saturated(loads)
-    if full.any():
-        fullest = (network.open_work(loads[full.any(axis=1)][0]) / network.capacities).argmax()
-        yield f"The curve has no results at the loads that saturate {shown(model.centers[fullest].name)}."
+    for network, loads in runs:
+        if (full := network.saturated(loads).any(axis=1)).any():
+            fullest = (network.open_work(loads[full][0]) / network.capacities).argmax()
+            yield f"The curve has no results at the loads that saturate {shown(model.centers[fullest].name)}."
+            break
+    network = runs[0][0]
     if not network.is_open[c] and (slowing := bounds.slowing_centers(network)):
         yield (
             "There are no balanced bounds: they are not proven where a center slows down as its queue grows, as "

@@ -2,15 +2,12 @@
 
 from typing import Any
 
-import pandas as pd
 import streamlit as st
 
-from qnlib.editing.draft import Draft
-from qnlib.editing.edits import TableEdits
-from qnlib.editing.sheets import Column, Sheet, center_sheet, class_sheet, routing_sheet
+from qnlib.editing.sheets import center_sheet, class_sheet, routing_sheet
 from qnlib.editing.workspace import Workspace
 from qnlib.model import units
-from qnlib.ui import choices, session, show
+from qnlib.ui import bound, choices, session
 
 DEMAND_FORMS = {False: "Totals", True: "Visits × service time"}
 MOST_ROUTING_COLUMNS = 100
@@ -24,8 +21,8 @@ def class_table() -> None:
         st.markdown("**Classes**", width=HEADING_WIDTH)
         _time_unit(work)
     _unit_notice(work)
-    _table("classes", class_sheet(work.state.draft))
-    _findings("classes")
+    bound.table("classes", class_sheet(work.state.draft))
+    bound.findings("classes")
 
 
 def center_table() -> None:
@@ -40,8 +37,8 @@ def center_table() -> None:
             label_visibility="collapsed",
             **choices.kept("by_visits", False),
         )
-    _table("centers", center_sheet(draft, by_visits=bool(by_visits)))
-    _findings("centers", "demands", "memory", "paging", "scenarios", "name", "description")
+    bound.table("centers", center_sheet(draft, by_visits=bool(by_visits)))
+    bound.findings("centers", "demands", "memory", "paging", "overhead", "scenarios", "upgrades", "name", "description")
     st.caption(
         "Double-click a cell to edit it, or paste a block. To delete a row, tick its left edge and press Delete."
     )
@@ -64,78 +61,31 @@ def routing_table() -> None:
             if len(draft["centers"]) > MOST_ROUTING_COLUMNS:
                 st.write(f"With more than {MOST_ROUTING_COLUMNS} centers, edit the routing in the model file.")
             else:
-                _table("routing", routing_sheet(draft, class_id))
+                bound.table("routing", routing_sheet(draft, class_id))
     with st.container():
-        _findings("routing")
+        bound.findings("routing")
+
+
+def overhead_notice() -> None:
+    """Overhead comes from a scenario that became the baseline, or from a file, and has no table."""
+    work = session.current().work
+    with st.container():
+        if work.state.draft.get("overhead"):
+            remove = session.action(lambda work: work.edit(lambda draft: draft.pop("overhead")))
+            st.caption("Some demands grow with load; the table shows them at the load given under the charts.")
+            st.button("Make the demands constant", on_click=remove, type="tertiary", icon=":material/close:")
 
 
 def about() -> None:
     with st.expander("Name and description"):
-        st.text_input("Name", **_text_field("name"))
-        st.text_area("Description", **_text_field("description"))
+        st.text_input("Name", **bound.text_field("name"))
+        st.text_area("Description", **bound.text_field("description"))
 
 
 def _open_at_first(name: str, is_open: bool) -> dict[str, Any]:
     """An expander starts open if its part is in use, and is then left to the user."""
     choices.remember(name, is_open := choices.remembered(name, is_open))
     return {"expanded": is_open, "key": f"{name}-folder-{session.current().work.loads}"}
-
-
-def _binding(name: str) -> session.Binding | None:
-    """The binding of a widget that is still on screen and still shows the draft."""
-    current = session.current()
-    binding = current.bindings.get(name)
-    return binding if binding and binding.epoch == current.work.epoch and binding.key in st.session_state else None
-
-
-def _table(name: str, sheet: Sheet) -> None:
-    """The table keeps its first input until its columns change: fed its own output, it would lose edits and focus."""
-    current, binding = session.current(), _binding(name)
-    if not binding or (binding.owner.sheet.columns, binding.owner.sheet.derived) != (sheet.columns, sheet.derived):
-        edits = TableEdits(sheet)
-        binding = session.Binding(current.new_key(name), current.work.epoch, edits.apply, owner=edits)
-        current.bindings[name] = binding
-    with st.container(key=name):
-        st.data_editor(
-            pd.DataFrame(binding.owner.drawn, columns=[column.key for column in sheet.columns], dtype="string"),
-            key=binding.key,
-            column_config={column.key: _settings(column, sheet) for column in sheet.columns},
-            num_rows="dynamic" if sheet.section else "fixed",
-            hide_index=True,
-            placeholder="",
-            alt=f"The model's {name}",
-        )
-
-
-def _settings(column: Column, sheet: Sheet) -> Any:
-    if column.options:
-        default = "queueing" if "queueing" in column.options else None
-        return st.column_config.SelectboxColumn(column.label, help=column.help, options=column.options, default=default)
-    return st.column_config.TextColumn(
-        column.label,
-        help=column.help,
-        disabled=column.write is None,
-        pinned=column is sheet.columns[0] and len(sheet.columns) > 6,
-        alignment="right" if column.numeric else "left",
-    )
-
-
-def _text_field(field: str) -> dict[str, Any]:
-    def apply(draft: Draft, text: str) -> None:
-        draft[field] = text
-
-    current = session.current()
-    if not (binding := _binding(field)):
-        text = current.work.state.draft.get(field, "")
-        binding = session.Binding(current.new_key(field), current.work.epoch, apply, seen=text, owner=text)
-        current.bindings[field] = binding
-    return {"value": binding.owner, "key": binding.key}
-
-
-def _findings(*sections: str) -> None:
-    state = session.current().work.state
-    show.errors(problem.message for problem in state.problems if problem.section in sections)
-    show.notes(note.message for note in state.notes if note.section in sections)
 
 
 def _time_unit(work: Workspace) -> None:

@@ -7,6 +7,7 @@ import streamlit as st
 from qnlib import tables, wording
 from qnlib.charts.load import load_chart
 from qnlib.errors import ModelError
+from qnlib.model.model import without_alternatives
 from qnlib.solution import Solution
 from qnlib.studies.bottlenecks import busiest_center
 from qnlib.studies.curves import MEASURES, Curve
@@ -16,7 +17,7 @@ from qnlib.ui.view import View
 
 @st.fragment
 def load_panel() -> None:
-    model = view.current_model()
+    model = without_alternatives(view.current_model())
     answer = st.container()
     try:
         with st.container(horizontal=True, vertical_alignment="bottom"):

@@ -11,6 +11,8 @@ page = st.navigation(
     [
         st.Page(ROOT / "pages" / "model.py", title="Model", icon=":material/table_edit:", default=True),
         st.Page(ROOT / "pages" / "results.py", title="Results", icon=":material/bar_chart:"),
+        st.Page(ROOT / "pages" / "what_if.py", title="What if", icon=":material/alt_route:"),
+        st.Page(ROOT / "pages" / "plan.py", title="Plan", icon=":material/flag:"),
     ],
     position="top",
 )

@@ -10,8 +10,9 @@ from qnlib.errors import ModelError
 from qnlib.formats import json_file, links
 from qnlib.formats.files import from_bytes
 from qnlib.launch import LOOPBACK
+from qnlib.reporting import report
 from qnlib.samples import BLANK, samples
-from qnlib.ui import session, show
+from qnlib.ui import jobs, session, show
 
 # Many proxies and mail programs refuse or cut a longer address.
 SAFE_LINK_CHARACTERS = 8_000
@@ -34,6 +35,7 @@ def toolbar() -> None:
             icon=":material/save:",
         )
         _share(work)
+        _report(work)
         st.button("Undo", on_click=session.action(Workspace.undo), disabled=not work.can_undo, icon=":material/undo:")
         st.button("Redo", on_click=session.action(Workspace.redo), disabled=not work.can_redo, icon=":material/redo:")
     with st.container():
@@ -65,7 +67,7 @@ def _open() -> None:
                 current.alert = f"{error}\nYour model is as it was."
 
     with st.popover("Open", icon=":material/folder_open:", key=f"open-{key}"):
-        st.file_uploader("A model file (.json)", key=key, on_change=session.action(opening))
+        st.file_uploader("A model file (.json), or a report (.html)", key=key, on_change=session.action(opening))
         st.caption("Undo brings back the present model.")
 
 
@@ -87,7 +89,18 @@ def _share(work: Workspace) -> None:
             st.warning("The tables are not complete, so the link holds the last complete model.")
 
 
-def _file_name(model_name: str) -> str:
+def _report(work: Workspace) -> None:
+    popover = st.popover("Report", icon=":material/description:", key="report", on_change="rerun")
+    with popover:
+        if popover.open and (page := jobs.result("report", report, work.state.model)) is not None:
+            st.write(
+                "One page with the inputs, scenarios, findings and charts. It opens offline, and Open reads it back."
+            )
+            name = _file_name(work.state.model.name, "html")
+            st.download_button("Download the report", page, name, "text/html", on_click="ignore", type="primary")
+
+
+def _file_name(model_name: str, suffix: str = "json") -> str:
     return (
         "_".join(re.split(r"""[\s\x00-\x1f<>:"/\\|?*.,']+""", model_name.lower()))[:80].strip("_") or "model"
-    ) + ".json"
+    ) + f".{suffix}"

@@ -5,9 +5,12 @@ from dataclasses import dataclass
 import streamlit as st
 
 from qnlib import wording
+from qnlib.errors import ModelError
 from qnlib.model.model import Model
+from qnlib.model.modify import in_scenario
 from qnlib.solution import Solution
 from qnlib.studies.axes import Axis, mix_partners
+from qnlib.studies.bottlenecks import bottlenecks
 from qnlib.studies.curves import Curve
 from qnlib.ui import cached, choices, session, show
 
@@ -116,3 +119,26 @@ def _name(choice: str, axis: Axis) -> str:
     part = axis.model.classes[axis.c]
     whose = "" if axis.kind == "all" else (axis.c, axis.other, part.is_open and axis.model.time_unit)
     return f"{choice} {axis.kind} {whose}"
+
+
+def planned_scenario(model: Model) -> str | None:
+    """The scenario that sweeps and plans start from; None for the baseline."""
+    return choices.remembered("system", "", lambda name: any(part.name == name for part in model.scenarios)) or None
+
+
+def system_choice(model: Model, label: str) -> Model | None:
+    """The baseline or a scenario. None, after saying why, if that scenario does not apply."""
+    if model.scenarios:
+        choices.select(label, "system", {"": "The baseline"} | {part.name: part.name for part in model.scenarios})
+    try:
+        return in_scenario(model, planned_scenario(model))
+    except ModelError as error:
+        show.error(error)
+        return None
+
+
+def likely_bottleneck(system: Model) -> str | None:
+    try:
+        return next((center for center, _ in bottlenecks(system).ranked), None)
+    except ModelError:
+        return None

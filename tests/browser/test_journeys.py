@@ -54,7 +54,7 @@ def test_an_approximation_is_drawn_beside_the_exact_curve(dashboard):
 
 def test_a_bad_file_or_link_is_named_and_the_work_stays(dashboard, visit):
     dashboard.edit("classes", 0, 2, "4")
-    dashboard.upload("cut.json", (ROOT / "sample_models/6_web_shop.json").read_bytes()[:500])
+    dashboard.upload("cut.json", (ROOT / "sample_models/06_web_shop.json").read_bytes()[:500])
     dashboard.sees("cut.json: The file is cut off in line 10")
     assert dashboard.saved()["classes"][0]["population"] == 4
     visit(dashboard.link()[:-20]).sees("The link is damaged")

@@ -17,7 +17,7 @@ def test_the_wheel_serves_the_same_dashboard_on_loopback_only(visit, tmp_path):
     where = [sys.executable, "-c", "from qnlib.launch import ROOT; print(ROOT)"]
     assert subprocess.check_output(where, cwd=tmp_path, env=environment, text=True).strip().endswith("_app")
 
-    start = ROOT / "sample_models" / "2_open_cpu_and_two_disks.json"
+    start = ROOT / "sample_models" / "02_open_cpu_and_two_disks.json"
     with serving([sys.executable, "-m", "qnlib", "app", start], tmp_path, environment) as address:
         dashboard = visit(f"{address}/results")
         dashboard.sees("takes 8.684 s")  # Figure 6.6

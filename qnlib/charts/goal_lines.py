@@ -1,0 +1,35 @@
+"""Goals as lines on a chart."""
+
+from typing import Any
+
+from qnlib.change_wording import measure_value
+from qnlib.charts import style
+from qnlib.model.model import Model
+
+GOAL_LINE = {"color": style.GOAL, "width": 2, "dash": "longdash"}
+
+
+def goal_limits(model: Model, measure: str, subject: str) -> list[float]:
+    return [goal.limit for goal in model.goals if (goal.measure, goal.subject) == (measure, subject)]
+
+
+def with_goals(top: float, limits: list[float]) -> float:
+    """The axis reaches a goal, unless that would flatten the curve."""
+    return max([top, *(1.15 * limit for limit in limits if limit < 4 * top)])
+
+
+def mark_goals(layout: dict[str, Any], limits: list[float], measure: str, unit: str) -> None:
+    for limit in limits:
+        words = f"Goal: at {'least' if measure == 'throughput' else 'most'} {measure_value(measure, limit, unit)}"
+        line = {"type": "line", "xref": "paper", "x0": 0, "x1": 1, "y0": limit, "y1": limit, "line": GOAL_LINE}
+        note = {
+            "xref": "paper",
+            "x": 0,
+            "y": limit,
+            "text": words,
+            "showarrow": False,
+            "xanchor": "left",
+            "yanchor": "bottom",
+        }
+        layout["shapes"] = [*layout.get("shapes", []), line]
+        layout["annotations"] = [*layout.get("annotations", []), note | {"font": {"color": style.GOAL}}]

@@ -1,0 +1,117 @@
+"""What the What if page does to scenarios, as the file has them."""
+
+import itertools
+import operator
+from collections.abc import Iterable
+
+from qnlib import limits
+from qnlib.errors import ModelError
+from qnlib.model.fields import Document
+from qnlib.model.model import Model, services, without_alternatives
+from qnlib.model.modify import in_scenario, modify
+from qnlib.model.parts import LOAD_FIELDS
+from qnlib.studies.bottlenecks import bottlenecks
+
+
+def free_name(wanted: str, taken: Iterable[str]) -> str:
+    wanted, used = wanted[: limits.NAME_LENGTH - 5], set(taken)
+    return next(name for n in itertools.count(1) if (name := wanted if n == 1 else f"{wanted} {n}") not in used)
+
+
+def system_before(model: Model, scenario: int, change: int) -> Model:
+    """What a change acts on, and so which names its form offers. Earlier changes that do not apply are passed over."""
+    system = without_alternatives(model)
+    for earlier in model.scenarios[scenario].changes[:change]:
+        try:
+            system = modify(system, [earlier])
+        except ModelError:
+            continue
+    return system
+
+
+def as_baseline(model: Model, name: str) -> Model:
+    """The scenario's system with the other scenarios, which now apply on top of it."""
+    others = tuple(scenario for scenario in model.scenarios if scenario.name != name)
+    return in_scenario(model, name).model_copy(update={"scenarios": others, "upgrades": model.upgrades})
+
+
+def with_trial(model: Model, on_top_of: int | None, change: Document) -> Model:
+    """The model with one more scenario, the last, that tries a change."""
+    document = model.to_dict()
+    scenarios = document.setdefault("scenarios", [])
+    earlier = [] if on_top_of is None else scenarios[on_top_of]["changes"]
+    scenarios.append({"name": free_name("Trial", (row["name"] for row in scenarios)), "changes": [*earlier, change]})
+    return Model.from_dict(document)
+
+
+def with_class_type(change: Document, kind: str) -> Document:
+    """An added class, with the load fields that its new type needs."""
+    kept = {key: value for key, value in change.items() if key not in ("population", "think_time", "arrival_rate")}
+    starts = {"population": 5, "think_time": 10, "arrival_rate": 0}
+    return kept | {"type": kind} | {field: change.get(field, starts[field]) for field in LOAD_FIELDS[kind]}
+
+
+def new_changes(system: Model) -> dict[str, Document]:
+    """Each kind of change in the user's words, filled in for the system's bottleneck."""
+    centers, first = [center.name for center in system.centers], system.classes[0]
+    try:
+        ranked = [center for center, _ in bottlenecks(system).ranked]
+    except ModelError:
+        ranked = []
+    busiest, *rest = dict.fromkeys([*ranked, *centers])
+    demands = {center: float(f"{service.demand:.6g}") for center, service in services(system, first.name).items()}
+    demand, load = demands.get(busiest, 0), first.load or 1
+    thinker = next((part for part in system.classes if part.type == "terminal"), None)
+    queueing = [center.name for center in system.centers if center.type == "queueing"]
+    routes = [
+        {"class": name, "from": source, "to": target, "probability": chance}
+        for name, routing in system.routing.items()
+        for source, row in routing.next.items()
+        for target, chance in row.items()
+    ]
+    setting = {"op": "set", "class": first.name}
+    like_first = {field: getattr(first, field) for field in LOAD_FIELDS[first.type]} | {
+        first.load_field: load / 10 if first.is_open else max(round(load / 10), 1)
+    }
+    offered: dict[str, object] = {
+        "A faster device": {"op": "speed_up", "center": busiest, "factor": 2},
+        "More servers": queueing
+        and {"op": "add_servers", "center": busiest if busiest in queueing else queueing[0], "count": 1},
+        "More load": {"op": "scale_load", "factor": 1.2},
+        "Another population or arrival rate": setting | {"field": first.load_field, "value": first.load},
+        "Another think time": thinker
+        and setting | {"class": thinker.name, "field": "think_time", "value": thinker.think_time},
+        "A demand cut by a percentage": {"op": "scale_demand", "center": busiest, "factor": 0.75},
+        "Another demand": setting | {"center": busiest, "field": "demand", "value": demand},
+        "Move I/O to another center": rest and {"op": "move", "from": busiest, "to": rest[0], "fraction": 0.25},
+        "Balance I/O": rest and {"op": "balance", "centers": [busiest, rest[0]]},
+        "Split I/O with a new center": {
+            "op": "split",
+            "center": busiest,
+            "name": free_name(f"New {busiest}", centers),
+            "fraction": 0.5,
+        },
+        "A cache": {"op": "cache", "center": busiest, "hit_ratio": 0.5},
+        "Another routing probability": routes and {"op": "route"} | min(routes, key=operator.itemgetter("probability")),
+        "Overhead that grows with load": {
+            "op": "overhead",
+            "class": first.name,
+            "center": busiest,
+            "measured": [[load, demand], [2 * load, float(f"{1.1 * demand:.6g}")]],
+        },
+        "Add a class": {
+            "op": "add_class",
+            "name": free_name("New class", (part.name for part in system.classes)),
+            "type": first.type,
+            "demands": {center: value for center, value in demands.items() if value},
+            **like_first,
+        },
+        "Add a center": {
+            "op": "add_center",
+            "name": free_name("New center", centers),
+            "demands": {first.name: demand / 2},
+        },
+        "Remove a class": len(system.classes) > 1 and {"op": "remove_class", "class": system.classes[-1].name},
+        "Remove a center": rest and {"op": "remove_center", "center": rest[-1]},
+    }
+    return {label: change for label, change in offered.items() if isinstance(change, dict)}

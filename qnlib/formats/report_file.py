@@ -1,0 +1,25 @@
+"""The model inside a report: the target of the page's own download link, as base64 JSON."""
+
+import base64
+import re
+
+from qnlib.errors import ModelError
+from qnlib.formats import json_file
+from qnlib.formats.text import decoded
+from qnlib.model.model import Model
+
+SUFFIXES = (".html", ".htm")
+PREFIX = "data:application/json;base64,"
+# Users' text is escaped in a report, so only the link itself can hold this quote.
+LINK = re.compile(f'href="{PREFIX}([A-Za-z0-9+/]+={{0,2}})"')
+
+
+def link_target(model: Model) -> str:
+    return PREFIX + base64.b64encode(json_file.write(model)).decode()
+
+
+def read(data: bytes) -> Model:
+    found = LINK.search(decoded(data))
+    if not found or len(found[1]) % 4:
+        raise ModelError("This page holds no model. It is not a report from qnlib, or it is cut off.")
+    return json_file.read(base64.b64decode(found[1]))

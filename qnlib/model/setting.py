@@ -1,0 +1,68 @@
+"""The change `set`. Each function reads `model` and writes into `document`, its content."""
+
+from qnlib.errors import ModelError, shown, suggestion
+from qnlib.model import units
+from qnlib.model.changes import Set
+from qnlib.model.fields import Document
+from qnlib.model.model import Model, Service, index_of, services
+from qnlib.model.moves import detailed
+
+SETTABLE = {
+    "center": ("servers", "type", "rate_multipliers", "discipline"),
+    "class": ("population", "think_time", "arrival_rate", "priority", "share", "growth"),
+    "demand": ("demand", "visits", "service_time", "scv", "branch_probability"),
+    "memory domain": ("capacity", "order"),
+}
+
+
+def set_field(model: Model, document: Document, change: Set, classes: list[str]) -> None:
+    if change.class_name is not None:
+        if change.class_name not in classes:
+            raise ModelError(f'Class {shown(change.class_name)} is not among "classes". Give only one of the two.')
+        classes = [change.class_name]
+    names_classes = change.class_name is not None or change.classes is not None
+    if change.domain is not None and change.center is None and not names_classes:
+        kind, rows = "memory domain", [index_of("memory domain", change.domain, model.memory)]
+    elif change.domain is None and change.center is not None:
+        kind, rows = "demand" if names_classes else "center", [index_of("center", change.center, model.centers)]
+    elif change.domain is None and names_classes:
+        kind, rows = "class", [index_of("class", name, model.classes) for name in classes]
+    else:
+        raise ModelError('Say what to set: a "center", a "class", both for a demand, or a "domain" alone.')
+    if change.field not in SETTABLE[kind]:
+        of_demand = change.field in SETTABLE["demand"]
+        mend = 'Name both a "class" and a "center".' if of_demand else suggestion(change.field, SETTABLE[kind])
+        raise ModelError(f"A {kind} has no field {shown(change.field)} to set. {mend}")
+    if kind == "demand":
+        for name in classes:
+            set_demand(model, document, name, model.centers[rows[0]].name, change.field, change.value)
+        return
+    for row in rows:
+        part = document[{"center": "centers", "class": "classes", "memory domain": "memory"}[kind]][row]
+        # A center's type and the way that its speed is given go together.
+        if change.field == "rate_multipliers":
+            part.update(type="load_dependent", servers=None)
+        if change.field == "type" and change.value != part.get("type", "queueing"):
+            part.update(servers=None, rate_multipliers=None)
+        if part.get("servers", 1) is None:
+            del part["servers"]
+        part[change.field] = change.value
+
+
+def set_demand(model: Model, document: Document, name: str, center: str, field: str, value: object) -> None:
+    row = document["demands"][name]
+    entry = row.get(center, 0)
+    place = f"Class {shown(name)} at center {shown(center)}"
+    if field == "visits" and name in model.routing:
+        raise ModelError(f"{place}: Its visits follow from its routing. Use move, or change the routing.")
+    if field == "demand" and isinstance(value, int | float) and value >= 0:
+        visits = services(model, name).get(center, Service(float(name not in model.routing), 0)).visits
+        if value and not visits:
+            raise ModelError(f"{place}: It makes no visits, so it cannot have a demand of {value:g}. Give it visits.")
+        value = value / visits if visits else 0
+    if field in ("demand", "service_time"):
+        if not isinstance(entry, dict):
+            row[center] = value
+            return
+        entry, field = {key: item for key, item in entry.items() if key not in units.SERVICE_TIMES}, "service_time"
+    row[center] = detailed(entry) | {field: value}

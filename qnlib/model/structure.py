@@ -1,0 +1,115 @@
+"""Changes that add or remove parts of a model. Each function reads `model` and writes into `document`, its content."""
+
+import itertools
+import statistics
+
+from qnlib.errors import ModelError, shown
+from qnlib.model import moves
+from qnlib.model.changes import AddCenter, AddClass, Cache, FitOverhead, Route, Split
+from qnlib.model.fields import Document
+from qnlib.model.model import Model, index_of
+from qnlib.model.parts import Routing
+from qnlib.model.routing import bypassing, routed_visits
+from qnlib.model.setting import set_demand
+
+
+def split(model: Model, document: Document, change: Split, classes: list[str]) -> None:
+    k = index_of("center", change.center, model.centers)
+    _insert_center(model, document, k + 1, document["centers"][k] | {"name": change.name})
+    for name in classes:
+        moves.move(model, document, name, change.center, change.name, change.fraction)
+    for overhead in list(document.get("overhead", [])):
+        if overhead["center"] == change.center:
+            document["overhead"].append(overhead | {"center": change.name})
+
+
+def add_cache(model: Model, document: Document, change: Cache, classes: list[str]) -> None:
+    taken = {center.name for center in model.centers}
+    free = (f"{change.center[:180]} cache{f' {n}' if n > 1 else ''}" for n in itertools.count(1))
+    cache = change.name or next(name for name in free if name not in taken)
+    _insert_center(model, document, index_of("center", change.center, model.centers), {"name": cache, "type": "delay"})
+    for name in classes:
+        moves.move(model, document, name, change.center, cache, change.hit_ratio)
+        if cache in (row := document["demands"][name]):
+            hits = row[cache]["visits"] if isinstance(row[cache], dict) else change.hit_ratio
+            row[cache] = {"visits": hits, "service_time": change.hit_time}
+
+
+def fit_overhead(model: Model, document: Document, change: FitOverhead) -> None:
+    """Lazowska et al., Algorithm 13.1, with a least-squares line as its simple curve."""
+    loads, demands = zip(*change.measured, strict=True)
+    if len(set(loads)) < 2:
+        raise ModelError(f"Every measurement is at the load {loads[0]:g}. Give two different loads at least.")
+    slope, intercept = statistics.linear_regression(loads, demands)
+    load = model.classes[index_of("class", change.class_name, model.classes)].load or statistics.fmean(loads)
+    if slope * max(loads) < -1e-12 * max(demands) or (demand := intercept + slope * load) <= 0:
+        raise ModelError(f"The measured demand must grow with load, and be above 0 at the load {load:g}.")
+    set_demand(model, document, change.class_name, change.center, "demand", demand)
+    place = {"class": change.class_name, "center": change.center}
+    others = [overhead for overhead in document.get("overhead", []) if not place.items() <= overhead.items()]
+    document["overhead"] = [*others, place | {"load": load, "slope": round(max(slope, 0) * load / demand, 15)}]
+
+
+def route(model: Model, document: Document, change: Route) -> None:
+    for center in (change.source, change.to):
+        index_of("center", center, model.centers)
+    if change.class_name not in model.routing:
+        raise ModelError(f"Class {shown(change.class_name)} has no routing. Set its visits instead.")
+    row = document["routing"][change.class_name].setdefault("next", {}).setdefault(change.source, {})
+    rest = 1 - row.pop(change.to, 0)
+    row.update({center: min(p * (1 - change.probability) / rest, 1) for center, p in row.items() if rest})
+    row[change.to] = change.probability
+    visits = routed_visits(Routing.model_validate(document["routing"][change.class_name]))
+    for center, entry in (demands := document["demands"][change.class_name]).items():
+        demands[center] = moves.detailed(entry) | {"visits": visits.get(center, 0)}
+
+
+def add_class(document: Document, change: AddClass) -> None:
+    row = _row(change)
+    document["demands"][change.name] = row.pop("demands")
+    document["classes"].append(row)
+
+
+def add_center(model: Model, document: Document, change: AddCenter) -> None:
+    row = _row(change)
+    for name, entry in row.pop("demands", {}).items():
+        index_of("class", name, model.classes)
+        document["demands"][name][change.name] = entry
+        if routing := document.get("routing", {}).get(name):  # visited once, on the way in
+            routing.setdefault("next", {})[change.name], routing["enter"] = routing["enter"], {change.name: 1}
+    _insert_center(model, document, len(model.centers), row)
+
+
+def remove_class(document: Document, name: str) -> None:
+    if len(document["classes"]) == 1:
+        raise ModelError(f"{shown(name)} is the only class. Add another before removing it.")
+    document["classes"] = [row for row in document["classes"] if row["name"] != name]
+    for section in ("demands", "routing"):
+        document.get(section, {}).pop(name, None)
+    _forget_overhead(document, "class", name)
+
+
+def remove_center(model: Model, document: Document, name: str) -> None:
+    if len(model.centers) == 1:
+        raise ModelError(f"{shown(name)} is the only center. Add another before removing it.")
+    document["centers"] = [row for row in document["centers"] if row["name"] != name]
+    for row in document["demands"].values():
+        row.pop(name, None)
+    for class_name, routing in model.routing.items():
+        document["routing"][class_name] = bypassing(routing, name)
+    _forget_overhead(document, "center", name)
+
+
+def _row(change: AddClass | AddCenter) -> Document:
+    return change.model_dump(mode="json", exclude={"op", "enabled"}, exclude_unset=True, exclude_none=True)
+
+
+def _insert_center(model: Model, document: Document, position: int, row: Document) -> None:
+    if any(center.name == row["name"] for center in model.centers):
+        raise ModelError(f"There is already a center {shown(row['name'])}. Give the new one another name.")
+    document["centers"].insert(position, row)
+
+
+def _forget_overhead(document: Document, key: str, name: str) -> None:
+    if "overhead" in document:
+        document["overhead"] = [overhead for overhead in document["overhead"] if overhead[key] != name]

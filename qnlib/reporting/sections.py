@@ -1,0 +1,162 @@
+"""What a report says, the findings first. A study appears only if the model has what it needs."""
+
+from collections.abc import Callable, Iterator
+from typing import NamedTuple
+
+import pandas as pd
+
+from qnlib import study_tables, tables, wording
+from qnlib.change_wording import change_sentence
+from qnlib.charts import plan as plan_charts
+from qnlib.charts import results
+from qnlib.charts.what_if import scenario_chart
+from qnlib.errors import ModelError
+from qnlib.model.model import Model
+from qnlib.solver import solve
+from qnlib.studies.bottlenecks import bottlenecks
+from qnlib.studies.comparison import Comparison, compare, overlaid_curves
+from qnlib.studies.curves import MEASURES
+from qnlib.studies.goal_seek import most_load
+from qnlib.studies.growth import forecast
+from qnlib.studies.plans import cheapest_plan
+from qnlib.studies.progress import Progress
+from qnlib.studies.sensitivity import sensitivity
+
+MOST_CLASSES_DRAWN = 4
+SENSITIVITY_CHANGE = 0.1
+
+
+class Section(NamedTuple):
+    title: str
+    blocks: list[object]  # sentences, lists of them, tables and figures
+    level: int = 2
+
+
+def sections(model: Model, method: str, progress: Progress) -> Iterator[Section]:
+    comparison = compare(model, method, progress=_part(progress, 0))
+    order = list(comparison.findings)
+    studies: list[tuple[str, object, Callable[[Progress], list[object]]]] = [
+        ("Against load", True, lambda step: _curves(model, comparison, method, step)),
+        ("Headroom", model.goals, lambda step: _headroom(model, method, step)),
+        (
+            "Growth",
+            model.goals and any(part.growth for part in model.classes),
+            lambda step: _growth(model, order, method, step),
+        ),
+        ("Upgrades", model.goals and model.upgrades, lambda step: _plan(model, method, step)),
+        ("What matters most", True, lambda step: _sensitivity(model, method, step)),
+        ("The baseline in detail", True, lambda _: _detail(model, method)),
+    ]
+    done = {}
+    for number, (title, wanted, study) in enumerate(studies, start=1):
+        try:
+            done[title] = study(_part(progress, number)) if wanted else []
+        except ModelError as error:
+            done[title] = [f"Left out. {error}"]
+
+    headlines = [blocks[0] for title in ("Headroom", "Growth", "Upgrades") if (blocks := done[title])]
+    yield Section("Findings", [[*comparison.findings[order[0]], *headlines]])
+    if model.scenarios or model.goals:
+        frames = [
+            study_tables.comparison_table(model, comparison),
+            study_tables.goal_comparison_table(model, comparison),
+        ]
+        yield Section("Scenarios" if model.scenarios else "Goals", [frame for frame in frames if not frame.empty])
+    for scenario in model.scenarios:
+        steps = [change_sentence(change, model.time_unit) for change in scenario.changes if change.enabled]
+        changed = study_tables.input_table(comparison, scenario.name)
+        blocks = [
+            "; then ".join(s[0].lower() + s[1:] if i else s for i, s in enumerate(steps)) + "."
+            if steps
+            else "No changes."
+        ]
+        yield Section(
+            scenario.name, [*blocks, comparison.findings[scenario.name], *([] if changed.empty else [changed])], 3
+        )
+    yield from (Section(title, blocks) for title, blocks in done.items() if blocks and title != "Headroom")
+    yield Section(
+        "Inputs", [study_tables.class_inputs(model), study_tables.center_inputs(model), *_upgrade_inputs(model)]
+    )
+    yield Section("Method", _method(comparison))
+
+
+def _part(progress: Progress, number: int) -> Progress:
+    return progress and (lambda share: progress((number + share) / 7))
+
+
+def _curves(model: Model, comparison: Comparison, method: str, progress: Progress) -> list[object]:
+    order = list(comparison.findings)
+    blocks: list[object] = [
+        "A dot marks each scenario's own load. The bands are the baseline's asymptotic and balanced bounds."
+    ]
+    for part in model.classes[:MOST_CLASSES_DRAWN]:
+        curves = overlaid_curves(comparison, part.name, method, progress=progress)
+        blocks += [wording.limit_sentence(model, bottlenecks(model, part.name))]
+        blocks += [scenario_chart(curves, order, order[0], measure) for measure in reversed(MEASURES)]
+        blocks += [list(dict.fromkeys(note for curve in curves.values() for note in curve.warnings if not curve.exact))]
+    if len(model.classes) > MOST_CLASSES_DRAWN:
+        blocks.append(f"Only the first {MOST_CLASSES_DRAWN} classes are drawn.")
+    return blocks
+
+
+def _headroom(model: Model, method: str, progress: Progress) -> list[object]:
+    only = model.classes[0].name if len(model.classes) == 1 else None
+    return [most_load(model, only, method, progress=progress).sentence]
+
+
+def _growth(model: Model, order: list[str], method: str, progress: Progress) -> list[object]:
+    found = forecast(model, method=method, progress=progress)
+    charts = [plan_charts.growth_chart(model, found, order, goal) for goal in found.failures["goal"][:1]]
+    sentence = f"With growth, in the {study_tables.forecast_sentence(found, order[0]).replace('B', 'b', 1)}"
+    return [sentence, study_tables.forecast_table(found), *charts, list(found.warnings)]
+
+
+def _plan(model: Model, method: str, progress: Progress) -> list[object]:
+    plan = cheapest_plan(model, method=method, progress=progress)
+    whose = f"The best response time of {plan.class_name} at each cost:"
+    return [
+        plan.sentence,
+        list(plan.warnings),
+        whose,
+        plan_charts.frontier_chart(model, plan),
+        study_tables.frontier_table(model, plan),
+    ]
+
+
+def _sensitivity(model: Model, method: str, progress: Progress) -> list[object]:
+    table = sensitivity(model, None, "response_time", SENSITIVITY_CHANGE, method, progress=progress)
+    whose = f"For {model.classes[0].name}: " if len(model.classes) > 1 else ""
+    sentence = whose + study_tables.sensitivity_sentence(table, "response_time", SENSITIVITY_CHANGE)
+    return [sentence, plan_charts.tornado_chart(table, "response_time", SENSITIVITY_CHANGE)]
+
+
+def _detail(model: Model, method: str) -> list[object]:
+    solution = solve(model, method)
+    frames = [tables.class_table(solution), tables.center_table(solution)]
+    return [results.utilization_chart(solution), *frames, tables.UTILIZATION_NOTE, list(solution.warnings)]
+
+
+def _upgrade_inputs(model: Model) -> list[pd.DataFrame]:
+    rows = [
+        (
+            u.name,
+            "; ".join(change_sentence(change, model.time_unit) for change in u.changes),
+            u.cost,
+            u.repeat,
+            u.group or "",
+        )
+        for u in model.upgrades
+    ]
+    return [pd.DataFrame(rows, columns=["Upgrade", "What it does", "Cost", "Up to", "Group"])] if rows else []
+
+
+def _method(comparison: Comparison) -> list[object]:
+    used: dict[str, list[str]] = {}
+    for row in comparison.scenarios.dropna(subset="method").to_dict("records"):
+        used.setdefault(wording.method_used(row["method"], row["exact"]), []).append(row["scenario"])
+    return [
+        "The system is modelled as a separable queueing network and solved by mean value analysis (MVA), as in "
+        "Lazowska et al., Quantitative System Performance. Every figure is a long-run mean. Exact means exact for the "
+        "model: the results are only as good as its inputs, and leave out effects that no change describes.",
+        [f"Solved by {method}: {', '.join(names)}." for method, names in used.items()],
+    ]

@@ -1,0 +1,229 @@
+"""The baseline beside its scenarios."""
+
+import json
+import math
+from collections.abc import Iterator
+from dataclasses import dataclass, field
+from typing import Any, NamedTuple
+
+import numpy as np
+import pandas as pd
+
+from qnlib import wording
+from qnlib.arrays import loads_of, network_of
+from qnlib.change_wording import measure_value
+from qnlib.errors import ModelError, SaturationError
+from qnlib.model.model import Model, without_alternatives
+from qnlib.model.modify import modify
+from qnlib.separable.network import Measures
+from qnlib.solution import Solution
+from qnlib.solver import solve
+from qnlib.studies import goals
+from qnlib.studies.axes import Axis
+from qnlib.studies.bottlenecks import busiest_center
+from qnlib.studies.curves import MEASURES, Curve, curve
+from qnlib.studies.differences import differences
+from qnlib.studies.progress import Progress, tracked
+
+SOLVED, SATURATED, BROKEN = "solved", "saturated", "does not apply"
+NOTICEABLE = 0.005
+MOST_CLASSES_NAMED = 4
+
+
+class Case(NamedTuple):
+    """The baseline or one scenario. It has no model if its changes do not apply, and no solution if it is saturated."""
+
+    name: str
+    cost: float | None
+    model: Model | None
+    solution: Solution | None
+    problem: str | None
+
+    @property
+    def status(self) -> str:
+        return BROKEN if self.model is None else SATURATED if self.solution is None else SOLVED
+
+
+@dataclass(frozen=True, eq=False)
+class Comparison:
+    """Tidy tables, each with a column "scenario". The baseline comes first."""
+
+    scenarios: pd.DataFrame
+    """status, problem, cost, method, exact, bottleneck and capacity_used."""
+    classes: pd.DataFrame = field(repr=False)
+    """class, throughput, response_time, each one's change as a share of the baseline's, and whether it got worse."""
+    goals: pd.DataFrame = field(repr=False)
+    """As from `check_goals`."""
+    inputs: pd.DataFrame = field(repr=False)
+    """input, before and after, in words."""
+    findings: dict[str, list[str]] = field(repr=False)
+    """By scenario, in sentences."""
+    _cases: tuple[Case, ...] = field(repr=False)
+
+    def to_dict(self) -> dict[str, Any]:
+        """Strict JSON: each table as a list of rows."""
+        names = ("scenarios", "classes", "goals", "inputs")
+        tables = {name: getattr(self, name).replace({math.nan: None}).to_dict("records") for name in names}
+        content: dict[str, Any] = json.loads(json.dumps(tables | {"findings": self.findings}, allow_nan=False))
+        return content
+
+
+def compare(model: Model, method: str = "auto", *, progress: Progress = None) -> Comparison:
+    """Solve the baseline and each scenario. One that is saturated or no longer applies says so, and blocks no other."""
+    cases = [_solved(name, cost, variant, method) for name, cost, variant in tracked(variants(model), progress)]
+    if cases[0].model is None:
+        raise ModelError(cases[0].problem)
+    baseline = cases[0]
+    classes = pd.DataFrame(
+        [row for case in cases for row in _class_rows(case, baseline)],
+        columns=["scenario", "class", *MEASURES, *(f"{measure}_change" for measure in MEASURES)],
+    )
+    classes["worse"] = classes["response_time_change"] > NOTICEABLE
+    tables = {case.name: goals.goal_table(case.model, _measures(case.model, case)) for case in cases if case.model}
+    changed = [(case.name, *row) for case in cases[1:] if case.model for row in differences(model, case.model)]
+    return Comparison(
+        scenarios=pd.DataFrame(map(_summary, cases)),
+        classes=classes,
+        goals=pd.concat(tables, names=["scenario"]).reset_index(level=0).reset_index(drop=True),
+        inputs=pd.DataFrame(changed, columns=["scenario", "input", "before", "after"]),
+        findings={
+            case.name: list(_findings(case, baseline, classes[classes["scenario"] == case.name], tables.get(case.name)))
+            for case in cases
+        },
+        _cases=tuple(cases),
+    )
+
+
+def variants(model: Model) -> list[tuple[str, float | None, Model | ModelError]]:
+    """The name, cost and system of the baseline and each scenario, or the reason why a scenario has no system."""
+    name, baseline = "Baseline", without_alternatives(model)
+    while any(scenario.name == name for scenario in model.scenarios):
+        name += " (unchanged)"
+    found: list[tuple[str, float | None, Model | ModelError]] = [(name, None, baseline)]
+    for scenario in model.scenarios:
+        try:
+            found.append((scenario.name, scenario.cost, modify(baseline, scenario.changes)))
+        except ModelError as error:
+            found.append((scenario.name, scenario.cost, error))
+    return found
+
+
+def missing_goals(comparison: Comparison) -> list[str]:
+    """The scenarios that miss a goal, or that could not be solved to show that they do not."""
+    missed = comparison.goals["scenario"][comparison.goals["status"].isin(goals.FAILED)]
+    return [case.name for case in comparison._cases if case.status != SOLVED or case.name in set(missed)]
+
+
+def overlaid_curves(
+    comparison: Comparison, class_name: str, method: str = "auto", *, progress: Progress = None
+) -> dict[str, Curve]:
+    """By scenario: the curve of one class, over one range of loads, wherever that class is of the same kind."""
+    axes = {
+        case.name: Axis.of(case.model, class_name)
+        for case in comparison._cases
+        if case.model and any(part.name == class_name for part in case.model.classes)
+    }
+    counted = next((axis.counts_customers for axis in axes.values()), None)
+    axes = {name: axis for name, axis in axes.items() if axis.counts_customers == counted}
+    ends = [axis.usual_end for axis in axes.values()]
+    # One very fast scenario must not squeeze the others into a corner.
+    end = max([min(max(ends, default=1), 3 * min(ends, default=1)), *(1.1 * axis.current for axis in axes.values())])
+    end = math.ceil(end) if counted else end
+    return {
+        name: curve(axis.model, class_name, axis.points(min(end, axis.furthest)), method)
+        for name, axis in tracked(axes.items(), progress)
+    }
+
+
+def _solved(name: str, cost: float | None, variant: Model | ModelError, method: str) -> Case:
+    if isinstance(variant, ModelError):
+        return Case(name, cost, None, None, str(variant))
+    try:
+        return Case(name, cost, variant, solve(variant, method), None)
+    except ModelError as error:
+        return Case(name, cost, variant if isinstance(error, SaturationError) else None, None, str(error))
+
+
+def _measures(model: Model, case: Case) -> Measures:
+    if case.solution is None:
+        return goals.results_of(model, "auto").measures  # saturated, so nothing is solved
+    return Measures(*(part[None] for part in case.solution._measures))
+
+
+def _bottleneck(case: Case) -> tuple[str | None, float]:
+    if case.solution:
+        return busiest_center(case.solution) or (None, math.nan)
+    if case.model is None:
+        return None, math.nan
+    network = network_of(case.model)
+    offered = network.open_work(loads_of(case.model)) / network.capacities
+    return case.model.centers[offered.argmax()].name, float(offered.max())
+
+
+def _summary(case: Case) -> dict[str, object]:
+    center, used = _bottleneck(case)
+    return {
+        "scenario": case.name,
+        "status": case.status,
+        "problem": case.problem,
+        "cost": math.nan if case.cost is None else case.cost,
+        "method": case.solution and case.solution.method,
+        "exact": case.solution and case.solution.exact,
+        "bottleneck": center,
+        "capacity_used": used,
+    }
+
+
+def _class_rows(case: Case, baseline: Case) -> Iterator[tuple[object, ...]]:
+    names = [part.name for part in case.model.classes] if case.model else []
+    now, before = (
+        (own.solution.classes if own.solution else pd.DataFrame())
+        .reindex(index=names, columns=MEASURES)
+        .to_numpy(float)
+        for own in (case, baseline)
+    )
+    changes = now / np.where(before > 0, before, np.nan) - 1
+    for name, values, shares in zip(names, now.tolist(), changes.tolist(), strict=True):
+        yield case.name, name, *values, *shares
+
+
+def _findings(case: Case, baseline: Case, classes: pd.DataFrame, goal_table: pd.DataFrame | None) -> Iterator[str]:
+    if case.model is None or case.solution is None or goal_table is None:
+        yield ("This scenario does not apply. " if case.model is None else "") + str(case.problem)
+        return
+    unit, rows = case.model.time_unit, classes.to_dict("records")
+    rows.sort(key=lambda row: not row["worse"])
+    for row in rows[:MOST_CLASSES_NAMED]:
+        yield _class_sentence(row, unit, several=len(rows) > 1, compared=case is not baseline)
+    if more := sum(row["worse"] for row in rows[MOST_CLASSES_NAMED:]):
+        yield f"{more} more classes get worse."
+    (center, used), (old_center, _) = _bottleneck(case), _bottleneck(baseline)
+    if center is not None:
+        verb = "is" if case is baseline or old_center is None else "is still"
+        verb = f"moves from {old_center} to" if old_center not in (None, center) else verb
+        yield f"The bottleneck {verb} {center}, at {wording.percentage(used)} of its capacity."
+    missed = goal_table[goal_table["status"] == goals.MISSED]
+    for row in missed.to_dict("records"):
+        yield f"Goal missed: {row['goal']}. It is {measure_value(row['measure'], row['value'], unit)}."
+    if missed.empty and (goal_table["status"] == goals.MET).any():
+        yield "Every goal is met." if (goal_table["status"] == goals.MET).all() else "Every goal that applies is met."
+    if not case.solution.exact:
+        yield f"Method: {wording.method_used(case.solution.method, exact=False)}."
+
+
+def _class_sentence(row: dict[Any, Any], unit: str, *, several: bool, compared: bool) -> str:
+    if math.isnan(row["response_time"]):
+        return f"There are no customers in {row['class']}."
+    parts = []
+    for measure in reversed(MEASURES):
+        value, change = measure_value(measure, row[measure], unit), row[f"{measure}_change"]
+        if not compared or math.isnan(change):
+            verb = "is"
+        elif abs(change) < NOTICEABLE:
+            verb = "stays at about"
+        else:
+            verb = f"{'rises' if change > 0 else 'falls'} by {wording.percentage(abs(change))}, to"
+        parts.append(f"{measure.replace('_', ' ')} {verb} {value}")
+    lead = f"Worse for {row['class']}: " if row["worse"] else f"For {row['class']}, " if several else ""
+    sentence = f"{lead}{'; '.join(parts)}."
+    return sentence[0].upper() + sentence[1:]

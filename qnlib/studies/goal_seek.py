@@ -1,0 +1,212 @@
+"""The most load, the least speed-up and the fewest servers that meet a model's goals."""
+
+import math
+from collections.abc import Callable
+from dataclasses import dataclass, field
+
+import numpy as np
+import pandas as pd
+
+from qnlib import limits, wording
+from qnlib.arrays import loads_of, network_of
+from qnlib.change_wording import goal_sentence, measure_value
+from qnlib.errors import ModelError, shown
+from qnlib.model.fields import Document
+from qnlib.model.model import Model, index_of, without_alternatives
+from qnlib.model.modify import modify
+from qnlib.separable.network import Floats
+from qnlib.solver import Results, solve_at
+from qnlib.studies import goals
+from qnlib.studies.axes import Axis
+from qnlib.studies.parameters import with_amount
+from qnlib.studies.progress import Progress
+from qnlib.studies.search import Search
+
+EVERY_POPULATION_UP_TO = 1024
+EVERY_SERVER_COUNT_UP_TO = 128
+# Without a goal that bounds it, load is searched to this many times the knee or the present load.
+HORIZON = 20
+SPEED_UPS = [*np.geomspace(1, 16, 65).tolist(), *np.geomspace(16, 2**20, 33)[1:].tolist()]
+
+
+@dataclass(frozen=True, eq=False)
+class Seek:
+    """The answer of a goal seek."""
+
+    value: float | None
+    """None if no value meets the goals."""
+    center: str | None
+    """The center that stops any better value, or prevents every value. None if no center is the cause."""
+    sentence: str
+    exact: bool
+    limited: bool
+    """False if the goals were still met at the end of the range that was searched, which `value` then is."""
+    changes: list[Document] = field(repr=False)
+    """What makes the answer a scenario."""
+    goals: pd.DataFrame = field(repr=False)
+    """As from `check_goals`: at the answer, or else at the value that came nearest."""
+
+
+def most_load(model: Model, class_name: str | None = None, method: str = "auto", *, progress: Progress = None) -> Seek:
+    """The highest whole population or arrival rate of a class; without a class, the highest factor on every load."""
+    model = without_alternatives(model)
+    goals.require_goals(model)
+    axis, network = Axis.of(model, class_name, "class" if class_name is not None else "all"), network_of(model)
+    end = _furthest_useful_load(axis)
+    if axis.counts_customers:
+        dense = np.arange(1, min(end, EVERY_POPULATION_UP_TO) + 1)
+        grid = np.unique([*dense, *np.geomspace(1, math.floor(end), 200).round()])
+    else:
+        grid = np.unique([*np.linspace(0, end, 65)[1:], *np.geomspace(end / 1e6, end, 21)])
+
+    def judge(values: list[float]) -> Floats:
+        return goals.shortfalls(model, solve_at(model, network, axis.loads(np.array(values)), method).measures)
+
+    part = model.classes[axis.c]
+    template = (
+        {"op": "scale_load"} if class_name is None else {"op": "set", "class": part.name, "field": part.load_field}
+    )
+    whose = f" for {part.name}" if class_name is not None and len(model.classes) > 1 else ""
+    search = Search(judge, whole=axis.counts_customers, batch=32)
+    found = search.first(grid[::-1].tolist(), progress)
+
+    def lead(value: float) -> str:
+        load = wording.load(axis, value if axis.counts_customers else _safely_rounded(value, math.floor)) + whose
+        if found and found[1] is None:
+            return f"The goals are still met at {load}, where the search ended."
+        return f"The most load that meets the goals is {load}."
+
+    seek = _answer(model, template, method, search, found, lead, f"No load{whose}", "Beyond it")
+    return seek if found is None or found[1] is not None else Seek(**vars(seek) | {"limited": False})
+
+
+def least_speed_up(model: Model, center: str, method: str = "auto", *, progress: Progress = None) -> Seek:
+    """The smallest factor, from 1 up, on the speed of a center."""
+    index_of("center", center, model.centers)
+
+    def lead(value: float) -> str:
+        if value == 1:
+            return f"The goals are met already, with no speed-up of {center}."
+        return f"{center} must be {wording.figure(_safely_rounded(value, math.ceil))} times as fast to meet the goals."
+
+    template = {"op": "speed_up", "center": center}
+    return _least(model, template, SPEED_UPS, method, progress, lead, f"No speed-up of {center}")
+
+
+def fewest_servers(model: Model, center: str, method: str = "auto", *, progress: Progress = None) -> Seek:
+    """The smallest number of servers at a queueing center, which may be fewer than it has."""
+    k = index_of("center", center, model.centers)
+    if model.centers[k].type != "queueing":
+        raise ModelError(f"Center {shown(center)} is not a queueing center, so it has no servers. Seek its speed-up.")
+    network, loads = network_of(model), loads_of(model)
+    # With this many nobody waits, and the strictest goal for its utilization is met.
+    busy = loads[~network.is_open].sum() + network.open_work(loads)[k]
+    strictest = min((goal.limit for goal in model.goals if goal.center == center), default=1)
+    most = int(min(2 * busy / strictest + 30, limits.SERVERS))
+    grid = np.unique([*range(1, min(most, EVERY_SERVER_COUNT_UP_TO) + 1), *np.geomspace(1, most, 60).round()])
+
+    def lead(value: float) -> str:
+        return f"{center} needs {value:,.0f} server{'s' if value > 1 else ''}; it has {model.centers[k].servers:,}."
+
+    template = {"op": "set", "center": center, "field": "servers"}
+    return _least(model, template, grid.tolist(), method, progress, lead, f"No number of servers at {center}")
+
+
+def _least(
+    model: Model,
+    template: Document,
+    grid: list[float],
+    method: str,
+    progress: Progress,
+    lead: Callable[[float], str],
+    none: str,
+) -> Seek:
+    model = without_alternatives(model)
+    goals.require_goals(model)
+
+    def judge(values: list[float]) -> Floats:
+        return goals.shortfalls(model, _at(model, template, values[0], method)[1].measures)
+
+    search = Search(judge, whole=template["op"] == "set", batch=1)
+    return _answer(model, template, method, search, search.first(grid, progress), lead, none, "With less")
+
+
+def _at(model: Model, template: Document, value: float, method: str) -> tuple[Model, Results]:
+    changed = modify(model, [with_amount(template, value)])
+    return changed, goals.results_of(changed, method)
+
+
+def _answer(
+    model: Model,
+    template: Document,
+    method: str,
+    search: Search,
+    found: tuple[float, float | None] | None,
+    lead: Callable[[float], str],
+    none: str,
+    past: str,
+) -> Seek:
+    tried = search.shortfalls
+    if found:
+        value, failing = found
+    else:  # the last of the values that come nearest, since a tie means that going further does not help
+        value = failing = min(reversed(tried), key=lambda value: round(goals.worst(tried[value]), 6))
+    changed, results = _at(model, template, value, method)
+    sentence, center, exact = lead(value) if found else f"{none} meets the goals.", None, results.exact
+    if failing is not None:
+        at_failure, failure = _at(model, template, failing, method)
+        g = int(np.nan_to_num(tried[failing], nan=-1).argmax())
+        center, cause = _cause(at_failure, failure, g)
+        exact, goal = exact and failure.exact, model.goals[g]
+        named = f'"{goal_sentence(goal, model.time_unit)}"'
+        reached = goals.goal_values(model, failure.measures)[0, g]
+        if math.isnan(reached):
+            sentence += f" {past if found else 'At best'}, {cause}."
+        elif found:
+            sentence += f" {past}, {named} is missed: {cause}."
+        elif any(not row[g] > 0 for row in tried.values()):
+            sentence += f" They conflict: where {named} is met, another is missed. At the best compromise, {cause}."
+        else:
+            best = measure_value(goal.measure, reached, model.time_unit)
+            sentence += f" {named} is always missed, at {best} in the best case: {cause}."
+    sentence += "" if exact else f" Method: {wording.method_used(results.method, exact=False)}."
+    table = goals.goal_table(changed, results.measures).assign(exact=results.exact)
+    changes = [with_amount(template, value)] if found else []
+    return Seek(value if found else None, center, sentence, exact, True, changes, table)
+
+
+def _cause(model: Model, results: Results, g: int) -> tuple[str | None, str]:
+    """The center to blame for missing goal `g`, and a clause that says why."""
+    goal, measures = model.goals[g], results.measures
+    if math.isnan(measures.throughput[0, 0]):
+        network = network_of(model)
+        center = model.centers[(network.open_work(loads_of(model)) / network.capacities).argmax()].name
+        return center, f"{center} is saturated"
+    if goal.measure == "utilization":
+        return goal.subject, f"{goal.subject} is too busy"
+    c = index_of("class", goal.subject, model.classes)
+    part, times = model.classes[c], measures.residence_time[0, c]
+    if goal.measure == "throughput" and (part.is_open or part.load <= goal.limit * (part.think_time or 0)):
+        return None, f"{part.name} does not send that many requests, however fast the centers are"
+    center = model.centers[times.argmax()].name
+    return center, f"{center} takes {wording.percentage(times.max() / times.sum())} of the response time of {part.name}"
+
+
+def _furthest_useful_load(axis: Axis) -> float:
+    """Past saturation no goal is met, nor a response-time goal past the asymptotic bound R ≥ N·Dmax − Z."""
+    model, network = axis.model, network_of(axis.model)
+    ends = [full * (1 + 1e-9)] if (full := axis.saturation) else []
+    growth = np.diff(axis.loads(np.array([0.0, 1.0])), axis=0)[0]
+    for goal in model.goals:
+        c = goals.position_of(model, goal)
+        if goal.measure == "response_time" and c is not None and growth[c] and not network.is_open[c]:
+            if largest := (network.demands[c] / network.top_speeds).max():
+                beyond = ((goal.limit + network.think_times[c]) / largest + 2) / growth[c]
+                ends.append(max(beyond, axis.current) if model.overhead else beyond)
+    return float(min(min(ends, default=HORIZON * max(axis.knee or 0, axis.current, 1)), axis.furthest))
+
+
+def _safely_rounded(value: float, direction: Callable[[float], int]) -> float:
+    """Four digits, toward the side on which the goals are met."""
+    unit = 10.0 ** (math.floor(math.log10(value)) - 3)
+    return direction(round(value / unit, 2)) * unit

@@ -1,0 +1,89 @@
+"""The numbers of a model that can be varied, each as a change with its amount left out."""
+
+import math
+from collections.abc import Iterator, Mapping
+from typing import Any, NamedTuple
+
+import numpy as np
+
+from qnlib.errors import ModelError, shown
+from qnlib.model.changes import AMOUNTS
+from qnlib.model.fields import Document
+from qnlib.model.model import Model, services
+from qnlib.model.parts import LOAD_FIELDS, Demand
+from qnlib.studies.axes import round_step
+
+
+class Parameter(NamedTuple):
+    label: str
+    template: Document
+    current: float
+    low: float  # a range worth looking at
+    high: float
+    whole: bool = False
+
+    @property
+    def step(self) -> float:
+        return 1.0 if self.whole else round_step((self.high - self.low) / 200)
+
+    def values(self, low: float, high: float, count: int) -> list[float]:
+        values = np.linspace(low, high, count)
+        return [float(f"{value:.12g}") for value in np.unique(values.round() if self.whole else values)]
+
+
+def with_amount(template: Mapping[str, Any], amount: float) -> Document:
+    if not isinstance(template, Mapping) or str(template.get("op")) not in AMOUNTS:
+        raise ModelError(
+            f'{shown(template)} has no amount to vary. Give a change without it, such as {{"op": "scale_load"}}.'
+        )
+    return {**template, AMOUNTS[template["op"]]: amount}
+
+
+def parameters(model: Model) -> dict[str, Parameter]:
+    """By label: those of whole centers and classes first, then those of single demands."""
+    return {parameter.label: parameter for parameter in (*_of_parts(model), *_of_demands(model))}
+
+
+def _field(label: str, field: str, place: Document, current: float, *, whole: bool = False) -> Parameter:
+    template = {"op": "set", **place, "field": field}
+    if whole:
+        return Parameter(label, template, current, min(current, 1), max(math.ceil(2 * current), 4), current % 1 == 0)
+    step = round_step((current or 1) / 100)
+    return Parameter(label, template, current, min(10 * step, current), step * math.ceil(2 * (current or 1) / step))
+
+
+def _of_parts(model: Model) -> Iterator[Parameter]:
+    unit = model.time_unit
+    for center in model.centers:
+        yield Parameter(f"Speed of {center.name} (×)", {"op": "speed_up", "center": center.name}, 1, 0.5, 5)
+    for part in model.classes:
+        for field in LOAD_FIELDS[part.type]:
+            suffix = {"think_time": f" ({unit})", "arrival_rate": f" (/{unit})"}.get(field, "")
+            label = f"{field.replace('_', ' ').capitalize()} of {part.name}{suffix}"
+            yield _field(label, field, {"class": part.name}, getattr(part, field), whole=field == "population")
+    yield Parameter("Load of all classes (×)", {"op": "scale_load"}, 1, 0.2, 3)
+    for center in model.centers:
+        if center.type == "queueing":
+            yield _field(f"Servers at {center.name}", "servers", {"center": center.name}, center.servers, whole=True)
+            yield Parameter(f"Cache hit ratio at {center.name}", {"op": "cache", "center": center.name}, 0, 0, 0.95)
+
+
+def _of_demands(model: Model) -> Iterator[Parameter]:
+    unit = model.time_unit
+    for part in model.classes:
+        routing = model.routing.get(part.name)
+        for center, service in services(model, part.name).items():
+            place, where = {"class": part.name, "center": center}, f"of {part.name} at {center}"
+            if service.demand:
+                yield _field(f"Demand {where} ({unit})", "demand", place, service.demand)
+            if service.demand and (routing or isinstance(model.demands[part.name][center], Demand)):
+                yield _field(f"Service time {where} ({unit})", "service_time", place, service.time)
+                if not routing:
+                    yield _field(f"Visits {where}", "visits", place, service.visits)
+        for source, row in routing.next.items() if routing else ():
+            for target, chance in row.items():
+                if 0 < chance < 1:
+                    template = {"op": "route", "class": part.name, "from": source, "to": target}
+                    yield Parameter(
+                        f"Chance that {part.name} go from {source} to {target}", template, chance, 0.05, 0.95
+                    )

@@ -1,0 +1,60 @@
+"""Which inputs matter: each is moved down and up in turn, with the others held."""
+
+import math
+from collections.abc import Iterator
+
+import pandas as pd
+
+from qnlib.errors import ModelError, shown, unknown
+from qnlib.model.fields import Document
+from qnlib.model.model import Model, without_alternatives
+from qnlib.model.modify import modify
+from qnlib.solver import solve
+from qnlib.studies import goals
+from qnlib.studies.bottlenecks import class_index
+from qnlib.studies.curves import MEASURES
+from qnlib.studies.progress import Progress, checked_share, tracked
+
+
+def sensitivity(
+    model: Model,
+    class_name: str | None = None,
+    measure: str = "response_time",
+    change: float = 0.1,
+    method: str = "auto",
+    *,
+    progress: Progress = None,
+) -> pd.DataFrame:
+    """How a class's response time or throughput answers to ± `change` in each center's demands, load and think time.
+
+    The columns are input, base, low and high (the measure with the input lowered and raised; NaN if that saturates),
+    swing (the range of the three; infinite if one saturates) and exact. The largest swing comes first.
+    """
+    if measure not in MEASURES:
+        raise ModelError(unknown("measure", measure, MEASURES))
+    model, c, change = without_alternatives(model), class_index(model, class_name), checked_share("change", change)
+    solution = solve(model, method)
+    if not model.classes[c].load:
+        raise ModelError(f"Class {shown(model.classes[c].name)} has no load. Give it some, or pick another class.")
+    base, rows = float(solution.classes[measure].iloc[c]), []
+    for (label, lower), (_, higher) in tracked(
+        list(zip(_moved(model, 1 - change), _moved(model, 1 + change), strict=True)), progress
+    ):
+        # One method throughout, or its error would pass for an effect.
+        found = [goals.results_of(modify(model, [step]), solution.method) for step in (lower, higher)]
+        low, high = (float(goals.measure_of(results.measures, measure)[0, c]) for results in found)
+        swing = math.inf if math.isnan(low + high) else max(base, low, high) - min(base, low, high)
+        rows.append((label, base, low, high, swing, all(results.exact for results in found)))
+    table = pd.DataFrame(rows, columns=["input", "base", "low", "high", "swing", "exact"])
+    return table.sort_values("swing", ascending=False, kind="stable", ignore_index=True)
+
+
+def _moved(model: Model, factor: float) -> Iterator[tuple[str, Document]]:
+    for center in model.centers:
+        yield f"Demand at {center.name}", {"op": "scale_demand", "center": center.name, "factor": factor}
+    for part in model.classes:
+        label = f"{part.load_field.replace('_', ' ').capitalize()} of {part.name}"
+        yield label, {"op": "scale_load", "classes": [part.name], "factor": factor}
+        if part.think_time:
+            setting = {"op": "set", "class": part.name, "field": "think_time", "value": part.think_time * factor}
+            yield f"Think time of {part.name}", setting

@@ -1,0 +1,104 @@
+"""What errors in the inputs do to a curve and to the goals, by seeded random draws."""
+
+import math
+from dataclasses import dataclass, field, replace
+
+import numpy as np
+import pandas as pd
+
+from qnlib import limits
+from qnlib.arrays import loads_of, network_of
+from qnlib.change_wording import goal_sentence
+from qnlib.errors import ModelError, shown
+from qnlib.model.model import Model
+from qnlib.solver import solve_at
+from qnlib.studies import goals
+from qnlib.studies.axes import Axis
+from qnlib.studies.curves import MEASURES
+from qnlib.studies.progress import Progress, checked_count, checked_share, tracked
+
+PERCENTILES = {"low": 0.05, "median": 0.5, "high": 0.95}
+BAND_POINTS = 24
+
+
+@dataclass(frozen=True, eq=False)
+class Uncertainty:
+    chance: float | None
+    """The share of draws that meet every goal at the model's load. None without goals."""
+    margin: float | None
+    """How far `chance` may be from what endless draws would give, at 95% confidence."""
+    saturated: float
+    """The share of draws that are saturated at the model's load."""
+    goals: pd.DataFrame = field(repr=False)
+    """goal, and its own chance."""
+    band: pd.DataFrame = field(repr=False)
+    """load, measure, and low, median and high: the 5th, 50th and 95th percentiles. NaN where those draws saturate."""
+    method: str
+
+
+def uncertainty(
+    model: Model,
+    class_name: str | None = None,
+    *,
+    demands: float = 0.1,
+    loads: float = 0.0,
+    think_times: float = 0.0,
+    draws: int = 200,
+    seed: int = 1,
+    method: str = "auto",
+    progress: Progress = None,
+) -> Uncertainty:
+    """Draw each demand, load and think time independently and uniformly within ± its share of the stated value.
+
+    The band follows one class against its own load, so that load is drawn for the chances but not for the band.
+    """
+    spreads = [
+        checked_share(f"error of the {what}", share)
+        for what, share in (("demands", demands), ("loads", loads), ("think times", think_times))
+    ]
+    if isinstance(seed, bool) or not isinstance(seed, int) or seed < 0:
+        raise ModelError(f"The seed is {shown(seed)}. It must be a whole number, 0 or more.")
+    axis, network, random = Axis.of(model, class_name), network_of(model), np.random.default_rng(seed)
+    points = axis.points()
+    at = np.unique([*points[np.linspace(0, len(points) - 1, BAND_POINTS).round().astype(int)], axis.current])
+    stated = np.vstack([axis.loads(at), loads_of(model)])
+    method = solve_at(model, network, stated, method).method
+    values, shortfalls = [], []
+    for _ in tracked(range(checked_count("draws", draws, limits.DRAWS)), progress):
+        drawn_demands, load_factors, drawn_think_times = (
+            stated_values * (1 + spread * random.uniform(-1, 1, stated_values.shape))
+            for stated_values, spread in zip(
+                (network.demands, np.ones(len(model.classes)), network.think_times), spreads, strict=True
+            )
+        )
+        drawn_loads = stated * load_factors
+        drawn_loads[:-1, axis.c] = at
+        drawn = replace(network, demands=drawn_demands, think_times=drawn_think_times)
+        measures = solve_at(model, drawn, drawn_loads, method).measures
+        values.append([goals.measure_of(measures, measure)[:, axis.c] for measure in MEASURES])
+        shortfalls.append(goals.shortfalls(model, measures)[-1])
+
+    # A saturated draw ranks above every other, so it widens the band instead of dropping out of it.
+    ranked = np.nan_to_num(np.array(values), nan=np.inf)
+    percentiles = np.quantile(ranked[..., :-1], list(PERCENTILES.values()), axis=0, method="inverted_cdf")
+    columns = dict(zip(PERCENTILES, np.where(np.isinf(percentiles), np.nan, percentiles).reshape(3, -1), strict=True))
+    band = pd.DataFrame({"load": np.tile(at, 2), "measure": np.repeat(MEASURES, len(at))} | columns)
+    applies = ~np.isnan(shortfalls).all(axis=0)
+    met = ~(np.array(shortfalls) > 0)[:, applies]
+    names = [goal_sentence(goal, model.time_unit) for goal, used in zip(model.goals, applies, strict=True) if used]
+    chance = float(met.all(axis=1).mean()) if names else None
+    return Uncertainty(
+        chance=chance,
+        margin=None if chance is None else _margin(chance, draws),
+        saturated=float(np.isinf(ranked[:, 0, -1]).mean()),
+        goals=pd.DataFrame({"goal": names, "chance": met.mean(axis=0)}),
+        band=band,
+        method=method,
+    )
+
+
+def _margin(chance: float, draws: int) -> float:
+    """To the far end of Wilson's interval, which does not vanish when every draw agrees."""
+    weight = 1.96**2 / draws
+    middle = (chance + weight / 2) / (1 + weight)
+    return abs(middle - chance) + math.sqrt(weight * chance * (1 - chance) + weight**2 / 4) / (1 + weight)

@@ -1,0 +1,71 @@
+"""Widgets that are bound to the draft: what is typed in them is collected before the next run draws anything."""
+
+from typing import Any
+
+import pandas as pd
+import streamlit as st
+
+from qnlib.editing.draft import Draft
+from qnlib.editing.edits import TableEdits
+from qnlib.editing.sheets import Column, Sheet
+from qnlib.ui import session, show
+
+
+def _binding(name: str) -> session.Binding | None:
+    """The binding of a widget that is still on screen and still shows the draft."""
+    current = session.current()
+    binding = current.bindings.get(name)
+    return binding if binding and binding.epoch == current.work.epoch and binding.key in st.session_state else None
+
+
+def table(name: str, sheet: Sheet) -> None:
+    """The table keeps its first input until its columns change: fed its own output, it would lose edits and focus."""
+    current, binding = session.current(), _binding(name)
+    if not binding or (binding.owner.sheet.columns, binding.owner.sheet.derived) != (sheet.columns, sheet.derived):
+        edits = TableEdits(sheet)
+        binding = session.Binding(current.new_key(name), current.work.epoch, edits.apply, owner=edits)
+        current.bindings[name] = binding
+    with st.container(key=name):
+        st.data_editor(
+            pd.DataFrame(binding.owner.drawn, columns=[column.key for column in sheet.columns], dtype="string"),
+            key=binding.key,
+            column_config={column.key: _settings(column, sheet) for column in sheet.columns},
+            num_rows="dynamic" if sheet.section else "fixed",
+            hide_index=True,
+            placeholder="",
+            alt=f"The model's {name}",
+        )
+
+
+def _settings(column: Column, sheet: Sheet) -> Any:
+    if column.options:
+        default = "queueing" if "queueing" in column.options else None
+        return st.column_config.SelectboxColumn(
+            column.label, help=column.help, options=column.options, default=default, width=column.width
+        )
+    return st.column_config.TextColumn(
+        column.label,
+        help=column.help,
+        disabled=column.write is None,
+        pinned=column is sheet.columns[0] and len(sheet.columns) > 6,
+        width=column.width,
+        alignment="right" if column.numeric else "left",
+    )
+
+
+def text_field(field: str) -> dict[str, Any]:
+    def apply(draft: Draft, text: str) -> None:
+        draft[field] = text
+
+    current = session.current()
+    if not (binding := _binding(field)):
+        text = current.work.state.draft.get(field, "")
+        binding = session.Binding(current.new_key(field), current.work.epoch, apply, seen=text, owner=text)
+        current.bindings[field] = binding
+    return {"value": binding.owner, "key": binding.key}
+
+
+def findings(*sections: str) -> None:
+    state = session.current().work.state
+    show.errors(problem.message for problem in state.problems if problem.section in sections)
+    show.notes(note.message for note in state.notes if note.section in sections)

@@ -1,0 +1,164 @@
+"""The What if page's list of scenarios, and the changes of the chosen one."""
+
+import copy
+from collections.abc import Callable
+
+import streamlit as st
+
+from qnlib.change_wording import change_sentence
+from qnlib.editing.scenarios import as_baseline, free_name, new_changes, system_before
+from qnlib.editing.workspace import Workspace
+from qnlib.errors import ModelError
+from qnlib.model.fields import Document
+from qnlib.model.model import Model, without_alternatives
+from qnlib.ui import change_form, choices, session, show
+
+Scenarios = list[Document]
+
+
+def chosen_scenario(model: Model) -> int | None:
+    return min(choices.remembered("scenario", 0), len(model.scenarios) - 1) if model.scenarios else None
+
+
+def attempt(step: Callable[[Workspace], object]) -> None:
+    """For callbacks. A refusal is shown above the changes, and the widget goes back."""
+    try:
+        session.action(step)()
+    except ModelError as error:
+        choices.remember("refusal", str(error))
+
+
+def edit(change: Callable[[Scenarios], object]) -> None:
+    attempt(lambda work: work.edit_scenarios(change))
+
+
+def add_scenario(name: str, changes: list[Document], cost: float | None = None) -> None:
+    def add(scenarios: Scenarios) -> None:
+        scenarios.append(
+            {"name": free_name(name, (row["name"] for row in scenarios)), "cost": cost, "changes": changes}
+        )
+        choices.remember("scenario", len(scenarios) - 1)
+
+    edit(add)
+
+
+def add_change(s: int | None, change: Document, name: str) -> None:
+    """To scenario `s`, or to a new one called `name`."""
+
+    def append(scenarios: Scenarios) -> None:
+        if s is not None:
+            scenarios[s]["changes"].append(change)
+        _open_form(len(scenarios[s]["changes"]) - 1 if s is not None else 0)
+
+    edit(append)
+    if s is None:
+        add_scenario(name, [change])
+
+
+def refusal() -> None:
+    place = st.empty()
+    if message := choices.remembered("refusal", ""):
+        with place:
+            show.error(message)
+        choices.remember("refusal", "")
+
+
+def scenario_panel(model: Model) -> None:
+    s = chosen_scenario(model)
+    if s is None:
+        st.markdown("**Scenarios**")
+        st.write(
+            "A scenario is a list of changes to the baseline. It follows later edits, and is saved with the model."
+        )
+        refusal()
+        _add_menu(model, None, "Start with a change")
+        return
+    scenario = model.to_dict()["scenarios"][s]
+    with st.container(horizontal=True, vertical_alignment="bottom", gap="xsmall"):
+        choices.remember("scenario", s)
+        choices.select("Scenario", "scenario", dict(enumerate(part.name for part in model.scenarios)))
+        _add_menu(model, None, "New")
+        with st.popover("Edit"):
+            _settings(s, scenario)
+    refusal()
+    for position in range(len(scenario["changes"])):
+        _change(model, s, position, scenario["changes"][position])
+    _add_menu(model, s, "Add a change")
+
+
+def _open_form(position: int | None) -> None:
+    choices.remember("form", position)
+
+
+def _add_menu(model: Model, s: int | None, label: str) -> None:
+    system = without_alternatives(model) if s is None else system_before(model, s, len(model.scenarios[s].changes))
+    offered, key = new_changes(system), f"menu-{label}"
+    st.menu_button(
+        label,
+        list(offered),
+        key=key,
+        on_click=lambda: add_change(s, offered[st.session_state[key]], st.session_state[key]),
+        icon=":material/add:",
+        type="secondary" if model.scenarios else "primary",
+    )
+
+
+def _settings(s: int, scenario: Document) -> None:
+    def tied(field: str, empty: object) -> Document:
+        key = f"scenario-{field}"
+        choices.show_in(key, scenario.get(field, empty))
+        return {"key": key, "on_change": lambda: edit(lambda rows: rows[s].update({field: st.session_state[key]}))}
+
+    def promote(work: Workspace) -> None:
+        work.edit_scenarios(lambda _: None)
+        work.replace_baseline(as_baseline(work.state.model, scenario["name"]))
+        st.toast("The scenario is now the baseline, and the other scenarios apply on top of it. Undo takes it back.")
+
+    st.text_input("Name", **tied("name", ""))
+    st.number_input("Cost", 0.0, value=None, step=100.0, format="%g", placeholder="Optional", **tied("cost", None))
+    copied = (f"{scenario['name']} (copy)", scenario["changes"], scenario.get("cost"))
+    st.button("Copy the scenario", on_click=add_scenario, args=copied, type="tertiary", icon=":material/content_copy:")
+    st.button("Make it the baseline", on_click=attempt, args=(promote,), type="tertiary", icon=":material/publish:")
+    st.button(
+        "Delete the scenario",
+        on_click=edit,
+        args=(lambda rows: rows.pop(s),),
+        type="tertiary",
+        icon=":material/delete:",
+    )
+
+
+def _change(model: Model, s: int, position: int, change: Document) -> None:
+    key, is_open = f"change-{s}-{position}", choices.remembered("form", None) == position
+
+    def save(alter: change_form.Edit) -> None:
+        edit(lambda rows: alter(rows[s]["changes"][position]))
+
+    def rearrange(alter: Callable[[list[Document]], object], then_open: int | None) -> None:
+        edit(lambda rows: alter(rows[s]["changes"]))
+        _open_form(then_open)
+
+    form = change_form.Form(copy.deepcopy(change), system_before(model, s, position) if is_open else model, key, save)
+    with st.container(border=True, key=key):
+        with st.container(horizontal=True, vertical_alignment="center", gap="xsmall"):
+            sentence = change_sentence(model.scenarios[s].changes[position], model.time_unit)
+            ties = form.tied("enabled", change.get("enabled", True), lambda own, on: own.update(enabled=on))
+            st.toggle(show.plain(sentence), width="stretch", **ties)
+            st.button(
+                "Close" if is_open else "Edit",
+                key=f"{key}-edit",
+                on_click=_open_form,
+                args=(None if is_open else position,),
+                type="tertiary",
+            )
+        if is_open:
+            change_form.draw(form)
+            actions: dict[str, tuple[Callable[[list[Document]], object], int | None]] = {
+                "Copy": (lambda rows: rows.insert(position, change), position + 1),
+                "Move up": (lambda rows: rows.insert(position - 1, rows.pop(position)), position - 1),
+                "Delete": (lambda rows: rows.pop(position), None),
+            }
+            with st.container(horizontal=True):
+                for label, arguments in actions.items():
+                    if position or label != "Move up":
+                        st.button(label, key=f"{key}-{label}", on_click=rearrange, args=arguments, type="tertiary")
