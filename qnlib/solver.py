@@ -9,7 +9,7 @@ import pandas as pd
 from qnlib import limits
 from qnlib.arrays import loads_of, network_of, networks_at, remarks
 from qnlib.errors import ModelError, SaturationError, shown, unknown
-from qnlib.model.model import Model, index_of
+from qnlib.model.model import Model, index_of, takes_model
 from qnlib.separable.approximate import irregular_centers
 from qnlib.separable.cost import Cost, cost, lattice_size
 from qnlib.separable.measures import measures
@@ -39,6 +39,7 @@ class Results(NamedTuple):
     warnings: tuple[str, ...]
 
 
+@takes_model
 def solve(model: Model, method: str = "auto", *, variability: str = "auto") -> Solution:
     """Solve a model at its own load.
 
@@ -67,7 +68,7 @@ def solve_at(model: Model, network: Network, loads: Floats, method: str) -> Resu
         exact = not (populations % 1).any()
         warnings += [] if exact else [INTERPOLATED]
     elif not exact:
-        reason = " An exact solution would be slow; the method mva asks for one." if method == "auto" else ""
+        reason = " An exact solution would be slow; choose exact MVA to get one." if method == "auto" else ""
         warnings.append(f"These results are approximate ({METHOD_NAMES[used]}).{reason}")
         warnings += [
             f"Approximations can be off by tens of percent at center {shown(model.centers[k].name)}, whose speed "
@@ -78,6 +79,7 @@ def solve_at(model: Model, network: Network, loads: Floats, method: str) -> Resu
     return Results(found, used, exact, tuple(warnings))
 
 
+@takes_model
 def queue_distribution(model: Model, center: str) -> "pd.Series[float]":
     """The exact probability of each number of customers at a center, waiting or in service."""
     from qnlib.separable import distribution

@@ -102,14 +102,16 @@ def sensitivity_sentence(table: pd.DataFrame, measure: str, change: float) -> st
         first = wording.listed(list(table["input"][table["swing"] == math.inf]))
         return f"A change of {wording.percentage(change)} saturates the system, in: {first}."
     effects = " and ".join(signed(top[side] / top["base"] - 1) for side in ("low", "high"))
-    return f"{top['input']} matters most: {wording.percentage(change)} less and more of it change the {words} by {effects}."
+    size = wording.percentage(change)
+    return f"{top['input']} matters most: {size} less and more of it change the {words} by {effects}."
 
 
 def uncertainty_sentence(found: Uncertainty) -> str:
     saturated = f" {found.saturated:.0%} of the draws saturate a center." if found.saturated else ""
     if found.chance is None or found.margin is None:
         return f"Add a goal to see the chance of meeting it.{saturated}"
-    return f"The chance of meeting every goal is about {found.chance:.0%}, give or take {math.ceil(100 * found.margin)} points.{saturated}"
+    points = math.ceil(100 * found.margin)
+    return f"The chance of meeting every goal is about {found.chance:.0%}, give or take {points} points.{saturated}"
 
 
 def chance_table(found: Uncertainty) -> pd.DataFrame:

@@ -2,13 +2,15 @@
 
 import math
 
+from qnlib.arrays import loads_of, network_of
 from qnlib.model import units
 from qnlib.model.model import Model
 from qnlib.model.parts import CustomerClass
+from qnlib.separable.bounds import slowing_centers
 from qnlib.solution import Solution
 from qnlib.solver import METHOD_NAMES
 from qnlib.studies.axes import Axis
-from qnlib.studies.bottlenecks import Bottlenecks, class_index
+from qnlib.studies.bottlenecks import Bottlenecks, busiest_centers, class_index
 
 MISSING = "–"
 CUSTOMERS = {"terminal": "user", "batch": "job"}
@@ -76,20 +78,37 @@ def load(axis: Axis, value: float) -> str:
 
 def limit_sentence(model: Model, found: Bottlenecks) -> str:
     """Which center limits a class, and where."""
-    part, several = model.classes[class_index(model, found.class_name)], len(model.classes) > 1
+    part, network = model.classes[class_index(model, found.class_name)], network_of(model)
+    others = loads_of(model) * [other is not part for other in model.classes]
+    if (full := network.saturated(others)).any():
+        return f"{model.centers[full.argmax()].name} is saturated by other classes, whatever the load of {part.name}."
     if not found.ranked:
         return f"Nothing limits {part.name}: it visits no center where it could queue."
     ceiling = found.ranked[0][1]
     first = [center for center, own in found.ranked if math.isclose(own, ceiling, rel_tol=1e-9)]
     subject = f"{listed(first)} saturate{'s' if len(first) == 1 else ''} first"
-    subject = f"For {part.name}, {subject}" if several else subject
+    if found.n_star is not None and others[~network.is_open].any():
+        subject = f"On its own, {part.name} would saturate {listed(first)} first"
+    elif len(model.classes) > 1:
+        subject = f"For {part.name}, {subject}"
     subject = f"With the demands of the present load: {subject}" if model.overhead else subject
+    limit = rate(ceiling, model.time_unit)
     if found.n_star is None:
-        return f"{subject}; arrivals must stay below {rate(ceiling, model.time_unit)}."
+        return f"{subject}; arrivals must stay below {limit}."
+    if any(model.centers[k].name in first for k in slowing_centers(network)):
+        return f"{subject}, and slows as its queue grows; under heavy load throughput falls to {limit}."
     knee = customers(round(found.n_star) if found.n_star > 5 else found.n_star, part, 2)
-    competes = any(other.load and not other.is_open for other in model.classes if other is not part)
-    where = f" (alone, at about {knee})" if competes else f", at about {knee}"
-    return f"{subject}{where}; throughput cannot pass {rate(ceiling, model.time_unit)}."
+    return f"{subject}, at about {knee}; throughput cannot pass {limit}."
+
+
+def axis_sentence(axis: Axis, found: Bottlenecks, at: float, solution: Solution | None) -> str:
+    """The headline of a load chart. One class's limits hold only while the other loads stand still."""
+    if axis.kind == "class":
+        return limit_sentence(axis.model, found)
+    busiest = solution and busiest_centers(solution)
+    now = f"At {load(axis, at)}, the bottleneck is {listed(busiest.centers)}." if busiest else ""
+    full = f"Arrivals saturate the system at {load(axis, end)}." if (end := axis.saturation) else ""
+    return f"{now} {full}".strip() or f"There are no results at {load(axis, at)}."
 
 
 def time_sentence(solution: Solution, class_name: str) -> str:

@@ -4,6 +4,7 @@ import qnlib
 from qnlib import ModelError
 from qnlib.model.model import services
 from tests.builders import batch, model, one_class, random_routing, terminal, transaction, visits
+from tests.oracles import textbook_mva
 
 SYSTEM = model(
     [terminal("users", 50, 15), transaction("api", 0.1)],
@@ -123,3 +124,70 @@ def test_a_routed_class_changes_as_its_visit_counts_would(seed, change):
 def test_a_bad_change_is_named(change, message):
     with pytest.raises(ModelError, match=message):
         qnlib.modify(SYSTEM, [change])
+
+
+def demands_of(system, name):
+    return {center: service.demand for center, service in services(system, name).items() if service.demand}
+
+
+def test_a_change_that_is_switched_off_is_skipped():
+    assert qnlib.modify(SYSTEM, [{"op": "remove_center", "center": "gone", "enabled": False}]) == SYSTEM
+
+
+def test_a_cut_demand_more_servers_and_a_cache():
+    changes = [
+        {"op": "scale_demand", "center": "slow", "factor": 0},
+        {"op": "add_servers", "center": "cpu", "count": 2},
+        {"op": "cache", "center": "fast", "hit_ratio": 0.8, "hit_time": 0.001},
+    ]
+    after = qnlib.modify(SYSTEM, changes)
+    assert demands_of(after, "users") == pytest.approx({"cpu": 2, "fast": 0.6, "fast cache": 0.08})
+    assert demands_of(after, "api") == pytest.approx({"cpu": 1, "fast": 0.4, "fast cache": 0.0008})
+    assert (after.centers[0].servers, after.centers[2].type) == (3, "delay")
+
+
+@pytest.mark.parametrize("seed", range(10))
+def test_adding_and_removing_centers_leaves_a_routed_class_its_other_visits(seed):
+    times = {"a": 0.1, "b": 0.25, "c": 0.4}
+    system = one_class(batch("jobs", 3), times, routing={"jobs": random_routing(seed, list(times))})
+    before = demands_of(system, "jobs")
+    changes = [
+        {"op": "add_center", "name": "d", "demands": {"jobs": 7}},
+        {"op": "remove_center", "center": "b"},
+        {"op": "cache", "center": "a", "hit_ratio": 0.25, "hit_time": 0.2},
+    ]
+    expected = {"a": 0.75 * before["a"], "a cache": 0.5 * before["a"], "c": before["c"], "d": 7}
+    assert demands_of(qnlib.modify(system, changes), "jobs") == pytest.approx(expected)
+
+
+def test_route_keeps_the_proportions_of_the_rest_of_its_row():
+    routing = {"enter": {"a": 1}, "next": {"a": {"b": 0.2, "c": 0.4}}}
+    system = one_class(batch("jobs", 1), {"a": 1, "b": 1, "c": 1}, routing={"jobs": routing})
+    for probability, expected in ((0.6, {"a": 1, "b": 0.6, "c": 0.2}), (0, {"a": 1, "c": 0.5})):
+        change = {"op": "route", "class": "jobs", "from": "a", "to": "b", "probability": probability}
+        assert demands_of(qnlib.modify(system, [change]), "jobs") == pytest.approx(expected)
+
+
+def test_adding_and_removing_a_class():
+    added = {"op": "add_class", **batch("night", 2), "demands": {"cpu": 5}}
+    after = qnlib.modify(SYSTEM, [added, {"op": "remove_class", "class": "users"}]).to_dict()
+    assert (after["classes"][1], list(after["demands"])) == (batch("night", 2), ["api", "night"])
+
+
+def test_overhead_follows_the_load_along_a_curve():
+    # Algorithm 13.1: the line through 2 s at 10 users and 3 s at 30.
+    change = {"op": "overhead", "class": "users", "center": "cpu", "measured": [[10, 2], [30, 3]]}
+    system = qnlib.modify(one_class(terminal("users", 20, 60), {"cpu": 9, "disk": 1}), [change])
+    points = qnlib.curve(system, at=[5, 20, 50]).points
+    expected = [textbook_mva([1.5 + 0.05 * n, 1], 60, n) for n in (5, 20, 50)]
+    assert points["throughput"].tolist() == pytest.approx(expected)
+    assert points["asymptotic_throughput_upper"][2] == pytest.approx(1 / 4)
+    later = qnlib.modify(system, [{"op": "scale_load", "factor": 2}, {"op": "speed_up", "center": "cpu", "factor": 2}])
+    assert qnlib.solve(later).system["throughput"] == pytest.approx(textbook_mva([3.5 / 2, 1], 60, 40))
+
+
+def test_overhead_brings_saturation_forward():
+    # The demand is 0.1 + 0.1 × rate, so the center is full at the root of 0.1 r² + 0.1 r = 1: 2.70156.
+    change = {"op": "overhead", "class": "api", "center": "cpu", "measured": [[1, 0.2], [2, 0.3]]}
+    with pytest.raises(ModelError, match=r"below 2\.7015 per s"):
+        qnlib.solve(qnlib.modify(one_class(transaction("api", 5), {"cpu": 1}), [change]))

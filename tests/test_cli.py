@@ -65,3 +65,21 @@ def test_another_address_opens_the_list_of_hosts():
     assert "*" not in launch.streamlit_arguments(["--server.port", "9000"])
     assert "*" in launch.streamlit_arguments(["--server.address=0.0.0.0"])
     assert "*" not in launch.streamlit_arguments(["--server.address", "0.0.0.0", "--server.allowedHosts", "lab"])
+
+
+def test_compare_can_fail_on_a_missed_goal(run):
+    plan = SAMPLES[10]
+    assert run("compare", plan)[0] == 0
+    status, output, errors = run("compare", plan, "--check", "--json")
+    assert (status, errors) == (1, "The goals are not met in: Baseline, Solid-state disk\n")
+    assert len(json.loads(output)["scenarios"]) == 3
+    assert run("compare", plan, "--check", "--scenario", "Four more cores and that disk")[0] == 0
+    assert run("compare", TWO_DISKS, "--check")[0] == 2
+
+
+def test_a_report_holds_its_model_and_never_replaces_it(run, tmp_path):
+    assert run("report", SAMPLES[10], "-o", tmp_path / "study.html")[0] == 0
+    assert qnlib.load(tmp_path / "study.html") == qnlib.load(SAMPLES[10])
+    assert run("report", SAMPLES[10], "-o", tmp_path / "model.json")[0] == 2
+    (tmp_path / "other.html").write_text("<p>Hello")
+    assert "holds no model" in run("solve", tmp_path / "other.html")[2]

@@ -3,6 +3,8 @@ import pytest
 import qnlib
 from qnlib.editing import address, cells
 from qnlib.editing.edits import TableEdits
+from qnlib.editing.plan_sheets import goal_sheet, growth_sheet, upgrade_sheet
+from qnlib.editing.scenarios import as_baseline
 from qnlib.editing.sheets import center_sheet, class_sheet, routing_sheet
 from qnlib.editing.workspace import Workspace
 from qnlib.formats import links
@@ -10,6 +12,7 @@ from qnlib.model.modify import in_scenario
 from tests.builders import DATA, SAMPLES, batch, one_class, visits
 
 EVERY_PART = DATA / "format_1/every_part.json"
+STUDY = DATA / "format_1/study.json"
 
 
 class Screen:
@@ -65,7 +68,7 @@ def test_lists_as_people_type_them(typed):
     assert cells.numbers(typed) == [1, 1.7, 2.2]
 
 
-@pytest.mark.parametrize("path", [*SAMPLES, EVERY_PART], ids=lambda path: path.stem)
+@pytest.mark.parametrize("path", [*SAMPLES, EVERY_PART, STUDY], ids=lambda path: path.stem)
 def test_an_edit_changes_nothing_else(path):
     model = qnlib.load(path)
     work = Workspace(model)
@@ -173,3 +176,58 @@ def test_work_too_large_for_an_address_survives_a_reload():
     state = Workspace(one_class(batch("jobs", 1), {f"k{k}": k**0.5 for k in range(6000)})).state
     assert address.restored(address.parameters(state, {}))[0].state == state
     assert "no longer holds it" in address.restored({"s": "forgotten"})[1]
+
+
+def test_scenarios_follow_renames_and_say_what_they_miss():
+    work = Workspace(qnlib.load(STUDY))
+    before = qnlib.compare(work.state.model).classes["response_time"].tolist()
+    screen = Screen(work, center_sheet, by_visits=False)
+    screen.report({0: {"Center": "Disk"}, 1: {"Center": "CPU"}}, added=[{"Center": "Tape"}])
+    assert qnlib.compare(work.state.model).classes["response_time"].tolist() == pytest.approx(before)
+    assert (work.state.model.goals[2].center, work.state.model.upgrades[0].changes[0].center) == ("CPU", "Disk")
+
+    faster = {"name": "New", "changes": [{"op": "speed_up", "center": "Tape", "factor": 2}]}
+    work.edit_scenarios(lambda rows: rows.append(faster))
+    screen.report(added=[{"Center": "Archive"}])
+    found = qnlib.compare(screen.report().model).scenarios
+    assert found["status"].tolist() == ["solved", "solved", "does not apply"]
+    assert 'no center "Archive"' in found["problem"][2]
+
+
+def test_a_study_means_the_same_in_another_unit():
+    work = Workspace(qnlib.load(STUDY))
+    first = qnlib.compare(work.state.model)
+    work.set_unit("ms", convert=True)
+    second = qnlib.compare(work.state.model)
+    assert second.classes["response_time"].tolist() == pytest.approx((1000 * first.classes["response_time"]).tolist())
+    ratios = [(found.goals["value"] / found.goals["limit"]).tolist() for found in (first, second)]
+    assert ratios[0] == pytest.approx(ratios[1], nan_ok=True)
+
+
+def test_an_unfinished_goal_is_kept_and_blocks_nothing(work):
+    screen = Screen(work, goal_sheet)
+    state = screen.report(added=[{"Limit": "70%"}])
+    assert (state.problems, state.model.goals, "Choose its goal" in state.notes[0].message) == ([], (), True)
+    assert address.restored(address.parameters(state, {}))[0].state == state
+    state = screen.report(added=[{"Limit": "70%", "Goal": "Utilization of CPU at most"}])
+    assert state.model.to_dict()["goals"] == [{"measure": "utilization", "center": "CPU", "limit": 0.7}]
+    state = screen.report(added=[{"Limit": "70", "Goal": "Utilization of CPU at most"}])
+    assert "For 70%, write 0.7" in state.notes[0].message
+
+
+def test_growth_and_upgrades_are_typed_in_tables(work):
+    assert Screen(work, growth_sheet).report({0: {"Growth per period (%)": "2,5%"}}).model.classes[0].growth == 0.025
+    row = {"Upgrade": "RAM", "What it does": "Cache at Disk 1 (hit ratio)", "Amount": "40%", "Cost": "900"}
+    assert Screen(work, upgrade_sheet).report(added=[row]).model.to_dict()["upgrades"] == [
+        {"name": "RAM", "cost": 900, "changes": [{"op": "cache", "center": "Disk 1", "hit_ratio": 0.4}]}
+    ]
+
+
+def test_a_scenario_becomes_the_baseline():
+    work = Workspace(qnlib.load(SAMPLES[10]))
+    before = work.state.model
+    work.replace_baseline(as_baseline(before, "Solid-state disk"))
+    work.edit(lambda draft: draft.update(name="later"))
+    after = work.state.model
+    assert after.demands["clerks"]["Disk"].service_time == 0.001
+    assert (after.scenarios, after.goals, after.upgrades) == (before.scenarios[1:], before.goals, before.upgrades)

@@ -98,8 +98,9 @@ def paths(node, path=()):
         yield from paths(child, (*path, step))
 
 
-def test_damage_anywhere_gives_a_model_or_a_model_error():
-    content = qnlib.load(DATA / "format_1/every_part.json").to_dict()
+@pytest.mark.parametrize("name", ["every_part", "study"])
+def test_damage_anywhere_gives_a_model_or_a_model_error(name):
+    content = qnlib.load(DATA / f"format_1/{name}.json").to_dict()
     junk = [ABSENT, None, True, -1, 0, 1e-30, 1e30, 10**400, "", "CPU", "\ud800", [], [[]], {}, {"x": 1}, {1: 2}]
     chooser, refused = random.Random(1), 0
     for path in paths(content):

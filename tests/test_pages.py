@@ -6,9 +6,11 @@ import pytest
 from streamlit.testing.v1 import AppTest
 
 import qnlib
+from qnlib.editing.scenarios import new_changes
 from qnlib.formats import links
 from qnlib.launch import ROOT, SHELL
 from qnlib.model.modify import in_scenario
+from qnlib.ui import jobs
 from qnlib.ui.show import plain
 from tests.builders import DATA, SAMPLES, batch, model, one_class, random_model, terminal, transaction
 
@@ -41,8 +43,8 @@ def checked(step):
     return app
 
 
-def results_page(app):
-    return checked(app.switch_page(str(ROOT / "pages" / "results.py")))
+def page(app, name):
+    return checked(app.switch_page(str(ROOT / "pages" / f"{name}.py")))
 
 
 def box(app, label):
@@ -62,7 +64,7 @@ def test_a_sample_draws_both_pages_exactly_and_says_where_it_is_from(path):
     assert len(charts(app)) == 2
     for chart in charts(app):
         assert {"Exact MVA", "Asymptotic bounds", "Balanced bounds"} <= {trace["name"] for trace in chart["data"]}
-    assert (len(charts(results_page(app))), len(app.error)) == (4, 0)
+    assert (len(charts(page(app, "results"))), len(app.error)) == (4, 0)
 
 
 @pytest.mark.parametrize("system", [*ODD.values(), *(random_model(seed, fractions=True) for seed in range(8))])
@@ -71,7 +73,7 @@ def test_odd_models_draw_on_every_axis(system):
     for index in range(min(len(box(app, "Vary").options), 3)) if len(system.classes) > 1 else ():
         assert len(charts(checked(box(app, "Vary").select_index(index)))) == 2
     assert len(charts(app)) == 2
-    assert charts(results_page(app))
+    assert charts(page(app, "results"))
 
 
 def test_a_saturated_model_names_the_center_and_still_draws():
@@ -84,7 +86,7 @@ def test_a_saturated_model_names_the_center_and_still_draws():
 def test_a_part_that_is_not_solved_is_named_and_nothing_is_drawn():
     app = opened(qnlib.load(DATA / "format_1/every_part.json"))
     assert ("memory" in app.error[0].value, charts(app)) == (True, [])
-    assert ("memory" in results_page(app).error[0].value, charts(app)) == (True, [])
+    assert ("memory" in page(app, "results").error[0].value, charts(app)) == (True, [])
 
 
 def test_a_demand_that_arrives_together_with_a_rename_counts():
@@ -99,3 +101,59 @@ def test_a_new_time_unit_converts_unless_told_otherwise():
     assert checked(box(app, "Time unit").select("ms")).metric[1].value == plain("2,000 ms")
     keep = next(button for button in app.button if button.label.startswith("Keep the old"))
     assert checked(keep.click()).metric[1].value == "2 ms"
+
+
+def with_study(system):
+    """Goals, growth, an upgrade and a scenario with every kind of change."""
+    document, first, center = system.to_dict(), system.classes[0].name, system.centers[0].name
+    document["classes"][0]["growth"] = 0.1
+    faster = {"op": "speed_up", "center": center, "factor": 2}
+    return qnlib.Model.from_dict(
+        document
+        | {
+            "goals": [{"measure": measure, "class": first, "limit": 1} for measure in ("response_time", "throughput")],
+            "upgrades": [{"name": "Faster", "cost": 1, "changes": [faster]}],
+            "scenarios": [{"name": "Faster", "changes": [faster]}],
+        }
+    )
+
+
+@pytest.fixture
+def patient(monkeypatch):
+    monkeypatch.setattr(jobs, "WAIT_SECONDS", 100)
+
+
+@pytest.mark.parametrize("name", [name for name in ODD if name not in ("wide", "a billion")])
+def test_odd_models_get_an_answer_or_a_message_in_every_study(name, patient):
+    app = opened(with_study(ODD[name]))
+    tabs = {
+        "what_if": ["Compare", "Sweep"],
+        "plan": ["Goal seek", "Growth", "Sensitivity", "Uncertainty", "Cheapest plan"],
+    }
+    for title, labels in tabs.items():
+        app.switch_page(str(ROOT / "pages" / f"{title}.py"))
+        for label in labels:
+            app.session_state[f"{title}_tab"] = label
+            tab = next(tab for tab in checked(app).tabs if tab.label == label)
+            assert tab.markdown or tab.error or tab.get("plotly_chart")
+    assert "Findings" in qnlib.report(with_study(ODD[name]))
+
+
+def test_every_form_shows_its_change_without_altering_it(patient):
+    system = qnlib.load(DATA / "format_1/study.json")
+    changes = [*system.to_dict()["scenarios"][0]["changes"], *new_changes(system).values()]
+    system = qnlib.Model.from_dict(system.to_dict() | {"scenarios": [{"name": "All", "changes": changes}]})
+    app = page(opened(system), "what_if")
+    for position in range(len(changes)):
+        assert checked(app.button(key=f"change-0-{position}-edit").click()).button(key=f"change-0-{position}-Delete")
+    assert app.session_state["session"].work.state.model == system
+
+
+def test_a_form_saves_percentages_and_refuses_nonsense(patient):
+    scenario = {"name": "Cut", "changes": [{"op": "scale_demand", "center": "cpu", "factor": 0.75}]}
+    app = page(opened(one_class(batch("jobs", 1), {"cpu": 2}, scenarios=[scenario])), "what_if")
+    checked(app.button(key="change-0-0-edit").click())
+    for typed in (40, 140):
+        checked(next(field for field in app.number_input if field.label.startswith("Cut by")).set_value(typed))
+        assert app.session_state["session"].work.state.model.scenarios[0].changes[0].factor == 0.6
+    assert "It must be 0 or more" in app.error[0].value

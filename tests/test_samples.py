@@ -6,7 +6,7 @@ import qnlib
 from qnlib.model.modify import in_scenario
 from qnlib.samples import samples
 from qnlib.studies.axes import Axis
-from qnlib.studies.bottlenecks import busiest_center
+from qnlib.studies.bottlenecks import busiest_centers
 
 TWO_DISKS, OPEN, SLOW_FAST, MIXED, _, SHOP, API, CACHE = samples()[:8]
 
@@ -28,7 +28,7 @@ def test_textbook_samples():
 
 def test_present_day_samples():
     sale = Axis.of(SHOP, "buyers", "mix").model_at(0.5)
-    assert [busiest_center(qnlib.solve(model))[0] for model in (SHOP, sale)] == ["App server", "Database disk"]
+    assert [busiest_centers(qnlib.solve(model)).centers[0] for model in (SHOP, sale)] == ["App server", "Database disk"]
     assert qnlib.bottlenecks(API).ranked[0][0] == "Connection pool"
     more_misses = CACHE.to_dict()
     more_misses["routing"]["clients"]["next"]["Cache"] = {"Service": 0.7, "Database": 0.3}

@@ -7,7 +7,7 @@ import pytest
 
 import qnlib
 from qnlib import ModelError
-from qnlib.studies.bottlenecks import busiest_center
+from qnlib.studies.bottlenecks import busiest_centers
 from tests.builders import DATA, ROOT, batch, model, one_class, terminal, transaction, visits
 
 
@@ -92,7 +92,13 @@ def test_a_center_that_is_never_empty_need_not_be_the_bottleneck():
     centers = {"array": {"type": "load_dependent", "rate_multipliers": list(range(1, 21))}}
     solution = qnlib.solve(one_class(transaction("x", 1), {"array": 8, "cpu": 0.7}, centers))
     assert solution.centers.loc["array", "utilization"] > 0.99
-    assert busiest_center(solution) == ("cpu", pytest.approx(0.7))
+    assert busiest_centers(solution) == (["cpu"], pytest.approx(0.7))
+
+
+def test_a_path_in_place_of_a_model_is_named():
+    for call in (qnlib.solve, qnlib.curve, qnlib.compare, lambda path: qnlib.save(path, crowd(1, 1, 1))):
+        with pytest.raises(ModelError, match='takes a Model first, not "model'):
+            call("model.json")
 
 
 def test_models_are_immutable_and_travel_between_processes():

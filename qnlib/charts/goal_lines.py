@@ -24,11 +24,11 @@ def mark_goals(layout: dict[str, Any], limits: list[float], measure: str, unit: 
         line = {"type": "line", "xref": "paper", "x0": 0, "x1": 1, "y0": limit, "y1": limit, "line": GOAL_LINE}
         note = {
             "xref": "paper",
-            "x": 0,
+            "x": 1,
             "y": limit,
             "text": words,
             "showarrow": False,
-            "xanchor": "left",
+            "xanchor": "right",
             "yanchor": "bottom",
         }
         layout["shapes"] = [*layout.get("shapes", []), line]

@@ -1,5 +1,6 @@
 """Throughput or response time against load, inside the asymptotic and balanced bounds."""
 
+import itertools
 import math
 from typing import Any
 
@@ -15,6 +16,7 @@ from qnlib.studies.curves import Curve
 HOVER = f"%{{y:{style.NUMBER}}}"
 SECONDARY_BOTTLENECKS = 3
 HEIGHT = 245
+SATURATED = style.faded(style.ALARM, 0.14)
 
 
 def load_chart(
@@ -76,10 +78,16 @@ def load_layout(curve: Curve, axis: Axis, title: str, top: float, height: int, l
         shapes.append(_upright(knee, {"color": style.GREY, "width": 1, "dash": "dot"}))
         notes.append(_note(knee, f"N* = {wording.figure(knee, 3)}", "left" if knee < 0.8 * end else "right"))
     if saturation and saturation < end:
-        shapes.append(_upright(saturation, {"width": 0}) | {"type": "rect", "x1": end})
-        shapes[-1]["fillcolor"] = style.faded(style.ALARM, 0.14)
+        shapes.append(_shaded(saturation, end))
         notes.append(_note(saturation, f"Saturated from {wording.figure(saturation)}", "right"))
         notes[-1].update(y=0, yanchor="bottom")  # the curves leave through the top
+    if axis.kind == "mix":  # saturated at either end, or at both
+        points = zip(curve.points["load"].tolist(), curve.points["throughput"].isna().tolist(), strict=True)
+        for full, run in itertools.groupby(points, lambda point: bool(point[1])):
+            if full:
+                loads = [at for at, _ in run]
+                shapes.append(_shaded(loads[0], loads[-1]))
+                notes.append(_note(loads[0], "Saturated", "left"))
     return style.layout(
         height,
         xaxis=style.axis(wording.axis_title(axis), end * 1.01),
@@ -160,6 +168,10 @@ def _secondary(curve: Curve, axis: Axis, measure: str, center: str, ceiling: flo
 
 def _upright(load: float, line: dict[str, Any]) -> dict[str, Any]:
     return {"type": "line", "x0": load, "x1": load, "y0": 0, "y1": 1, "yref": "paper", "line": line, "layer": "below"}
+
+
+def _shaded(first: float, last: float) -> dict[str, Any]:
+    return _upright(first, {"width": 0}) | {"type": "rect", "x1": last, "fillcolor": SATURATED}
 
 
 def _note(load: float, words: str, anchor: str) -> dict[str, Any]:

@@ -56,7 +56,7 @@ def sweep_chart(model: Model, table: pd.DataFrame, measure: str, subject: str, t
     trace = load.line_trace(rows["x"], rows["value"], style.label(subject), {"color": style.colour(0), "width": 3})
     trace.mode = "lines+markers" if len(rows) <= 20 else "lines"
     layout = style.layout(
-        HEIGHT + 70,
+        HEIGHT + 20,
         xaxis=style.axis(title, 1.02 * rows["x"].max()),
         yaxis=style.axis(style.measure_title(measure, model.time_unit), top),
         shapes=[
@@ -120,7 +120,7 @@ def heat_map(
         f"{name}axis": style.axis(words, range=[min(place[name]), max(place[name])], showgrid=False)
         for name, words in zip("xy", titles, strict=True)
     }
-    return go.Figure(traces, style.layout(HEIGHT + 140, showlegend=True, **axes))
+    return go.Figure(traces, style.layout(HEIGHT + 90, showlegend=True, **axes))
 
 
 def _of(table: pd.DataFrame, measure: str, subject: str) -> pd.DataFrame:

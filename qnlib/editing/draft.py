@@ -63,7 +63,7 @@ def type_of(section: str, row: Document) -> str:
     if "type" in row:
         return str(row["type"])
     if section == "centers":
-        return "load_dependent" if "rate_multipliers" in row else "queueing"
+        return "queueing"
     if "arrival_rate" in row and "population" not in row:
         return "transaction"
     return "batch" if "population" in row and "think_time" not in row else "terminal"

@@ -24,7 +24,7 @@ def goal_sheet(draft: Draft) -> Sheet:
             classes.get(row["class"], row["class"]) if "class" in row else centers.get(row["center"], row["center"])
         )
         suffix = {"response_time": f" ({unit})", "throughput": f" (/{unit})"}.get(row["measure"], "")
-        return goal_name(row["measure"], subject) + suffix
+        return goal_name(row["measure"], str(subject)) + suffix
 
     def write_limit(_: Draft, row: Document, cell: Cell) -> None:
         put(row, "limit", cells.number(cell, LIMIT_KINDS.get(row.get("measure", ""), "count"), unit))

@@ -17,10 +17,10 @@ START = "\tstart"
 
 @dataclass(frozen=True)
 class Column:
-    """Two columns are equal when they look the same."""
+    """Two columns are equal when one can take over from the other on screen: a new label alone needs no redrawing."""
 
     key: str
-    label: str
+    label: str = field(compare=False)
     show: Callable[[Document], object] = field(compare=False)
     write: Writer | None = field(compare=False)  # None where the column cannot be edited
     help: str | None = None
@@ -45,10 +45,10 @@ def class_sheet(draft: Draft) -> Sheet:
     columns = (
         name_column("Class"),
         _type_column(
-            "classes",
             LOAD_FIELDS,
+            None,
             "Terminal: users who think between requests. Batch: jobs that restart at once. "
-            "Transaction: requests that arrive from outside at a steady rate.",
+            "Transaction: requests that arrive from outside at a steady rate. Empty: follows from the cells filled in.",
         ),
         number_column("population", "Population", "count", unit, "N: users of a terminal class, or batch jobs."),
         number_column("think_time", f"Think time ({unit})", "time", unit, "Z: a terminal user's pause."),
@@ -70,8 +70,8 @@ def center_sheet(draft: Draft, *, by_visits: bool) -> Sheet:
             show=lambda row: row.get("servers", 1 if type_of("centers", row) == "queueing" and "name" in row else None),
         ),
         _type_column(
-            "centers",
             CENTER_FIELDS,
+            "queueing",
             "Queueing: customers compete. Delay: nobody waits. Load-dependent: the speed varies with the queue.",
         ),
     ]
@@ -131,17 +131,9 @@ def number_column(key: str, label: str, kind: str, unit: str, help: str) -> Colu
     return field_column(key, label, lambda cell: cells.number(cell, kind, unit), help)
 
 
-def _type_column(section: str, types: Mapping[str, object], help: str) -> Column:
-    labels = {name.replace("_", "-"): name for name in types}
-    return Column(
-        "type",
-        "Type",
-        lambda row: type_of(section, row).replace("_", "-") if section == "centers" or len(row) > 1 else None,
-        lambda _, row, cell: put(row, "type", labels.get(str(cell))),
-        help,
-        tuple(labels),
-        numeric=False,
-    )
+def _type_column(types: Mapping[str, object], default: str | None, help: str) -> Column:
+    column = field_column("type", "Type", text, help, options=tuple(types), numeric=False)
+    return replace(column, show=lambda row: row.get("type", default))
 
 
 def _entry(draft: Draft, class_id: str, row: Document) -> Any:
@@ -165,6 +157,8 @@ def _total_columns(draft: Draft, class_id: str, name: str, routed: dict[str, flo
         visits, time = visits_of(entry, row["id"], routed), _time_per_visit(entry)
         if isinstance(visits, str):
             return visits
+        if routed == {}:  # not known until the routing is mended
+            return None
         return time if time is None or isinstance(time, str) else visits * time
 
     def write(target: Draft, row: Document, cell: Cell) -> None:

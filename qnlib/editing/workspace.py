@@ -73,7 +73,7 @@ class Workspace:
         self.edit(change, redraw=True)
 
     def edit_scenarios(self, change: Callable[[list[Document]], object]) -> None:
-        """Let `change` alter the scenarios as the file has them. Raises ModelError, and alters nothing, if that breaks them."""
+        """Let `change` alter the scenarios as the file has them. Raises ModelError if it breaks them."""
         with self.lock:
             if self.state.problems:
                 raise ModelError("Finish the tables first: scenarios refer to the names in them.")

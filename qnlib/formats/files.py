@@ -6,15 +6,17 @@ import shutil
 from pathlib import Path
 
 from qnlib import limits
-from qnlib.errors import ModelError
+from qnlib.errors import ModelError, shown
 from qnlib.formats import json_file, report_file
-from qnlib.model.model import Model
+from qnlib.model.model import Model, takes_model
 
 UNSUPPORTED_SUFFIXES = (".csv", ".xlsx", ".jmva")
 
 
 def load(path: str | os.PathLike[str]) -> Model:
-    """Read a model file."""
+    """Read a model file, or the model in a report."""
+    if not isinstance(path, str | os.PathLike):
+        raise ModelError(f"load takes the path of a file, not {shown(path)}. For content, use Model.from_dict.")
     try:
         with Path(path).open("rb") as file:
             data = file.read(limits.FILE_BYTES + 1)
@@ -32,6 +34,7 @@ def from_bytes(data: bytes, name: str) -> Model:
         raise ModelError(f"{name}: {error}") from None
 
 
+@takes_model
 def save(model: Model, path: str | os.PathLike[str]) -> None:
     """Write a model file. A failure at any moment leaves the earlier file whole."""
     _check_suffix(os.fspath(path))

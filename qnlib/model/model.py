@@ -1,9 +1,10 @@
 """The Model: a queueing network and its workloads, checked once and never changed."""
 
+import functools
 import math
 from collections import Counter
-from collections.abc import Collection, Iterable, Iterator, Mapping
-from typing import Annotated, Any, Literal, NamedTuple, Self
+from collections.abc import Callable, Collection, Iterable, Iterator, Mapping
+from typing import Annotated, Any, Literal, NamedTuple, ParamSpec, Self, TypeVar
 
 from pydantic import Field, PlainValidator, ValidationError, WithJsonSchema
 
@@ -19,6 +20,8 @@ FORMAT = 1
 # Stated visits may differ this much from the routing's, since probabilities such as 1/11 are typed rounded.
 VISIT_TOLERANCE = 0.005
 
+Arguments = ParamSpec("Arguments")
+Result = TypeVar("Result")
 TimeUnit = Annotated[str, PlainValidator(units.symbol), WithJsonSchema({"enum": list(units.SPELLINGS)})]
 
 
@@ -69,6 +72,21 @@ class Model(Part):
         for stage in (_duplicate_names, _unknown_names, _unusable_demands):
             if found := list(stage(self)):
                 raise InvalidModelError(found)
+
+
+def takes_model(function: Callable[Arguments, Result]) -> Callable[Arguments, Result]:
+    """For public functions: a path or a dict in place of the model is the commonest slip."""
+
+    @functools.wraps(function)
+    def checked(*arguments: Arguments.args, **options: Arguments.kwargs) -> Result:
+        if not isinstance(given := arguments[0] if arguments else options.get("model"), Model):
+            raise ModelError(
+                f"{function.__name__} takes a Model first, not {shown(given)}. "
+                "Make one with qnlib.load or Model.from_dict."
+            )
+        return function(*arguments, **options)
+
+    return checked
 
 
 class Service(NamedTuple):

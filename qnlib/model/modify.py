@@ -11,10 +11,11 @@ from qnlib.model import changes as ops
 from qnlib.model import messages, moves, structure
 from qnlib.model.changes import Change, Scenario
 from qnlib.model.fields import Document
-from qnlib.model.model import Model, index_of, without_alternatives
+from qnlib.model.model import Model, index_of, takes_model, without_alternatives
 from qnlib.model.setting import set_field
 
 
+@takes_model
 def modify(model: Model, changes: Iterable[Mapping[str, Any] | Change]) -> Model:
     """A new model with the changes applied in order. docs/changes.md describes them."""
     for number, change in enumerate(checked(changes), start=1):

@@ -57,8 +57,8 @@ def balance(model: Model, document: Document, name: str, centers: tuple[str, ...
     if not routed and not all(isinstance(row[center], dict) for center in timed):
         demand = total / len(centers)
         for center in centers:
-            detailed = center in timed and isinstance(row[center], dict)
-            row[center] = row[center] | {"visits": demand / timed[center].time} if detailed else demand
+            per_visit = center in timed and isinstance(row[center], dict)
+            row[center] = row[center] | {"visits": demand / timed[center].time} if per_visit else demand
         return
     visits = sum(given[center].visits for center in (centers if routed else timed) if center in given)
     # A center that the class did not use has no service time, and takes the mean of the others.

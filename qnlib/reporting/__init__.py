@@ -1,9 +1,10 @@
 """A whole study as one HTML page."""
 
-from qnlib.model.model import Model
+from qnlib.model.model import Model, takes_model
 from qnlib.studies.progress import Progress
 
 
+@takes_model
 def report(model: Model, method: str = "auto", *, progress: Progress = None) -> str:
     """A page that needs no network: findings, scenarios, plans, inputs and method, and the model for reopening."""
     from qnlib.reporting.page import page  # it draws with Plotly, which `import qnlib` leaves alone

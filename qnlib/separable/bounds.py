@@ -27,7 +27,7 @@ class Bounds(NamedTuple):
 class Limits(NamedTuple):
     """What holds back one class at one load."""
 
-    ceilings: Floats  # by center: the most throughput that it allows; infinite where it sets no limit
+    ceilings: Floats  # by center: the throughput that it can sustain with a long queue; infinite where it sets no limit
     knee: float  # N*, for a closed class
     balanced_knee: float  # N+, for a closed class
 
@@ -63,10 +63,8 @@ def limits(network: Network, loads: Floats, c: int) -> Limits:
     """The ceilings, N* and N+ of class `c` at one set of loads (Algorithms 5.1 and 5.2)."""
     envelope = _envelope(network, loads[None], c)
     fast = envelope.fast[0]
-    if network.is_open[c]:
-        return Limits(_open_ceilings(network, loads[None], c)[0], np.nan, np.nan)
-    ceilings = np.divide(1, fast, out=np.full_like(fast, np.inf), where=fast != 0)
-    if not fast.max() > 0:
+    ceilings = _ceilings(network, loads[None], c)[0]
+    if network.is_open[c] or not fast.max() > 0:
         return Limits(ceilings, np.nan, np.nan)
     total, largest, mean = fast.sum(), fast.max(), fast[fast > 0].mean()
     cycle = total + envelope.fast_delay + network.think_times[c]
@@ -80,7 +78,7 @@ def _work_of_others(network: Network, loads: Floats, c: int) -> Floats:
     return network.open_work(loads * (np.arange(loads.shape[1]) != c))
 
 
-def _open_ceilings(network: Network, loads: Floats, c: int) -> Floats:
+def _ceilings(network: Network, loads: Floats, c: int) -> Floats:
     room = np.maximum(network.capacities - _work_of_others(network, loads, c), 0)
     ceilings = np.full_like(room, np.inf)
     np.divide(room, network.demands[c], out=ceilings, where=network.demands[c] > 0)
@@ -108,7 +106,7 @@ def _envelope(network: Network, loads: Floats, c: int) -> _Envelope:
 def _open(network: Network, envelope: _Envelope, loads: Floats, c: int, closed: Floats) -> Bounds:
     fast, slow = envelope.fast, envelope.slow
     rate = np.where(network.saturated(loads).any(axis=1), np.nan, loads[:, c])
-    ceiling = _open_ceilings(network, loads, c).min(axis=1)
+    ceiling = _ceilings(network, loads, c).min(axis=1)
     none = np.full(len(loads), np.nan)
     throughput = np.column_stack([none, np.where(np.isinf(ceiling), np.nan, ceiling)])
     least = np.where(np.isnan(rate), np.nan, envelope.least)

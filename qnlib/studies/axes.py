@@ -83,6 +83,11 @@ class Axis:
         return saturation(self.model, network_of(self.model), start, end - start)
 
     @property
+    def always_saturated(self) -> bool:
+        """Whether the loads that stand still along the axis saturate a center by themselves."""
+        return self.kind == "class" and bool(network_of(self.model).saturated(self.loads(np.zeros(1))).any())
+
+    @property
     def usual_end(self) -> float:
         """Twice the knee, or a little past saturation; and past the current load in any case."""
         if self.kind == "mix":

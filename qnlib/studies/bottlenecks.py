@@ -1,11 +1,12 @@
 """Which centers limit a class, and where its curves bend."""
 
 from dataclasses import dataclass
+from typing import NamedTuple
 
 import numpy as np
 
 from qnlib.arrays import loads_of, network_of
-from qnlib.model.model import Model, index_of
+from qnlib.model.model import Model, index_of, takes_model
 from qnlib.separable import bounds
 from qnlib.solution import Solution, or_none
 
@@ -16,7 +17,7 @@ class Bottlenecks:
 
     class_name: str
     ranked: tuple[tuple[str, float], ...]
-    """Each queueing center that the class visits, with the most throughput that it allows; the lowest first."""
+    """Each queueing center that the class visits, with the throughput that it can sustain; the lowest first."""
     n_star: float | None
     """N*: the population at which the light-load asymptote meets the ceiling. None for an open class."""
     n_plus: float | None
@@ -30,6 +31,7 @@ class Bottlenecks:
         }
 
 
+@takes_model
 def bottlenecks(model: Model, class_name: str | None = None) -> Bottlenecks:
     """Rank the centers by how soon they saturate under one class: by default, the first."""
     c = class_index(model, class_name)
@@ -39,14 +41,21 @@ def bottlenecks(model: Model, class_name: str | None = None) -> Bottlenecks:
     return Bottlenecks(model.classes[c].name, ranked, or_none(knee), or_none(balanced_knee))
 
 
-def busiest_center(solution: Solution) -> tuple[str, float] | None:
-    """The center that is nearest to its capacity under all classes, and the share of that capacity in use.
+class Busiest(NamedTuple):
+    centers: list[str]  # more than one in a balanced system
+    used: float  # the share of their capacity that is in use
 
-    At a load-dependent center this is not the utilization: one that is never empty may still have speed in hand.
+
+def busiest_centers(solution: Solution) -> Busiest | None:
+    """The centers that are nearest to their capacity under all classes.
+
+    At a load-dependent center that is not the utilization: one that is never empty may still have speed in hand.
     """
     network = network_of(solution.model)
-    used = solution.classes["throughput"].to_numpy() @ network.demands / network.top_speeds
-    return (solution.model.centers[used.argmax()].name, min(float(used.max()), 1.0)) if used.any() else None
+    used = solution.classes["throughput"].to_numpy() @ network.demands / network.capacities
+    used = np.minimum(used, solution.centers["utilization"].to_numpy())  # a short queue may be served faster
+    tied = np.flatnonzero(used >= used.max() * (1 - 1e-9))
+    return Busiest([solution.model.centers[k].name for k in tied], float(used.max())) if used.any() else None
 
 
 def class_index(model: Model, class_name: str | None) -> int:

@@ -13,14 +13,14 @@ from qnlib import wording
 from qnlib.arrays import loads_of, network_of
 from qnlib.change_wording import measure_value
 from qnlib.errors import ModelError, SaturationError
-from qnlib.model.model import Model, without_alternatives
+from qnlib.model.model import Model, takes_model, without_alternatives
 from qnlib.model.modify import modify
 from qnlib.separable.network import Measures
 from qnlib.solution import Solution
 from qnlib.solver import solve
 from qnlib.studies import goals
 from qnlib.studies.axes import Axis
-from qnlib.studies.bottlenecks import busiest_center
+from qnlib.studies.bottlenecks import busiest_centers
 from qnlib.studies.curves import MEASURES, Curve, curve
 from qnlib.studies.differences import differences
 from qnlib.studies.progress import Progress, tracked
@@ -68,6 +68,7 @@ class Comparison:
         return content
 
 
+@takes_model
 def compare(model: Model, method: str = "auto", *, progress: Progress = None) -> Comparison:
     """Solve the baseline and each scenario. One that is saturated or no longer applies says so, and blocks no other."""
     cases = [_solved(name, cost, variant, method) for name, cost, variant in tracked(variants(model), progress)]
@@ -152,7 +153,8 @@ def _measures(model: Model, case: Case) -> Measures:
 
 def _bottleneck(case: Case) -> tuple[str | None, float]:
     if case.solution:
-        return busiest_center(case.solution) or (None, math.nan)
+        busiest = busiest_centers(case.solution)
+        return (wording.listed(busiest.centers), busiest.used) if busiest else (None, math.nan)
     if case.model is None:
         return None, math.nan
     network = network_of(case.model)
@@ -201,7 +203,7 @@ def _findings(case: Case, baseline: Case, classes: pd.DataFrame, goal_table: pd.
     if center is not None:
         verb = "is" if case is baseline or old_center is None else "is still"
         verb = f"moves from {old_center} to" if old_center not in (None, center) else verb
-        yield f"The bottleneck {verb} {center}, at {wording.percentage(used)} of its capacity."
+        yield f"The bottleneck {verb} {center}, at {wording.percentage(used)} of capacity."
     missed = goal_table[goal_table["status"] == goals.MISSED]
     for row in missed.to_dict("records"):
         yield f"Goal missed: {row['goal']}. It is {measure_value(row['measure'], row['value'], unit)}."

@@ -12,7 +12,7 @@ from qnlib import limits
 from qnlib.arrays import network_of, networks_at
 from qnlib.errors import ModelError, shown
 from qnlib.model.fields import non_negative, tidy
-from qnlib.model.model import Model
+from qnlib.model.model import Model, takes_model
 from qnlib.separable import bounds
 from qnlib.separable.network import Floats, Network
 from qnlib.solution import or_none
@@ -67,6 +67,7 @@ class Curve:
         }
 
 
+@takes_model
 def curve(
     model: Model,
     class_name: str | None = None,

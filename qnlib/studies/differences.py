@@ -14,7 +14,7 @@ DEFAULTS = {"priority": 0, "share": 1, "growth": 0, "discipline": "ps", "servers
 
 
 def differences(before: Model, after: Model) -> list[tuple[str, str, str]]:
-    """Each input that changed, with its old and new value, in words. Of a part that comes or goes, defaults are left out."""
+    """Each input that changed, with its old and new value, in words."""
     old, new = inputs(before), inputs(after)
     rows = []
     for field, place in {**old, **new}:

@@ -2,7 +2,7 @@
 
 import math
 from collections.abc import Callable
-from dataclasses import dataclass, field
+from dataclasses import dataclass, field, replace
 
 import numpy as np
 import pandas as pd
@@ -12,7 +12,7 @@ from qnlib.arrays import loads_of, network_of
 from qnlib.change_wording import goal_sentence, measure_value
 from qnlib.errors import ModelError, shown
 from qnlib.model.fields import Document
-from qnlib.model.model import Model, index_of, without_alternatives
+from qnlib.model.model import Model, index_of, takes_model, without_alternatives
 from qnlib.model.modify import modify
 from qnlib.separable.network import Floats
 from qnlib.solver import Results, solve_at
@@ -47,6 +47,7 @@ class Seek:
     """As from `check_goals`: at the answer, or else at the value that came nearest."""
 
 
+@takes_model
 def most_load(model: Model, class_name: str | None = None, method: str = "auto", *, progress: Progress = None) -> Seek:
     """The highest whole population or arrival rate of a class; without a class, the highest factor on every load."""
     model = without_alternatives(model)
@@ -77,9 +78,10 @@ def most_load(model: Model, class_name: str | None = None, method: str = "auto",
         return f"The most load that meets the goals is {load}."
 
     seek = _answer(model, template, method, search, found, lead, f"No load{whose}", "Beyond it")
-    return seek if found is None or found[1] is not None else Seek(**vars(seek) | {"limited": False})
+    return seek if found is None or found[1] is not None else replace(seek, limited=False)
 
 
+@takes_model
 def least_speed_up(model: Model, center: str, method: str = "auto", *, progress: Progress = None) -> Seek:
     """The smallest factor, from 1 up, on the speed of a center."""
     index_of("center", center, model.centers)
@@ -93,6 +95,7 @@ def least_speed_up(model: Model, center: str, method: str = "auto", *, progress:
     return _least(model, template, SPEED_UPS, method, progress, lead, f"No speed-up of {center}")
 
 
+@takes_model
 def fewest_servers(model: Model, center: str, method: str = "auto", *, progress: Progress = None) -> Seek:
     """The smallest number of servers at a queueing center, which may be fewer than it has."""
     k = index_of("center", center, model.centers)
@@ -188,8 +191,12 @@ def _cause(model: Model, results: Results, g: int) -> tuple[str | None, str]:
     part, times = model.classes[c], measures.residence_time[0, c]
     if goal.measure == "throughput" and (part.is_open or part.load <= goal.limit * (part.think_time or 0)):
         return None, f"{part.name} does not send that many requests, however fast the centers are"
-    center = model.centers[times.argmax()].name
-    return center, f"{center} takes {wording.percentage(times.max() / times.sum())} of the response time of {part.name}"
+    demands = network_of(model).demands[c]
+    allowed = goal.limit if goal.measure == "response_time" else part.load / goal.limit - (part.think_time or 0)
+    # Queueing is to blame if the goal would be met without it.
+    kind, blamed = ("queueing", times - demands) if demands.sum() <= allowed else ("time", times)
+    center, share = model.centers[blamed.argmax()].name, wording.percentage(blamed.max() / times.sum())
+    return center, f"{kind} at {center} makes up {share} of the response time of {part.name}"
 
 
 def _furthest_useful_load(axis: Axis) -> float:
@@ -199,10 +206,11 @@ def _furthest_useful_load(axis: Axis) -> float:
     growth = np.diff(axis.loads(np.array([0.0, 1.0])), axis=0)[0]
     for goal in model.goals:
         c = goals.position_of(model, goal)
-        if goal.measure == "response_time" and c is not None and growth[c] and not network.is_open[c]:
-            if largest := (network.demands[c] / network.top_speeds).max():
-                beyond = ((goal.limit + network.think_times[c]) / largest + 2) / growth[c]
-                ends.append(max(beyond, axis.current) if model.overhead else beyond)
+        if goal.measure != "response_time" or c is None or not growth[c] or network.is_open[c]:
+            continue
+        if largest := (network.demands[c] / network.top_speeds).max():
+            beyond = ((goal.limit + network.think_times[c]) / largest + 2) / growth[c]
+            ends.append(max(beyond, axis.current) if model.overhead else beyond)
     return float(min(min(ends, default=HORIZON * max(axis.knee or 0, axis.current, 1)), axis.furthest))
 
 

@@ -6,7 +6,7 @@ import pandas as pd
 from qnlib.arrays import loads_of, network_of
 from qnlib.change_wording import goal_sentence
 from qnlib.errors import ModelError
-from qnlib.model.model import Model
+from qnlib.model.model import Model, takes_model
 from qnlib.model.parts import Goal
 from qnlib.separable.network import Floats, Measures
 from qnlib.solver import Results, solve_at
@@ -17,6 +17,7 @@ MET, MISSED, SATURATED, NOT_APPLICABLE = "met", "missed", "saturated", "not appl
 FAILED = (MISSED, SATURATED)
 
 
+@takes_model
 def check_goals(model: Model, method: str = "auto") -> pd.DataFrame:
     """A row for each goal: goal, measure, subject, limit, value, status, and whether the value is exact.
 
@@ -57,7 +58,9 @@ def measure_of(measures: Measures, measure: str) -> Floats:
     """Points × classes, or points × centers for utilization."""
     if measure == "throughput":
         return measures.throughput
-    return measures.residence_time.sum(axis=2) if measure == "response_time" else measures.utilization.sum(axis=1)
+    return np.asarray(
+        measures.residence_time.sum(axis=2) if measure == "response_time" else measures.utilization.sum(axis=1)
+    )
 
 
 def goal_values(model: Model, measures: Measures) -> Floats:
@@ -70,7 +73,7 @@ def goal_values(model: Model, measures: Measures) -> Floats:
 
 
 def shortfalls(model: Model, measures: Measures) -> Floats:
-    """Points × goals: above 0 by the share of its limit that a goal is missed; infinite if saturated; else NaN if moot."""
+    """Points × goals: the share of its limit by which a goal is missed. Infinite if saturated, NaN if moot."""
     excess = goal_values(model, measures) / [goal.limit for goal in model.goals] - 1
     excess = excess * [-1 if goal.measure == "throughput" else 1 for goal in model.goals] - ROUNDING
     applies = np.array([position_of(model, goal) is not None for goal in model.goals], dtype=bool)

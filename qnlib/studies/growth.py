@@ -8,7 +8,7 @@ import pandas as pd
 from qnlib import limits
 from qnlib.arrays import loads_of, network_of
 from qnlib.errors import ModelError, shown
-from qnlib.model.model import Model
+from qnlib.model.model import Model, takes_model
 from qnlib.solver import solve_at
 from qnlib.studies import goals
 from qnlib.studies.comparison import variants
@@ -27,6 +27,7 @@ class Forecast:
     warnings: tuple[str, ...]
 
 
+@takes_model
 def forecast(model: Model, periods: int = 24, method: str = "auto", *, progress: Progress = None) -> Forecast:
     """Grow each class's load by its `growth` in each period, compounded, in the baseline and in each scenario."""
     goals.require_goals(model)
@@ -34,7 +35,8 @@ def forecast(model: Model, periods: int = 24, method: str = "auto", *, progress:
         np.arange(checked_count("periods", periods, limits.PERIODS) + 1), range(1, periods + 1, PERIODS_AT_ONCE)
     )
     network_of(model)  # a baseline that cannot be solved is an error, unlike a scenario
-    tables, warnings = [], {}
+    tables: list[pd.DataFrame] = []
+    warnings: dict[str, str] = {}
     for name, variant, chunk in tracked([(n, v, chunk) for n, _, v in variants(model) for chunk in chunks], progress):
         try:
             if isinstance(variant, ModelError):

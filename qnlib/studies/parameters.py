@@ -30,6 +30,11 @@ class Parameter(NamedTuple):
         values = np.linspace(low, high, count)
         return [float(f"{value:.12g}") for value in np.unique(values.round() if self.whole else values)]
 
+    def around(self, value: float) -> list[float]:
+        """Values that span both this one and the current one."""
+        low, high = 0.7 * min(value, self.current or value), 1.3 * max(value, self.current)
+        return self.values(max(low, 1), high + 1, 41) if self.whole else self.values(low, high, 41)
+
 
 def with_amount(template: Mapping[str, Any], amount: float) -> Document:
     if not isinstance(template, Mapping) or str(template.get("op")) not in AMOUNTS:

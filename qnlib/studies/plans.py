@@ -20,7 +20,7 @@ from qnlib.arrays import loads_of, network_of
 from qnlib.errors import ModelError, shown
 from qnlib.model.changes import Change, Upgrade
 from qnlib.model.fields import Document
-from qnlib.model.model import Model, without_alternatives
+from qnlib.model.model import Model, takes_model, without_alternatives
 from qnlib.model.modify import modify
 from qnlib.separable import bounds
 from qnlib.studies import goals
@@ -59,6 +59,7 @@ class _Trial(NamedTuple):
     exact: bool
 
 
+@takes_model
 def cheapest_plan(
     model: Model,
     class_name: str | None = None,
@@ -77,7 +78,8 @@ def cheapest_plan(
     name = model.classes[class_index(model, class_name or next(iter(timed), None))].name
     shop = _Shop(model, name, method)
     total, checked = math.prod(map(len, shop.shelves)), checked_count("sets", most_sets, 10_000_000)
-    chosen, frontier, best, solved = None, [], math.inf, 0
+    frontier: list[_Trial] = []
+    chosen, best, solved = None, math.inf, 0
     for seen, counts in enumerate(itertools.islice(shop.by_cost(), checked)):
         if progress:
             progress(seen / min(total, checked))
@@ -109,11 +111,13 @@ def cheapest_plan(
         lead = "The cheapest plan" if cheapest else "A plan that meets the goals, though perhaps not the cheapest,"
         sentence = f"{lead} costs {wording.figure(chosen.cost, 6)}: {shop.words(chosen.counts)}."
     if exhaustive:
-        sentence += (
-            f" The search was exhaustive: of {total:,} sets, {solved:,} were solved and the rest ruled out by bounds."
+        ruled_out = (
+            f"bounds ruled out {total - solved:,} and the rest were solved" if solved < total else "all were solved"
         )
+        sentence += f" The search was exhaustive: of {total:,} sets, {ruled_out}."
     else:
-        sentence += f" The search was not exhaustive: it covered the cheapest {min(total, checked) - shop.skipped:,} of {wording.figure(min(total, 1e300))} sets."
+        covered, count = min(total, checked) - shop.skipped, wording.figure(min(total, 1e300))
+        sentence += f" The search was not exhaustive: it covered the cheapest {covered:,} of {count} sets."
     exact = all(trial.exact for trial in trials)
     return Plan(
         cost=chosen.cost if chosen else None,

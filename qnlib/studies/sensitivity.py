@@ -7,7 +7,7 @@ import pandas as pd
 
 from qnlib.errors import ModelError, shown, unknown
 from qnlib.model.fields import Document
-from qnlib.model.model import Model, without_alternatives
+from qnlib.model.model import Model, takes_model, without_alternatives
 from qnlib.model.modify import modify
 from qnlib.solver import solve
 from qnlib.studies import goals
@@ -16,6 +16,7 @@ from qnlib.studies.curves import MEASURES
 from qnlib.studies.progress import Progress, checked_share, tracked
 
 
+@takes_model
 def sensitivity(
     model: Model,
     class_name: str | None = None,

@@ -9,7 +9,7 @@ import pandas as pd
 
 from qnlib import limits
 from qnlib.errors import ModelError
-from qnlib.model.model import Model, without_alternatives
+from qnlib.model.model import Model, takes_model, without_alternatives
 from qnlib.model.modify import modify
 from qnlib.studies import goals
 from qnlib.studies.parameters import with_amount
@@ -19,6 +19,7 @@ Varied = tuple[Mapping[str, Any], Iterable[float]]
 COLUMNS = ["measure", "subject", "value", "saturated", "goals_met", "exact"]
 
 
+@takes_model
 def sweep(
     model: Model, x: Varied, y: Varied | None = None, method: str = "auto", *, progress: Progress = None
 ) -> pd.DataFrame:
@@ -38,11 +39,11 @@ def sweep(
         saturated = math.isnan(found.measures.throughput[0, 0])
         met = not saturated and goals.worst(goals.shortfalls(changed, found.measures)) <= 0
         for measure in ("throughput", "response_time", "utilization"):
-            parts = changed.centers if measure == "utilization" else changed.classes
+            names = [p.name for p in changed.centers] if measure == "utilization" else [p.name for p in changed.classes]
             values = goals.measure_of(found.measures, measure)[0].tolist()
             rows += [
-                (*point, measure, part.name, value, saturated, met, found.exact)
-                for part, value in zip(parts, values, strict=True)
+                (*point, measure, name, value, saturated, met, found.exact)
+                for name, value in zip(names, values, strict=True)
             ]
     return pd.DataFrame(rows, columns=[*"xy"[: len(varied)], *COLUMNS])
 

@@ -10,7 +10,7 @@ from qnlib import limits
 from qnlib.arrays import loads_of, network_of
 from qnlib.change_wording import goal_sentence
 from qnlib.errors import ModelError, shown
-from qnlib.model.model import Model
+from qnlib.model.model import Model, takes_model
 from qnlib.solver import solve_at
 from qnlib.studies import goals
 from qnlib.studies.axes import Axis
@@ -36,6 +36,7 @@ class Uncertainty:
     method: str
 
 
+@takes_model
 def uncertainty(
     model: Model,
     class_name: str | None = None,
@@ -83,7 +84,7 @@ def uncertainty(
     percentiles = np.quantile(ranked[..., :-1], list(PERCENTILES.values()), axis=0, method="inverted_cdf")
     columns = dict(zip(PERCENTILES, np.where(np.isinf(percentiles), np.nan, percentiles).reshape(3, -1), strict=True))
     band = pd.DataFrame({"load": np.tile(at, 2), "measure": np.repeat(MEASURES, len(at))} | columns)
-    applies = ~np.isnan(shortfalls).all(axis=0)
+    applies = np.asarray(~np.isnan(shortfalls).all(axis=0))
     met = ~(np.array(shortfalls) > 0)[:, applies]
     names = [goal_sentence(goal, model.time_unit) for goal, used in zip(model.goals, applies, strict=True) if used]
     chance = float(met.all(axis=1).mean()) if names else None

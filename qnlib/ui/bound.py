@@ -11,6 +11,17 @@ from qnlib.editing.sheets import Column, Sheet
 from qnlib.ui import session, show
 
 
+class _Label(str):
+    """A heading that may change without making its table a new widget.
+
+    Streamlit identifies a table by the repr of its column settings. A renamed class would otherwise redraw the demands
+    while the user is already typing in them.
+    """
+
+    def __repr__(self) -> str:
+        return "label"
+
+
 def _binding(name: str) -> session.Binding | None:
     """The binding of a widget that is still on screen and still shows the draft."""
     current = session.current()
@@ -35,16 +46,29 @@ def table(name: str, sheet: Sheet) -> None:
             placeholder="",
             alt=f"The model's {name}",
         )
+    if binding.seen and any(binding.seen.values()) and not any(st.session_state[binding.key].values()):
+        # Streamlit has emptied the table's edits after all. The draft still has them, so draw it afresh from that.
+        del current.bindings[name]
+        st.rerun()
+
+
+def _option_words(option: object) -> str:
+    return str(option).replace("_", "-")
 
 
 def _settings(column: Column, sheet: Sheet) -> Any:
     if column.options:
         default = "queueing" if "queueing" in column.options else None
         return st.column_config.SelectboxColumn(
-            column.label, help=column.help, options=column.options, default=default, width=column.width
+            _Label(column.label),
+            help=column.help,
+            options=column.options,
+            format_func=_option_words if column.key == "type" else None,
+            default=default,
+            width=column.width,
         )
     return st.column_config.TextColumn(
-        column.label,
+        _Label(column.label),
         help=column.help,
         disabled=column.write is None,
         pinned=column is sheet.columns[0] and len(sheet.columns) > 6,

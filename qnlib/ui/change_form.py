@@ -37,8 +37,7 @@ class Form:
 
     def tied(self, name: object, value: object, store: Callable[[Document, Any], object]) -> dict[str, Any]:
         key = f"{self.key}-{hash(str(name))}"
-        choices.show_in(key, value)
-        return {"key": key, "on_change": lambda: self.save(lambda change: store(change, st.session_state[key]))}
+        return choices.tied(key, value, lambda entered: self.save(lambda change: store(change, entered)))
 
     def pick(self, label: str, field: str, names: Iterable[str], words: Callable[[str], str] = str) -> None:
         """A name that is gone stays among the choices, so that the form shows what the scenario misses."""

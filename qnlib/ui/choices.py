@@ -22,17 +22,29 @@ def remember(name: str, value: object) -> None:
     current.choices[name] = (current.work.loads, value)
 
 
-def show_in(key: str, value: object) -> None:
-    """Only if it differs: a value sent to a widget overrides whatever the user has done to it since."""
-    if key not in st.session_state or st.session_state[key] != value:
+def tied(key: str, value: object, store: Callable[[Any], object]) -> dict[str, Any]:
+    """The arguments that make a widget show `value`, and hand what the user enters to `store`.
+
+    The value is sent on every run, since a widget that is drawn afresh starts from its default. The exception is the
+    run that the widget itself caused: the user may have moved it further since.
+    """
+    current = session.current()
+
+    def changed() -> None:
+        current.touched = key
+        store(st.session_state[key])
+
+    if current.touched != key or st.session_state.get(key) != value:
         st.session_state[key] = value
+    if current.touched == key:
+        current.touched = None
+    return {"key": key, "on_change": changed}
 
 
 def kept(name: str, default: T, valid: Callable[[Any], bool] = lambda _: True, variant: object = "") -> dict[str, Any]:
     """The arguments that tie a widget to a choice. A widget with other limits or options needs another `variant`."""
     key = f"choice-{name}-{hash(variant)}"
-    show_in(key, remembered(name, default, valid))
-    return {"key": key, "on_change": lambda: remember(name, st.session_state[key])}
+    return tied(key, remembered(name, default, valid), lambda value: remember(name, value))
 
 
 def select(label: str, name: str, labels: dict[T, str], default: T | None = None, **settings: Any) -> T:

@@ -27,13 +27,13 @@ def compare_panel(model: Model) -> None:
     with st.container(horizontal=True, vertical_alignment="center"):
         st.markdown("**All scenarios, each at its own load**", width="stretch")
         show.download("CSV", lambda: found.scenarios.merge(found.classes, "left", "scenario"), "comparison")
-    show.table(study_tables.comparison_table(model, found))
+    show.table(study_tables.comparison_table(model, found), "comparison")
     if model.goals:
         st.markdown("**Goals**")
-        show.table(study_tables.goal_comparison_table(model, found))
+        show.table(study_tables.goal_comparison_table(model, found), "goals")
     if not (changed := study_tables.input_table(found, chosen)).empty:
         show.lead(f"What {chosen} changes in the inputs")
-        show.table(changed)
+        show.table(changed, "inputs")
 
 
 def _quick_try(model: Model, s: int | None) -> Model:

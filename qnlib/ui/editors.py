@@ -89,20 +89,19 @@ def _open_at_first(name: str, is_open: bool) -> dict[str, Any]:
 
 
 def _time_unit(work: Workspace) -> None:
-    def convert(work: Workspace) -> None:
+    def convert(unit: str) -> None:
+        session.collect_edits()
         before = work.state
-        work.set_unit(st.session_state["time_unit"], convert=True)
+        work.set_unit(unit, convert=True)
         choices.remember("converted", (before, work.state))
 
-    choices.show_in("time_unit", work.state.draft.get("time_unit", "s"))
     st.selectbox(
         "Time unit",
         list(units.SECONDS),
         format_func=lambda unit: f"Times in {units.WORDS[unit]}s",
-        key="time_unit",
-        on_change=session.action(convert),
         label_visibility="collapsed",
         width=210,
+        **choices.tied("time_unit", work.state.draft.get("time_unit", "s"), convert),
     )
 
 

@@ -54,7 +54,7 @@ class Job:
 
 def result(name: str, study: Callable[..., T], *arguments: Any, **options: Any) -> T | None:
     """The study's answer, or None after showing its progress or error. It runs again only for other arguments."""
-    running: dict[str, Job] = session.current().choices.setdefault("jobs", {})
+    running: dict[str, Job] = session.current().jobs
     job, call = running.get(name), (study, arguments, options)
     if job is None or job.call != call:
         if job:
@@ -65,7 +65,7 @@ def result(name: str, study: Callable[..., T], *arguments: Any, **options: Any) 
     if job.stopped:
         with place.container(horizontal=True, vertical_alignment="center"):
             st.caption("Stopped.", width="content")
-            st.button("Run again", key=f"again-{name}", on_click=running.pop, args=(name, None))
+            st.button("Run again", key=f"again-{name}", on_click=_forget, args=(name,))
     elif not job.done.is_set():
         with place.container():
             _watch(name, job)
@@ -77,6 +77,10 @@ def result(name: str, study: Callable[..., T], *arguments: Any, **options: Any) 
     else:
         return cast(T, job.value)
     return None
+
+
+def _forget(name: str) -> None:
+    session.current().jobs.pop(name, None)
 
 
 @st.fragment(run_every=POLL_SECONDS)

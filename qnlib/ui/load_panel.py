@@ -9,7 +9,7 @@ from qnlib.charts.load import load_chart
 from qnlib.errors import ModelError
 from qnlib.model.model import without_alternatives
 from qnlib.solution import Solution
-from qnlib.studies.bottlenecks import busiest_center
+from qnlib.studies.bottlenecks import busiest_centers
 from qnlib.studies.curves import MEASURES, Curve
 from qnlib.ui import choices, show, view
 from qnlib.ui.view import View
@@ -35,8 +35,10 @@ def load_panel() -> None:
         return
 
     with answer:
-        show.lead(wording.limit_sentence(model, curve.bottlenecks))
+        headline = st.container()
         solution = _figures(seen, compare=exact is not None)
+    with headline:
+        show.lead(wording.axis_sentence(axis, curve.bottlenecks, seen.load, solution))
     for measure in MEASURES:
         value = math.nan if solution is None else float(solution.classes[measure].iloc[axis.c])
         figure = load_chart(curve, axis, measure, load=seen.load, value=value, exact=exact, secondary=secondary)
@@ -71,8 +73,10 @@ def _figures(seen: View, *, compare: bool) -> Solution | None:
             label = measure.replace("_", " ").capitalize()
             label += f" at {wording.load(seen.axis, seen.load)}" if measure == "throughput" else ""
             st.metric(label, show.plain(text), error_text, delta_color="off", delta_arrow="off")
-        if busiest := busiest_center(solution):
-            st.metric(show.plain(f"Busiest: {busiest[0]}"), show.plain(f"{wording.percentage(busiest[1])} full"))
+        if busiest := busiest_centers(solution):
+            st.metric(
+                show.plain(f"Busiest: {wording.listed(busiest.centers)}"), show.plain(wording.percentage(busiest.used))
+            )
     return solution
 
 
@@ -92,4 +96,4 @@ def _bottlenecks(curve: Curve) -> None:
                 f"**N\\* = {wording.figure(found.n_star)}**: the light-load asymptote meets the ceiling here.  \n"
                 f"**N⁺ = {wording.figure(found.n_plus)}**: the optimistic balanced bound meets the ceiling here."
             )
-        show.table(tables.bottleneck_table(curve.model, found))
+        show.table(tables.bottleneck_table(curve.model, found), "bottlenecks")

@@ -4,6 +4,7 @@ import streamlit as st
 
 from qnlib import study_tables
 from qnlib.charts import plan as charts
+from qnlib.charts.what_if import sweep_chart
 from qnlib.editing.plan_sheets import goal_sheet, growth_sheet, upgrade_sheet
 from qnlib.errors import ModelError
 from qnlib.launch import ROOT
@@ -12,10 +13,13 @@ from qnlib.model.model import Model
 from qnlib.studies import goal_seek
 from qnlib.studies.axes import Axis
 from qnlib.studies.comparison import variants
+from qnlib.studies.goals import position_of
 from qnlib.studies.growth import forecast
+from qnlib.studies.parameters import parameters, with_amount
 from qnlib.studies.plans import cheapest_plan
 from qnlib.studies.progress import Progress
 from qnlib.studies.sensitivity import sensitivity
+from qnlib.studies.sweeps import sweep
 from qnlib.studies.uncertainty import uncertainty
 from qnlib.ui import bound, cached, choices, jobs, scenario_panel, session, show, view
 
@@ -36,7 +40,7 @@ def goal_panel(model: Model) -> Model | None:
         except ModelError as error:
             show.error(error)
             return None
-        show.table(study_tables.goal_status_table(system, checked))
+        show.table(study_tables.goal_status_table(system, checked), "status")
         show.notes([] if checked["exact"].all() else ["These values are interpolated or approximate."])
     return system
 
@@ -63,7 +67,19 @@ def seek_panel(model: Model, system: Model) -> None:
     if found.changes:
         _scenario_button(model, QUESTIONS[question] + (f" ({subject})" if subject else ""), found.changes)
     st.caption("At that answer:" if found.changes else "At the nearest miss:")
-    show.table(study_tables.goal_status_table(system, found.goals))
+    show.table(study_tables.goal_status_table(system, found.goals), "seek")
+    if found.value is not None:
+        _seek_chart(system, found.changes[0], found.value)
+
+
+def _seek_chart(system: Model, change: Document, value: float) -> None:
+    """The first goal's measure on both sides of the answer."""
+    parameter = next(own for own in parameters(system).values() if with_amount(own.template, value) == change)
+    varied = (parameter.template, parameter.around(value))
+    goal = next(goal for goal in system.goals if position_of(system, goal) is not None)
+    if (table := jobs.result("seek_chart", sweep, system, varied)) is not None:
+        figure = sweep_chart(system, table, goal.measure, goal.subject, parameter.label, parameter.current)
+        show.chart(figure, "seek_chart", "The first goal's measure around the answer")
 
 
 def growth_panel(model: Model) -> None:
@@ -79,7 +95,7 @@ def growth_panel(model: Model) -> None:
     elif (found := jobs.result("growth", forecast, model, periods)) is not None:
         order = [name for name, _, _ in variants(model)]
         show.lead(study_tables.forecast_sentence(found, view.planned_scenario(model) or order[0]))
-        show.table(study_tables.forecast_table(found))
+        show.table(study_tables.forecast_table(found), "growth")
         goals = list(found.periods["goal"].unique())
         goal = (
             choices.select("Goal to draw", "growth_goal", {goal: goal for goal in goals})
@@ -125,7 +141,7 @@ def uncertainty_panel(system: Model) -> None:
         show.lead(study_tables.uncertainty_sentence(found))
         show.chart(charts.uncertainty_chart(Axis.of(system, name), found, measure), "band", "The band of likely curves")
         if len(found.goals) > 1:
-            show.table(study_tables.chance_table(found))
+            show.table(study_tables.chance_table(found), "chances")
         approximate = "" if found.method == "mva" else " Each is solved approximately."
         st.caption(f"From 200 draws, with each input drawn on its own and evenly within its range.{approximate}")
         show.download("CSV", found.band.copy, "uncertainty")
@@ -147,7 +163,7 @@ def cheapest_panel(model: Model, system: Model) -> None:
             _scenario_button(model, "Cheapest plan", plan.changes, plan.cost)
         st.caption(show.plain(f"The best response time of {plan.class_name} at each cost"))
         show.chart(charts.frontier_chart(system, plan), "frontier", "The best response time at each cost")
-        show.table(study_tables.frontier_table(system, plan))
+        show.table(study_tables.frontier_table(system, plan), "frontier")
         show.download("CSV", plan.frontier.copy, "frontier")
 
 
@@ -183,7 +199,7 @@ def _share(label: str, name: str, start: int, least: int = 0) -> float:
 
 def _scenario_button(model: Model, name: str, changes: list[Document], cost: float | None = None) -> None:
     """The answer was found for the scenario being planned for, so that one's changes come first."""
-    planned = next(
+    planned: Document = next(
         (row for row in model.to_dict().get("scenarios", []) if row["name"] == view.planned_scenario(model)), {}
     )
     cost = sum(costs) if (costs := [c for c in (cost, planned.get("cost")) if c is not None]) else None

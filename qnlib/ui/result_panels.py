@@ -7,17 +7,19 @@ from qnlib.charts import results
 from qnlib.charts.diagram import diagram
 from qnlib.errors import ModelError
 from qnlib.solution import Solution
-from qnlib.studies.bottlenecks import busiest_center
+from qnlib.studies.bottlenecks import busiest_centers
 from qnlib.ui import cached, choices, show
 from qnlib.ui.view import View
 
 
 def utilization(solution: Solution) -> None:
-    busiest = busiest_center(solution)
+    busiest = busiest_centers(solution)
     if busiest is None:
         show.lead("No queueing center has any work at this load.")
         return
-    show.lead(f"{busiest[0]} is the bottleneck: it works at {wording.percentage(busiest[1])} of its capacity.")
+    show.lead(
+        f"The bottleneck is {wording.listed(busiest.centers)}, at {wording.percentage(busiest.used)} of capacity."
+    )
     show.chart(results.utilization_chart(solution), "utilization", "Utilization of each center")
     if any(center.type == "load_dependent" for center in solution.model.centers):
         st.caption("A load-dependent center's utilization is the share of time that it is not empty.")
@@ -44,12 +46,12 @@ def time_against_load(seen: View, solution: Solution | None) -> None:
 
 
 def queue_lengths(solution: Solution) -> None:
-    model, busiest = solution.model, busiest_center(solution)
+    model, busiest = solution.model, busiest_centers(solution)
     names = [center.name for center in model.centers]
     heading = st.container(horizontal=True, vertical_alignment="center")
     heading.markdown("**How long the queue is**", width="stretch")
     center = choices.select(
-        "Center", "center", {name: name for name in names}, busiest and busiest[0], label_visibility="collapsed"
+        "Center", "center", {name: name for name in names}, busiest and busiest.centers[0], label_visibility="collapsed"
     )
     try:
         probabilities = cached.queue_distribution(model, center)
@@ -86,5 +88,5 @@ def result_tables(solution: Solution) -> None:
         with st.container(horizontal=True, vertical_alignment="center"):
             st.markdown(f"**{title}**", width="stretch")
             show.download("CSV", frame.copy, name)
-        show.table(frame)
+        show.table(frame, name)
     st.caption(tables.UTILIZATION_NOTE + " Queue length counts those in service. Response time leaves think time out.")

@@ -45,14 +45,13 @@ def add_scenario(name: str, changes: list[Document], cost: float | None = None) 
 def add_change(s: int | None, change: Document, name: str) -> None:
     """To scenario `s`, or to a new one called `name`."""
 
-    def append(scenarios: Scenarios) -> None:
-        if s is not None:
-            scenarios[s]["changes"].append(change)
-        _open_form(len(scenarios[s]["changes"]) - 1 if s is not None else 0)
-
-    edit(append)
     if s is None:
         add_scenario(name, [change])
+    else:
+        edit(lambda scenarios: scenarios[s]["changes"].append(change))
+    model = session.current().work.state.model
+    if (chosen := chosen_scenario(model)) is not None:
+        _open_form(len(model.scenarios[chosen].changes) - 1)
 
 
 def refusal() -> None:
@@ -78,7 +77,7 @@ def scenario_panel(model: Model) -> None:
         choices.remember("scenario", s)
         choices.select("Scenario", "scenario", dict(enumerate(part.name for part in model.scenarios)))
         _add_menu(model, None, "New")
-        with st.popover("Edit"):
+        with st.popover("Manage"):
             _settings(s, scenario)
     refusal()
     for position in range(len(scenario["changes"])):
@@ -105,9 +104,10 @@ def _add_menu(model: Model, s: int | None, label: str) -> None:
 
 def _settings(s: int, scenario: Document) -> None:
     def tied(field: str, empty: object) -> Document:
-        key = f"scenario-{field}"
-        choices.show_in(key, scenario.get(field, empty))
-        return {"key": key, "on_change": lambda: edit(lambda rows: rows[s].update({field: st.session_state[key]}))}
+        def store(value: object) -> None:
+            edit(lambda rows: rows[s].update({field: value}))
+
+        return choices.tied(f"scenario-{field}", scenario.get(field, empty), store)
 
     def promote(work: Workspace) -> None:
         work.edit_scenarios(lambda _: None)
@@ -140,17 +140,14 @@ def _change(model: Model, s: int, position: int, change: Document) -> None:
 
     form = change_form.Form(copy.deepcopy(change), system_before(model, s, position) if is_open else model, key, save)
     with st.container(border=True, key=key):
-        with st.container(horizontal=True, vertical_alignment="center", gap="xsmall"):
-            sentence = change_sentence(model.scenarios[s].changes[position], model.time_unit)
-            ties = form.tied("enabled", change.get("enabled", True), lambda own, on: own.update(enabled=on))
-            st.toggle(show.plain(sentence), width="stretch", **ties)
-            st.button(
-                "Close" if is_open else "Edit",
-                key=f"{key}-edit",
-                on_click=_open_form,
-                args=(None if is_open else position,),
-                type="tertiary",
-            )
+        left, right = st.columns([6, 1], vertical_alignment="center", gap="xsmall")
+        sentence = change_sentence(model.scenarios[s].changes[position], model.time_unit)
+        ties = form.tied("enabled", change.get("enabled", True), lambda own, on: own.update(enabled=on))
+        left.toggle(show.plain(sentence), wrap=True, **ties)
+        opening = (None if is_open else position,)
+        right.button(
+            "Close" if is_open else "Edit", key=f"{key}-edit", on_click=_open_form, args=opening, type="tertiary"
+        )
         if is_open:
             change_form.draw(form)
             actions: dict[str, tuple[Callable[[list[Document]], object], int | None]] = {

@@ -36,7 +36,11 @@ class Session:
     alert: str | None = None  # why a file or link did not open
     parameters: dict[str, str] = field(default_factory=dict)
     mirrored: State | None = None
+    jobs: dict[str, Any] = field(default_factory=dict)
+    uploads: int = 0
     drawings: int = 0
+    page: str = ""
+    touched: str | None = None  # the widget that caused this run
 
     def new_key(self, name: str) -> str:
         self.drawings += 1
@@ -48,6 +52,12 @@ def current() -> Session:
         st.session_state["session"] = _first_session()
     session: Session = st.session_state["session"]
     return session
+
+
+def enter_page(title: str) -> None:
+    session = current()
+    if session.page != title:
+        session.page, session.touched = title, None
 
 
 def collect_edits() -> None:

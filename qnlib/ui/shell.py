@@ -17,6 +17,7 @@ page = st.navigation(
     position="top",
 )
 st.container(key="shell").html(SHELL.with_suffix(".html"), unsafe_allow_javascript=True)
+session.enter_page(page.title)
 session.collect_edits()
 session.mirror_to_address()
 toolbar()

@@ -1,7 +1,7 @@
 """Puts text, charts and tables on a page, with the user's text kept as text."""
 
 import re
-from collections.abc import Callable, Iterable
+from collections.abc import Callable, Iterable, Mapping
 
 import pandas as pd
 import plotly.graph_objects as go
@@ -45,13 +45,21 @@ def chart(figure: go.Figure, key: str, description: str) -> None:
     st.plotly_chart(figure, key=key, config=CHART_SETTINGS, alt=description)
 
 
-def table(frame: pd.DataFrame) -> None:
+def table(frame: pd.DataFrame, key: str) -> None:
     """Numbers show four digits, and still sort as numbers."""
     numeric = frame.select_dtypes("number").columns
     small = frame.size <= 20_000  # styling costs a Python call for each cell
     styled = frame.style.format(_cell, numeric) if small else frame
     # A locked editor, because st.dataframe loses copying along with its own CSV button.
-    st.data_editor(styled, disabled=True, hide_index=True, placeholder=wording.MISSING)
+    st.data_editor(styled, key=f"table-{key}", disabled=True, hide_index=True, placeholder=wording.MISSING)
+
+
+def tabs(key: str, panels: Mapping[str, Callable[[], object]]) -> None:
+    """Only the open tab is computed."""
+    for tab, panel in zip(st.tabs(list(panels), key=key, on_change="rerun"), panels.values(), strict=True):
+        if tab.open:
+            with tab:
+                panel()
 
 
 def download(label: str, frame: Callable[[], pd.DataFrame], name: str) -> None:

@@ -42,13 +42,15 @@ def sweep_panel(model: Model) -> None:
     show.notes(
         filter(None, [saturated, "" if table["exact"].all() else "Some points are interpolated or approximate."])
     )
-    show.download("CSV", lambda: table.rename(columns={"x": first.label, "y": (second and second.label) or ""}), "sweep")
+    headings = {axis: parameter.label for axis, (parameter, _, _) in zip("xy", ranges, strict=False)}
+    show.download("CSV", lambda: table.rename(columns=headings), "sweep")
 
 
-def _ends(parameter: Parameter) -> list[float]:
-    return [
+def _ends(parameter: Parameter) -> tuple[float, float]:
+    low, high = [
         st.number_input(
             label, step=parameter.step, format="%g", width=140, **choices.kept(f"{label} {parameter}", float(end))
         )
         for label, end in (("From", parameter.low), ("To", parameter.high))
     ]
+    return low, high

@@ -56,11 +56,11 @@ def _samples() -> None:
 def _open() -> None:
     current = session.current()
     # New keys empty the uploader and close the popover, so that the same file can be opened again.
-    key = f"upload-{current.choices.get('uploads', 0)}"
+    key = f"upload-{current.uploads}"
 
     def opening(work: Workspace) -> None:
         if file := st.session_state[key]:
-            current.choices["uploads"] = current.choices.get("uploads", 0) + 1
+            current.uploads += 1
             try:
                 work.open(from_bytes(file.getvalue(), file.name))
             except ModelError as error:

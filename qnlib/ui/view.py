@@ -56,12 +56,13 @@ def axis_and_method(model: Model) -> tuple[Axis, str]:
     names = [part.name for part in model.classes]
     name, kind, other = names[0], "class", None
     if len(names) > 1:
-        name = choices.select("Class", "class", {name: name for name in names}, width=130)
+        name = choices.select("Class", "class", {name: name for name in names}, width=120)
         axes = {("class", None): "This class", ("all", None): "All classes"} | {
             ("mix", partner): f"Mix with {partner}" for partner in mix_partners(model, name)
         }
-        kind, other = choices.select("Vary", "axis", axes, width=150)
-    return Axis.of(model, name, kind, other), choices.select("Method", "method", METHODS, help=METHOD_HELP, width=125)
+        usual = ("all" if Axis.of(model, name).always_saturated else "class", None)
+        kind, other = choices.select("Vary", "axis", axes, usual, width=135)
+    return Axis.of(model, name, kind, other), choices.select("Method", "method", METHODS, help=METHOD_HELP, width=120)
 
 
 def axis_end(axis: Axis) -> float:
@@ -84,13 +85,16 @@ def axis_end_input(axis: Axis) -> None:
 
 def load_slider(axis: Axis, method: str) -> View:
     """The slider tries a load without changing the model. It goes back when the model's own load is edited."""
-    end, own, name = axis_end(axis), axis.current, _name(f"load {axis.current}", axis)
+    end, own, name = axis_end(axis), axis.current, _name("load", axis)
+    if choices.remembered(f"start of {name}", None) != own:
+        choices.remember(f"start of {name}", own)
+        _go_back(axis)
     load = st.slider(
         show.plain(wording.axis_title(axis)),
         0.0,
         float(max(end, own)),
         step=axis.step(end) if not axis.counts_customers or end > 1000 else 1.0,
-        format="plain",
+        format="plain" if axis.counts_customers else "%.4g",
         **choices.kept(name, own, lambda load: load <= max(end, own), (end, own)),
     )
     return View(axis, method, end, float(load))
@@ -112,7 +116,7 @@ def trial_notice(view: View) -> None:
 
 
 def _go_back(axis: Axis) -> None:
-    choices.remember(_name(f"load {axis.current}", axis), axis.current)
+    choices.remember(_name("load", axis), axis.current)
 
 
 def _name(choice: str, axis: Axis) -> str:

@@ -79,7 +79,7 @@ class Dashboard:
     def sees(self, text):
         expect(self.page.get_by_text(text).first).to_be_visible()
 
-    def _press_row(self, table, row, x):
+    def press_row(self, table, row, x=60):
         canvas = self.page.locator(f".st-key-{table} canvas").first
         canvas.wait_for()
         canvas.scroll_into_view_if_needed()
@@ -93,13 +93,13 @@ class Dashboard:
 
     def select(self, table, row, column):
         """Leaves the cell selected and closed."""
-        self._press_row(table, row, 60)
+        self.press_row(table, row)
         if self.page.locator(".gdg-input").count():
             self.page.keyboard.press("Escape")
         self.press(*["ArrowRight"] * column)
 
     def add_row(self, table, name, finish="Enter"):
-        self._press_row(table, len(self.cells(table)), 60)
+        self.press_row(table, len(self.cells(table)))
         self._fill(name, finish)
         return self.settled()
 
@@ -131,7 +131,7 @@ class Dashboard:
         return self.settled()
 
     def delete_row(self, table, row):
-        self._press_row(table, row, 16)
+        self.press_row(table, row, 16)
         self.page.keyboard.press("Delete")
         return self.settled()
 

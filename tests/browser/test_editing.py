@@ -37,9 +37,14 @@ def test_a_cell_left_open_is_in_the_saved_file(dashboard):
     assert dashboard.saved()["classes"][0]["population"] == 3
 
 
-def test_demands_follow_a_renamed_class(dashboard):
-    dashboard.sample("Batch beside").edit("classes", 0, 0, "clerks").edit("centers", 0, 1, "0.25")
-    assert dashboard.saved()["demands"]["clerks"] == {"CPU": 0.25, "Disk": 0.9}
+def test_a_demand_typed_while_its_class_is_being_renamed_counts(dashboard):
+    dashboard.sample("Batch beside").edit("centers", 1, 1, "0.8").select("classes", 0, 0)
+    dashboard.press("Enter")
+    dashboard.page.locator(".gdg-input").fill("clerks")
+    dashboard.select("centers", 0, 1)
+    dashboard.settled().type("0.25")
+    assert dashboard.settled().saved()["demands"]["clerks"] == {"CPU": 0.25, "Disk": 0.8}
+    assert "clerks (s)" in dashboard.page.locator(".st-key-centers th").all_text_contents()
 
 
 def test_a_half_filled_row_survives_a_page_switch_and_a_reload(dashboard):

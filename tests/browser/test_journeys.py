@@ -33,7 +33,7 @@ def test_edit_save_upload_and_share(dashboard, visit, server):
 
     with serving([sys.executable, "-m", "streamlit", "run", "app.py"]) as cold:
         deep = visit(f"{cold}/results?{link.partition('?')[2]}")
-        deep.sees("Archive is the bottleneck")
+        deep.sees("The bottleneck is Archive")
         assert deep.go_to("Model").line("throughput")[3] == expected
 
 
@@ -44,6 +44,15 @@ def test_the_slider_tries_a_load_on_both_pages_without_changing_the_model(dashbo
     dashboard.go_to("Results").sees("takes 4.8 s")
     assert dashboard.saved()["classes"][0]["population"] == 10
     assert dashboard.click("Keep").saved()["classes"][0]["population"] == 3
+
+
+def test_choices_survive_page_switches(dashboard):
+    dashboard.go_to("Results").sample("web shop").choose("Class", "buyers").choose("Method", "Linearizer")
+    for page in ("Model", "Results", "Model"):
+        dashboard.go_to(page)
+        expect(dashboard.page.get_by_role("slider")).to_have_value("40")
+        expect(dashboard.page.get_by_role("combobox", name="Method")).to_have_value("Linearizer")
+    dashboard.edit("centers", 0, 1, "0.07").sees("Throughput at 40 users")
 
 
 def test_an_approximation_is_drawn_beside_the_exact_curve(dashboard):

@@ -1,0 +1,101 @@
+"""From a baseline to a decision, on the What if and Plan pages."""
+
+import json
+
+import pytest
+from playwright.sync_api import expect
+
+from tests.browser.test_journeys import HOSTILE
+from tests.builders import document, terminal
+from tests.oracles import textbook_mva
+
+
+def fill(dashboard, label, text):
+    field = dashboard.page.get_by_label(label, exact=True)
+    field.fill(text)
+    field.press("Enter")
+    return dashboard.settled()
+
+
+def add(dashboard, menu, kind):
+    dashboard.page.get_by_role("button", name=menu).click()
+    return dashboard.click(kind, "menuitem")
+
+
+def test_build_a_scenario_compare_it_and_reopen_it_from_its_link(dashboard, visit):
+    add(dashboard.go_to("What if"), "Start with a change", "A faster device")
+    fill(dashboard, "Times as fast", "3")
+    fill(add(dashboard, "Add a change", "More load"), "More load (%)", "50")
+    throughput = textbook_mva([0.605, 0.7, 1.35], 15, 15)
+    dashboard.sees(f"to {throughput:.4g}/s")
+    dashboard.sees("The bottleneck moves from Disk 1 to Disk 2")
+    assert dashboard.line("scenarios_throughput", "A faster device")[15] == pytest.approx(throughput)
+
+    dashboard.page.get_by_text("Raise the load by 50%").click()
+    dashboard.settled().go_to("Model").edit("centers", 1, 0, "Data disk").go_to("What if")
+    colleague = visit(dashboard.link())
+    colleague.sees("Make Data disk 3 times as fast")
+    colleague.sees(f"to {textbook_mva([0.605, 0.7, 1.35], 15, 10):.4g}/s")
+
+    saved = colleague.saved()
+    colleague.page.get_by_role("slider").focus()
+    colleague.press("End")
+    colleague.settled().sees(f"to {textbook_mva([0.121, 0.7, 1.35], 15, 10):.4g}/s")
+    assert colleague.saved() == saved
+    after = colleague.click("Keep").click("Manage").click("Make it the baseline").saved()
+    assert (after["demands"]["users"]["CPU"]["service_time"], after["scenarios"]) == (0.001, [])
+
+
+def test_the_textbook_studies_reach_their_conclusions(dashboard):
+    dashboard.go_to("What if").sample("Three what-ifs").sees("to 20.63 s")
+    dashboard.choose("Scenario", "Then more load").sees("to 26.62 s")
+    dashboard.sample("makes things worse").sees("IBM 8130. Worse for users")
+    dashboard.sample("slow disk").sees("Faster CPU. Response time stays at about")
+    dashboard.sample("Batch beside").sees("Worse for interactive: response time rises by 153%, to 10.11 s")
+
+
+def test_type_a_goal_and_seek_it(dashboard):
+    dashboard.sample("Open arrivals").go_to("Plan")
+    dashboard.press_row("goals", 0)
+    dashboard.page.get_by_role("option", name="Utilization of Disk 1").click()
+    dashboard.settled().edit("goals", 0, 1, "84%").sees("The most load that meets the goals is 0.4 arrivals/s")
+
+
+def test_the_cheapest_plan_becomes_a_scenario_and_a_report(dashboard, browser, tmp_path):
+    dashboard.sample("Planning an").go_to("Plan").click("Cheapest plan", "tab").sees("The search was exhaustive")
+    dashboard.click("Make it a scenario").sees("Every goal is met")
+    saved = dashboard.saved()
+    saved["scenarios"][-1]["name"] = saved["name"] = f"</script>{HOSTILE}"
+    dashboard.upload("plan.json", json.dumps(saved).encode()).click("Report")
+    page = dashboard.download(dashboard.page.get_by_role("button", name="Download the report"))
+    (tmp_path / "study.html").write_bytes(page)
+
+    reader, requests = browser.new_context(offline=True).new_page(), []
+    reader.on("request", lambda request: requests.append(request.url))
+    reader.goto((tmp_path / "study.html").as_uri())
+    expect(reader.locator("h1")).to_have_text(saved["name"])
+    expect(reader.locator(".js-plotly-plot")).to_have_count(6)
+    expect(reader.locator("img, b")).to_have_count(0)
+    assert len(requests) == 1
+    reader.context.close()
+    dashboard.press("Escape")
+    assert dashboard.sample("New model").upload("study.html", page).saved() == saved
+
+
+def test_long_work_shows_progress_survives_a_click_and_stops(dashboard):
+    classes = [terminal(f"c{c}", 60, 1) for c in range(4)]
+    slow = document(classes, {part["name"]: {"a": 0.01, "b": 0.02} for part in classes})
+    slow["classes"][3]["population"] = 20
+    dashboard.go_to("What if").upload("slow.json", json.dumps(slow).encode())
+    dashboard.page.get_by_role("tab", name="Sweep").click()
+    dashboard.page.get_by_role("combobox", name="And against").click()
+    dashboard.page.get_by_role("option", name="Speed of b").click()
+    bar = dashboard.page.get_by_role("progressbar")
+    dashboard.page.wait_for_timeout(4000)
+    before = int(bar.get_attribute("aria-valuenow"))
+    dashboard.page.get_by_role("combobox", name="Show").click()
+    dashboard.page.get_by_role("option", name="Throughput of c0").click()
+    dashboard.page.wait_for_timeout(1500)
+    assert 0 < before <= int(bar.get_attribute("aria-valuenow"))
+    dashboard.page.get_by_role("button", name="Stop").last.click()
+    dashboard.sees("Stopped.")
