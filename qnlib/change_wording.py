@@ -42,7 +42,7 @@ def field_value(field: str, value: object, unit: str) -> str:
 def _sentence(change: Change, unit: str) -> str:
     match change:
         case ops.SpeedUp():
-            return f"Make {change.center} {figure(change.factor)} times as fast"
+            return f"Speed up {change.center} by a factor of {figure(change.factor)}"
         case ops.ScaleLoad():
             return f"{'Raise' if change.factor >= 1 else 'Cut'} the load by {percentage(abs(change.factor - 1))}"
         case ops.ScaleDemand():

@@ -1,5 +1,6 @@
 """Goals as lines on a chart."""
 
+import math
 from typing import Any
 
 from qnlib.change_wording import measure_value
@@ -16,6 +17,12 @@ def goal_limits(model: Model, measure: str, subject: str) -> list[float]:
 def with_goals(top: float, limits: list[float]) -> float:
     """The axis reaches a goal, unless that would flatten the curve."""
     return max([top, *(1.15 * limit for limit in limits if limit < 4 * top)])
+
+
+def in_view(top: float, present: list[float], limits: list[float]) -> float:
+    """Lowers an axis until the present values and the goals, which a decision turns on, can be told apart."""
+    values = [value for value in present if math.isfinite(value)]
+    return min(top, 4 * max([*values, *limits])) if values and len(values) == len(present) else top
 
 
 def mark_goals(layout: dict[str, Any], limits: list[float], measure: str, unit: str) -> None:

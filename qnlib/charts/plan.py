@@ -9,7 +9,7 @@ import plotly.graph_objects as go
 
 from qnlib import wording
 from qnlib.charts import load, style
-from qnlib.charts.goal_lines import goal_limits, mark_goals, with_goals
+from qnlib.charts.goal_lines import goal_limits, in_view, mark_goals, with_goals
 from qnlib.model.model import Model
 from qnlib.studies.axes import Axis
 from qnlib.studies.growth import Forecast
@@ -90,6 +90,8 @@ def uncertainty_chart(axis: Axis, found: Uncertainty, measure: str) -> go.Figure
     limits = goal_limits(model, measure, model.classes[axis.c].name)
     calm = rows[rows["load"] <= max(0.9 * (axis.saturation or math.inf), axis.current)]
     top = with_goals(1.3 * float(np.nan_to_num(calm["median"].to_numpy()).max(initial=0)) or 1, limits)
+    if measure == "response_time":
+        top = in_view(top, rows["high"][rows["load"] == axis.current].tolist(), limits)
     high = rows["high"].fillna(50 * top) if measure == "response_time" else rows["high"].fillna(rows["low"])
     shade = go.Scatter(
         x=[*rows["load"], *rows["load"][::-1]],

@@ -9,7 +9,7 @@ import plotly.graph_objects as go
 from qnlib import wording
 from qnlib.change_wording import goal_sentence
 from qnlib.charts import load, style
-from qnlib.charts.goal_lines import goal_limits, mark_goals, with_goals
+from qnlib.charts.goal_lines import goal_limits, in_view, mark_goals, with_goals
 from qnlib.model.model import Model
 from qnlib.studies.axes import Axis
 from qnlib.studies.curves import Curve
@@ -28,6 +28,8 @@ def scenario_chart(curves: dict[str, Curve], order: Sequence[str], chosen: str |
     else:
         top = max(load.response_time_top(curves[name], axis, now[name]) for name, axis in axes.items())
     limits = goal_limits(curves[first].model, measure, curves[first].class_name)
+    if measure == "response_time":
+        top = in_view(top, list(now.values()), limits)
     top = with_goals(top, limits)
     traces = load.bands(curves[chosen], measure, top, style.colour(order.index(chosen))) if chosen in curves else []
     for trace in traces:

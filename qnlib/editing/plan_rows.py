@@ -47,6 +47,8 @@ def _content(row: Document) -> Document:
 def _fault(section: str, content: Document, earlier: list[Document]) -> str | None:
     if section == "goals" and "measure" not in content:
         return "Choose its goal."
+    if missing := [key for key in {"goals": ["limit"], "upgrades": ["name", "cost"]}[section] if key not in content]:
+        return f"Give its {' and '.join(missing)}."
     if section == "upgrades" and "changes" not in content:
         return "Give its amount." if "op" in content else "Choose what it does."
     if "name" in content and any(row["name"] == content["name"] for row in earlier):

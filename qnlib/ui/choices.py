@@ -25,19 +25,20 @@ def remember(name: str, value: object) -> None:
 def tied(key: str, value: object, store: Callable[[Any], object]) -> dict[str, Any]:
     """The arguments that make a widget show `value`, and hand what the user enters to `store`.
 
-    The value is sent on every run, since a widget that is drawn afresh starts from its default. The exception is the
-    run that the widget itself caused: the user may have moved it further since.
+    A value sent to a widget overrides whatever the user has just done to it, so it is sent only if it differs, or if
+    the browser may be drawing the widget afresh, from its default.
     """
     current = session.current()
 
     def changed() -> None:
-        current.touched = key
+        current.on_screen.add(key)
         store(st.session_state[key])
 
-    if current.touched != key or st.session_state.get(key) != value:
+    if key not in st.session_state or st.session_state[key] != value:
+        current.on_screen.discard(key)
+    if key not in current.on_screen:
         st.session_state[key] = value
-    if current.touched == key:
-        current.touched = None
+    current.drawn.add(key)
     return {"key": key, "on_change": changed}
 
 

@@ -1,8 +1,9 @@
 """What one browser tab holds between runs of a page."""
 
+import contextlib
 import copy
 import os
-from collections.abc import Callable
+from collections.abc import Callable, Iterator
 from dataclasses import dataclass, field
 from typing import Any
 
@@ -40,7 +41,8 @@ class Session:
     uploads: int = 0
     drawings: int = 0
     page: str = ""
-    touched: str | None = None  # the widget that caused this run
+    drawn: set[str] = field(default_factory=set)  # the keys of the tied widgets in this run
+    on_screen: set[str] = field(default_factory=set)  # those known to show their value
 
     def new_key(self, name: str) -> str:
         self.drawings += 1
@@ -54,10 +56,15 @@ def current() -> Session:
     return session
 
 
-def enter_page(title: str) -> None:
+@contextlib.contextmanager
+def running(page: str) -> Iterator[None]:
+    """Only a run that gets to its end is sure to have put its widgets on the screen."""
     session = current()
-    if session.page != title:
-        session.page, session.touched = title, None
+    session.drawn = set()
+    if session.page != page:
+        session.page, session.on_screen = page, set()
+    yield
+    session.on_screen = set(session.drawn)
 
 
 def collect_edits() -> None:

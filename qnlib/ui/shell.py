@@ -17,8 +17,8 @@ page = st.navigation(
     position="top",
 )
 st.container(key="shell").html(SHELL.with_suffix(".html"), unsafe_allow_javascript=True)
-session.enter_page(page.title)
-session.collect_edits()
-session.mirror_to_address()
-toolbar()
-page.run()
+with session.running(page.title):
+    session.collect_edits()
+    session.mirror_to_address()
+    toolbar()
+    page.run()

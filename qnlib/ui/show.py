@@ -11,7 +11,7 @@ from qnlib import wording
 from qnlib.errors import abridged
 from qnlib.formats import csv_export
 
-PUNCTUATION = re.compile(r"([!-/:-@\[-`{-~])")
+PUNCTUATION = re.compile(r"([\\`*_{}\[\]<>#+=|~$&:-]|(?<=\d)[.)](?=\s|$))")
 # Streamlit finds links, emoji codes and arrows after it has read the escapes. An invisible joiner breaks them up.
 TRIGGERS = re.compile(r"(:(?=//|[\w/+-]+:)|(?<=www)(?=\.)|@(?=\w)|[-<>~](?=[-=>]))", re.IGNORECASE)
 CHART_SETTINGS = {"displaylogo": False, "displayModeBar": False}

@@ -34,7 +34,7 @@ def test_build_a_scenario_compare_it_and_reopen_it_from_its_link(dashboard, visi
     dashboard.page.get_by_text("Raise the load by 50%").click()
     dashboard.settled().go_to("Model").edit("centers", 1, 0, "Data disk").go_to("What if")
     colleague = visit(dashboard.link())
-    colleague.sees("Make Data disk 3 times as fast")
+    colleague.sees("Speed up Data disk by a factor of 3")
     colleague.sees(f"to {textbook_mva([0.605, 0.7, 1.35], 15, 10):.4g}/s")
 
     saved = colleague.saved()
@@ -58,7 +58,9 @@ def test_type_a_goal_and_seek_it(dashboard):
     dashboard.sample("Open arrivals").go_to("Plan")
     dashboard.press_row("goals", 0)
     dashboard.page.get_by_role("option", name="Utilization of Disk 1").click()
-    dashboard.settled().edit("goals", 0, 1, "84%").sees("The most load that meets the goals is 0.4 arrivals/s")
+    dashboard.settled().press_row("goals", 0, x=410)
+    dashboard.type("84%")
+    dashboard.sees("The most load that meets the goals is 0.4 arrivals/s")
 
 
 def test_the_cheapest_plan_becomes_a_scenario_and_a_report(dashboard, browser, tmp_path):
