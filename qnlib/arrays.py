@@ -11,10 +11,17 @@ from qnlib.model.model import Model, index_of, services
 from qnlib.model.parts import Center, Demand
 from qnlib.separable.network import Floats, Network
 
+SIMULATE = "Use simulation or global balance, as on the Verify page."
+
 
 def network_of(model: Model) -> Network:
     if refused := list(_unsolved_parts(model)):
         raise InvalidModelError(refused)
+    return plain_network(model)
+
+
+def plain_network(model: Model) -> Network:
+    """Demands and speeds alone, whatever the disciplines. Capacity depends on nothing else."""
     column = {center.name: k for k, center in enumerate(model.centers)}
     demands = np.zeros((len(model.classes), len(model.centers)))
     for row, part in zip(demands, model.classes, strict=True):
@@ -85,10 +92,10 @@ def remarks(model: Model) -> Iterator[str]:
 
 def _unsolved_parts(model: Model) -> Iterator[Problem]:
     def refusal(section: str, part: str, mend: str) -> Problem:
-        return Problem(section, f"{part}, which this qnlib cannot solve. {mend}")
+        return Problem(section, f"{part}, which MVA cannot solve here. {mend}")
 
     for domain in model.memory:
-        yield refusal("memory", f'"memory" holds the domain {shown(domain.name)}', "Remove it from the file.")
+        yield refusal("memory", f'"memory" holds the domain {shown(domain.name)}', SIMULATE)
     for paging in model.paging:
         yield refusal("paging", f'Class {shown(paging.class_name)} has "paging"', "Remove it from the file.")
     for center in model.centers:
@@ -96,9 +103,9 @@ def _unsolved_parts(model: Model) -> Iterator[Problem]:
         if center.io:
             yield refusal("centers", f'{place} "io" paths', "Remove them to leave their contention out.")
         if center.discipline not in ("ps", "fcfs"):
-            yield refusal("centers", f"{place} the discipline {shown(center.discipline)}", 'Use "ps".')
+            yield refusal("centers", f"{place} the discipline {shown(center.discipline)}", SIMULATE)
         elif center.discipline == "fcfs" and center.type != "delay" and (why := _not_separable(model, center)):
-            yield refusal("centers", f'{place} the discipline "fcfs" with {why}', 'Use "ps".')
+            yield refusal("centers", f'{place} the discipline "fcfs" with {why}', SIMULATE)
 
 
 def _not_separable(model: Model, center: Center) -> str | None:

@@ -17,3 +17,8 @@ def kernel(function: Function) -> Function:
         return cast(Function, numba.njit(cache=True, **OPTIONS)(function))
     except RuntimeError:  # no folder to keep the cache in
         return cast(Function, numba.njit(**OPTIONS)(function))
+
+
+def inlined(function: Function) -> Function:
+    """For a kernel's small helpers. They allocate nothing, and so need not count references to their arrays."""
+    return cast(Function, numba.njit(forceinline=True, _nrt=False, **OPTIONS)(function))

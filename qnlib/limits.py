@@ -18,6 +18,9 @@ SWEEP_POINTS = 100_000
 PERIODS = 1_000
 DRAWS = 100_000
 PLANS = 5_000
+STATES = 500_000
+SIMULATED_CUSTOMERS = 100_000
+SIMULATED_CLASSES = 100
 DISTRIBUTION_LENGTH = 2_000_000
 
 # Estimated from counts of operations, never from a clock, so that every machine chooses the same method.

@@ -1,5 +1,6 @@
 """The results of solving one model."""
 
+import itertools
 import math
 from dataclasses import dataclass, field
 from typing import Any
@@ -15,6 +16,31 @@ CENTER_MEASURES = ("utilization", "residence_time", "queue_length")
 
 
 @dataclass(frozen=True, eq=False)
+class Simulation:
+    """How sure a simulated solution is. Every `low` and `high` are the ends of a 95% confidence interval."""
+
+    seed: int
+    precision: float
+    """The widest half-width of a class's response time or throughput, as a share of its value."""
+    converged: bool
+    replications: int
+    simulated_time: float
+    events: int
+    intervals: pd.DataFrame = field(repr=False)
+    """class, center, measure, value, low and high for every mean. An empty class or center means all of them."""
+    percentiles: pd.DataFrame = field(repr=False)
+    """class, percentile, and the value, low and high of its response time."""
+    histogram: pd.DataFrame = field(repr=False)
+    """class, the `low` and `high` ends of a bin of response time, and the share of requests in it."""
+
+    def to_dict(self) -> dict[str, Any]:
+        return {
+            name: records(value) if isinstance(value, pd.DataFrame) else or_none(value)
+            for name, value in vars(self).items()
+        }
+
+
+@dataclass(frozen=True, eq=False)
 class Solution:
     """Mean values, in the model's time unit. In the tables, NaN stands for a value that does not exist."""
 
@@ -23,6 +49,9 @@ class Solution:
     exact: bool
     warnings: tuple[str, ...]
     _measures: Measures = field(repr=False)  # of one point, without the axis of points
+    # Classes × (centers, then the wait for memory), where they do not follow from throughput: a class may starve.
+    _lengths: Floats | None = field(default=None, repr=False)
+    simulation: Simulation | None = None
 
     @property
     def system(self) -> "pd.Series[float]":
@@ -31,9 +60,10 @@ class Solution:
 
     @property
     def classes(self) -> pd.DataFrame:
-        """By class: throughput, response_time and number_in_system."""
+        """By class: throughput, response_time and number_in_system, and memory_wait if the model has a domain."""
         index = pd.Index([part.name for part in self.model.classes], name="class")
-        return pd.DataFrame(self._classes(), index, list(CLASS_MEASURES))
+        table = pd.DataFrame(self._classes(), index, list(CLASS_MEASURES))
+        return table.assign(memory_wait=self._memory_waits()) if self.model.memory else table
 
     @property
     def centers(self) -> pd.DataFrame:
@@ -57,7 +87,8 @@ class Solution:
         def by_center(rows: Floats) -> dict[str, Any]:
             return {part.name: named(CENTER_MEASURES, row) for part, row in zip(self.model.centers, rows, strict=True)}
 
-        return {
+        resident = {name for domain in self.model.memory for name in domain.classes}
+        content: dict[str, Any] = {
             "method": self.method,
             "exact": self.exact,
             "warnings": list(self.warnings),
@@ -69,21 +100,50 @@ class Solution:
             },
             "centers": by_center(self._centers()),
         }
+        for part, wait in zip(self.model.classes, self._memory_waits().tolist(), strict=True):
+            if part.name in resident:
+                content["classes"][part.name]["memory_wait"] = or_none(wait)
+        return content | ({"simulation": self.simulation.to_dict()} if self.simulation else {})
+
+    def _values(self) -> Floats:
+        """Every mean, in the order of `_tidy`."""
+        waits = self._memory_waits() if self.model.memory else []
+        return np.concatenate(
+            [self._system(), self._classes().ravel(), self._centers().ravel(), self._class_centers().ravel(), waits]
+        )
+
+    def _tidy(self) -> pd.DataFrame:
+        classes, centers = ([part.name for part in parts] for parts in (self.model.classes, self.model.centers))
+        keys = [
+            *itertools.product(["", *classes], [""], CLASS_MEASURES),
+            *itertools.product(["", *classes], centers, CENTER_MEASURES),
+            *itertools.product(classes if self.model.memory else [], [""], ["memory_wait"]),
+        ]
+        return pd.DataFrame(keys, columns=["class", "center", "measure"]).assign(value=self._values())
 
     def _queues(self) -> Floats:
+        if self._lengths is not None:
+            return self._lengths[:, :-1]
         return np.nan_to_num(self._measures.throughput[:, None] * self._measures.residence_time)
+
+    def _waiting_for_memory(self) -> Floats:
+        return np.zeros(len(self.model.classes)) if self._lengths is None else self._lengths[:, -1]
+
+    def _memory_waits(self) -> Floats:
+        return self._waiting_for_memory() / np.where(self._measures.throughput > 0, self._measures.throughput, np.inf)
 
     def _per_completion(self, number: Floats) -> Floats:
         """Little's law over all classes."""
         return number / (self._measures.throughput.sum() or math.nan)
 
     def _system(self) -> Floats:
-        number = self._queues().sum()
+        number = self._classes()[:, 2].sum()
         return np.array([self._measures.throughput.sum(), self._per_completion(number), number])
 
     def _classes(self) -> Floats:
+        times = self._measures.residence_time.sum(axis=1) + self._memory_waits()
         return np.column_stack(
-            [self._measures.throughput, self._measures.residence_time.sum(axis=1), self._queues().sum(axis=1)]
+            [self._measures.throughput, times, self._queues().sum(axis=1) + self._waiting_for_memory()]
         )
 
     def _centers(self) -> Floats:
@@ -100,6 +160,11 @@ class Solution:
     def _capped(self, utilization: Floats) -> Floats:
         """A full center may come out a rounding error above 1. Anything more would be a fault, and stays visible."""
         return np.where((utilization > 1) & (utilization < 1 + 1e-9), 1.0, utilization)
+
+
+def records(table: pd.DataFrame) -> list[dict[Any, Any]]:
+    """A table's rows as strict JSON."""
+    return table.astype(object).where(table.notna(), None).to_dict("records")
 
 
 def or_none(value: float) -> float | None:

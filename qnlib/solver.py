@@ -1,14 +1,17 @@
 """Picks a method, and returns a Solution that says what was used."""
 
 import math
+import numbers
+from concurrent.futures import Executor
 from typing import NamedTuple
 
 import numpy as np
 import pandas as pd
 
 from qnlib import limits
-from qnlib.arrays import loads_of, network_of, networks_at, remarks
+from qnlib.arrays import loads_of, network_of, networks_at, plain_network, remarks
 from qnlib.errors import ModelError, SaturationError, shown, unknown
+from qnlib.executors import Progress
 from qnlib.model.model import Model, index_of, takes_model
 from qnlib.separable.approximate import irregular_centers
 from qnlib.separable.cost import Cost, cost, lattice_size
@@ -18,7 +21,7 @@ from qnlib.solution import Solution
 
 # From the most accurate to the quickest.
 METHOD_NAMES = {"mva": "exact MVA", "linearizer": "Linearizer", "schweitzer": "Schweitzer"}
-UNAVAILABLE_METHODS = ("markov", "simulation")
+PROCESS_METHODS = {"markov": "global balance", "simulation": "simulation"}
 UNAVAILABLE_VARIABILITY = (
     "standard",
     "simple_interpolation",
@@ -40,22 +43,54 @@ class Results(NamedTuple):
 
 
 @takes_model
-def solve(model: Model, method: str = "auto", *, variability: str = "auto") -> Solution:
+def solve(
+    model: Model,
+    method: str = "auto",
+    *,
+    variability: str = "auto",
+    seed: int = 1,
+    precision: float = 0.01,
+    seconds: float = 30.0,
+    executor: Executor | None = None,
+    progress: Progress = None,
+) -> Solution:
     """Solve a model at its own load.
 
-    `method` is "mva" (exact), "linearizer", "schweitzer", or "auto" for the most accurate of them that is quick.
-    Raises ModelError if open classes saturate a center, or if the model has a part that cannot be solved.
+    `method` is "mva" (exact), "linearizer", "schweitzer", "auto" for the most accurate of those that is quick,
+    "markov" (global balance) or "simulation". A simulation runs from `seed`, on `executor`, until its intervals are
+    within ± `precision` or `seconds` have passed.
+    Raises ModelError if open classes saturate a center, or if the model has a part that the method cannot solve.
     """
     _check_choice("variability technique", variability, ["auto"], UNAVAILABLE_VARIABILITY)
-    network, loads = network_of(model), loads_of(model)
+    _check_choice("method", method, ["auto", *METHOD_NAMES, *PROCESS_METHODS], ())
+    if method == "markov":
+        from qnlib.markov.solve import solve_markov
+
+        return solve_markov(model, progress)
+    network, loads = (plain_network if method == "simulation" else network_of)(model), loads_of(model)
     check_capacity(model, network, loads)
+    if method == "simulation":
+        from qnlib.simulation.solve import simulate
+
+        for name, value in (("precision", precision), ("time budget", seconds)):
+            if isinstance(value, bool) or not isinstance(value, int | float) or not 0 < value < math.inf:
+                raise ModelError(f"The {name} is {shown(value)}. It must be a number above 0.")
+        return simulate(model, checked_seed(seed), precision, seconds, executor, progress)
     found = solve_at(model, network, loads[None], method)
     return Solution(model, found.method, found.exact, found.warnings, Measures(*(part[0] for part in found.measures)))
 
 
+def checked_seed(seed: object) -> int:
+    if isinstance(seed, bool) or not isinstance(seed, numbers.Integral) or int(seed) < 0:
+        raise ModelError(f"The seed is {shown(seed)}. It must be a whole number, 0 or more.")
+    return int(seed)
+
+
 def solve_at(model: Model, network: Network, loads: Floats, method: str) -> Results:
     """Solve at each row of `loads`, all by one method."""
-    _check_choice("method", method, ["auto", *METHOD_NAMES], UNAVAILABLE_METHODS)
+    if method in tuple(PROCESS_METHODS):
+        raise ModelError(f"The method {shown(method)} solves one load at a time. Use it with solve or verify.")
+    _check_choice("method", method, ["auto", *METHOD_NAMES], ())
     populations = loads[:, ~network.is_open]
     warnings = list(remarks(model))
     runs = networks_at(model, network, loads)

@@ -17,7 +17,7 @@ UTILIZATION_NOTE = (
 def class_table(solution: Solution) -> pd.DataFrame:
     table = solution.classes.reset_index()
     if len(table) > 1:
-        table.loc[len(table)] = ["(all classes)", *solution.system]
+        table.loc[len(table)] = pd.Series({"class": "(all classes)", **solution.system.to_dict()})
     return headed(table, solution.model)
 
 
@@ -58,6 +58,6 @@ def headed(table: pd.DataFrame, model: Model) -> pd.DataFrame:
         words = column.replace("_", " ").capitalize()
         if "throughput" in column or "rate" in column:
             return f"{words} (/{model.time_unit})"
-        return f"{words} ({model.time_unit})" if "time" in column or column == "demand" else words
+        return f"{words} ({model.time_unit})" if "time" in column or column in ("demand", "memory_wait") else words
 
     return table.rename(columns=heading)

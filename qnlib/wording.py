@@ -8,7 +8,7 @@ from qnlib.model.model import Model
 from qnlib.model.parts import CustomerClass
 from qnlib.separable.bounds import slowing_centers
 from qnlib.solution import Solution
-from qnlib.solver import METHOD_NAMES
+from qnlib.solver import METHOD_NAMES, PROCESS_METHODS
 from qnlib.studies.axes import Axis
 from qnlib.studies.bottlenecks import Bottlenecks, busiest_centers, class_index
 
@@ -50,6 +50,8 @@ def listed(names: list[str]) -> str:
 
 
 def method_used(method: str, exact: bool) -> str:
+    if method in PROCESS_METHODS:
+        return PROCESS_METHODS[method] + (", interpolated" if method == "markov" and not exact else "")
     if exact:
         return METHOD_NAMES["mva"]
     return "exact MVA, interpolated" if method == "mva" else f"{METHOD_NAMES[method]}, approximate"

@@ -5,8 +5,9 @@ import itertools
 from qnlib import wording
 from qnlib.charts import style
 from qnlib.errors import ModelError
-from qnlib.model.model import Model, Service, services
-from qnlib.model.parts import Center
+from qnlib.model.model import Service, services, visited
+from qnlib.model.parts import Center, Routing
+from qnlib.model.routing import central_server
 from qnlib.solution import Solution
 from qnlib.studies.bottlenecks import class_index
 
@@ -17,7 +18,7 @@ INK = "#1c222b"
 
 
 def diagram(solution: Solution, class_name: str) -> str:
-    """Arrows follow the class's routing. Without routing it passes the centers that it visits in table order."""
+    """Arrows follow the class's routing. Without one, they follow what its visit counts imply."""
     model = solution.model
     part, given = model.classes[class_index(model, class_name)], services(model, class_name)
     routed = class_name in model.routing
@@ -27,8 +28,8 @@ def diagram(solution: Solution, class_name: str) -> str:
         if center.name in given and (given[center.name].visits if routed else given[center.name].demand)
     }
     end = END if part.is_open else START
-    if routed:
-        arrows = _routed_arrows(model, class_name, nodes, end)
+    if routing := model.routing.get(class_name) or central_server(visited(model, class_name)):
+        arrows = _routed_arrows(routing, nodes, end)
     else:
         arrows = [(tail, head, "") for tail, head in itertools.pairwise([START, *nodes.values(), end])]
     if len(nodes) > MOST_CENTERS or len(arrows) > MOST_ARROWS:
@@ -56,8 +57,7 @@ def diagram(solution: Solution, class_name: str) -> str:
     return "digraph network {\n" + "\n".join(lines) + "\n}"
 
 
-def _routed_arrows(model: Model, class_name: str, nodes: dict[str, str], end: str) -> list[tuple[str, str, str]]:
-    routing = model.routing[class_name]
+def _routed_arrows(routing: Routing, nodes: dict[str, str], end: str) -> list[tuple[str, str, str]]:
     rows = {START: routing.enter} | {node: routing.next.get(name, {}) for name, node in nodes.items()}
     arrows = []
     for tail, row in rows.items():

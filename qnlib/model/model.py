@@ -14,7 +14,7 @@ from qnlib.model import messages, units
 from qnlib.model.changes import Scenario, Upgrade
 from qnlib.model.fields import ByName, Document, Part, Text
 from qnlib.model.parts import Center, CustomerClass, Demand, DemandEntry, Goal, MemoryDomain, Overhead, Paging, Routing
-from qnlib.model.routing import routed_visits
+from qnlib.model.routing import central_server, in_order, routed_visits
 
 FORMAT = 1
 # Stated visits may differ this much from the routing's, since probabilities such as 1/11 are typed rounded.
@@ -109,6 +109,20 @@ def services(model: Model, class_name: str) -> dict[str, Service]:
         visits = routed.get(center, 0.0) if routed is not None else 1.0 if stated is None else stated
         found[center] = Service(visits, time)
     return found
+
+
+def routing_of(model: Model, class_name: str) -> Routing:
+    """The class's own routing, or else the one that its visit counts imply."""
+    if class_name in model.routing:
+        return model.routing[class_name]
+    visits = visited(model, class_name)
+    return central_server(visits) or in_order(visits)
+
+
+def visited(model: Model, class_name: str) -> dict[str, float]:
+    """The visits to each center where the class has a demand, in table order."""
+    given = services(model, class_name)
+    return {c.name: given[c.name].visits for c in model.centers if c.name in given and given[c.name].demand}
 
 
 def without_alternatives(model: Model) -> Model:

@@ -161,6 +161,9 @@ class Goal(Part):
     class_name: Name | None = Field(None, alias="class")
     center: Name | None = None
     limit: Positive
+    percentile: Positive | None = Field(
+        None, description="With 95, the limit is on 95% of response times, not the mean."
+    )
 
     @property
     def subject(self) -> str:
@@ -172,6 +175,10 @@ class Goal(Part):
         if (self.center is None, self.class_name is None) != (not of_center, of_center):
             raise ValueError(
                 f'A goal for {self.measure} needs a "{"center" if of_center else "class"}", and only that.'
+            )
+        if self.percentile is not None and (self.measure != "response_time" or not 1 <= self.percentile <= 99.99):
+            raise ValueError(
+                f"A percentile is from 1 to 99.99, and of a response time, not {self.percentile:g} of {self.measure}."
             )
         if of_center and self.limit > 1:
             raise ValueError(f"A utilization of {self.limit:g} is above 1. For 70%, write 0.7.")

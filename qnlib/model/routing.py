@@ -45,6 +45,29 @@ def routed_visits(routing: Routing) -> dict[str, float]:
     return dict(zip(names, np.maximum(visits, 0).tolist(), strict=True))
 
 
+def central_server(visits: Mapping[str, float]) -> Routing | None:
+    """If one center is visited between all other visits, as a processor is between I/Os: the routing that does so."""
+    hub = max(visits, key=visits.__getitem__)
+    others = {name: count for name, count in visits.items() if name != hub}
+    total, slack = sum(others.values()), 1e-9 * visits[hub]
+    if visits[hub] <= 1 or not others or not visits[hub] - 1 - slack <= total <= visits[hub] + slack:
+        return None
+    onward = {name: min(count / visits[hub], 1) for name, count in others.items()}
+    back = {hub: min((visits[hub] - 1) / total, 1)}
+    return Routing.model_construct(enter={hub: 1}, next={hub: onward} | dict.fromkeys(others, back))
+
+
+def in_order(visits: Mapping[str, float]) -> Routing:
+    """Each center in turn: skipped at random if it has less than one visit, and repeated at random if more."""
+    rows: dict[str, dict[str, float]] = {}
+    ahead: dict[str, float] = {}
+    for name, count in reversed(list(visits.items())):
+        stop, leave = min(count, 1), 1 / max(count, 1)
+        rows[name] = {name: 1 - leave} | {later: leave * p for later, p in ahead.items()}
+        ahead = {name: stop} | {later: (1 - stop) * p for later, p in ahead.items() if stop < 1}
+    return Routing.model_construct(enter=ahead, next=rows)
+
+
 def rerouted(routing: Routing, shares: Mapping[str, Mapping[str, float]]) -> Document:
     """The routing after the visits to each center in `shares` are shared out among the centers of its row.
 

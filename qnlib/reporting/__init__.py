@@ -1,7 +1,7 @@
 """A whole study as one HTML page."""
 
+from qnlib.executors import Progress
 from qnlib.model.model import Model, takes_model
-from qnlib.studies.progress import Progress
 
 
 @takes_model

@@ -9,10 +9,10 @@ from markupsafe import Markup
 from plotly.offline import get_plotlyjs
 
 from qnlib import wording
+from qnlib.executors import Progress
 from qnlib.formats import report_file
 from qnlib.model.model import Model
 from qnlib.reporting.sections import sections
-from qnlib.studies.progress import Progress
 
 # Fits A4 and Letter. A chart that resized with the window would print at the width of the screen.
 CHART_WIDTH = 680

@@ -11,6 +11,7 @@ from qnlib.charts import plan as plan_charts
 from qnlib.charts import results
 from qnlib.charts.what_if import scenario_chart
 from qnlib.errors import ModelError
+from qnlib.executors import Progress
 from qnlib.model.model import Model
 from qnlib.solver import solve
 from qnlib.studies.bottlenecks import bottlenecks
@@ -19,7 +20,6 @@ from qnlib.studies.curves import MEASURES
 from qnlib.studies.goal_seek import most_load
 from qnlib.studies.growth import forecast
 from qnlib.studies.plans import cheapest_plan
-from qnlib.studies.progress import Progress
 from qnlib.studies.sensitivity import sensitivity
 
 MOST_CLASSES_DRAWN = 4

@@ -13,6 +13,7 @@ from qnlib import wording
 from qnlib.arrays import loads_of, network_of
 from qnlib.change_wording import measure_value
 from qnlib.errors import ModelError, SaturationError
+from qnlib.executors import Progress
 from qnlib.model.model import Model, takes_model, without_alternatives
 from qnlib.model.modify import modify
 from qnlib.separable.network import Measures
@@ -23,7 +24,7 @@ from qnlib.studies.axes import Axis
 from qnlib.studies.bottlenecks import busiest_centers
 from qnlib.studies.curves import MEASURES, Curve, curve
 from qnlib.studies.differences import differences
-from qnlib.studies.progress import Progress, tracked
+from qnlib.studies.progress import tracked
 
 SOLVED, SATURATED, BROKEN = "solved", "saturated", "does not apply"
 NOTICEABLE = 0.005

@@ -11,6 +11,7 @@ from qnlib import limits, wording
 from qnlib.arrays import loads_of, network_of
 from qnlib.change_wording import goal_sentence, measure_value
 from qnlib.errors import ModelError, shown
+from qnlib.executors import Progress
 from qnlib.model.fields import Document
 from qnlib.model.model import Model, index_of, takes_model, without_alternatives
 from qnlib.model.modify import modify
@@ -19,7 +20,6 @@ from qnlib.solver import Results, solve_at
 from qnlib.studies import goals
 from qnlib.studies.axes import Axis
 from qnlib.studies.parameters import with_amount
-from qnlib.studies.progress import Progress
 from qnlib.studies.search import Search
 
 EVERY_POPULATION_UP_TO = 1024

@@ -8,11 +8,12 @@ import pandas as pd
 from qnlib import limits
 from qnlib.arrays import loads_of, network_of
 from qnlib.errors import ModelError, shown
+from qnlib.executors import Progress
 from qnlib.model.model import Model, takes_model
 from qnlib.solver import solve_at
 from qnlib.studies import goals
 from qnlib.studies.comparison import variants
-from qnlib.studies.progress import Progress, checked_count, tracked
+from qnlib.studies.progress import checked_count, tracked
 
 # Solved together, so that the large populations of late periods do not make the early ones approximate.
 PERIODS_AT_ONCE = 6

@@ -18,6 +18,7 @@ import pandas as pd
 from qnlib import limits, wording
 from qnlib.arrays import loads_of, network_of
 from qnlib.errors import ModelError, shown
+from qnlib.executors import Progress
 from qnlib.model.changes import Change, Upgrade
 from qnlib.model.fields import Document
 from qnlib.model.model import Model, takes_model, without_alternatives
@@ -25,7 +26,7 @@ from qnlib.model.modify import modify
 from qnlib.separable import bounds
 from qnlib.studies import goals
 from qnlib.studies.bottlenecks import class_index
-from qnlib.studies.progress import Progress, checked_count
+from qnlib.studies.progress import checked_count
 
 Counts = tuple[int, ...]  # how many of each upgrade
 MOST_PURCHASES = 200

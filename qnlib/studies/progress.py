@@ -1,14 +1,12 @@
 """How a long study reports on itself, and is stopped."""
 
-from collections.abc import Callable, Collection, Iterator
+from collections.abc import Collection, Iterator
 from typing import TypeVar
 
 from qnlib.errors import ModelError, shown
+from qnlib.executors import Progress
 
 T = TypeVar("T")
-
-Progress = Callable[[float], object] | None
-"""Called now and then with the share done. Whatever it raises stops the study."""
 
 
 def tracked(items: Collection[T], progress: Progress) -> Iterator[T]:

@@ -11,8 +11,9 @@ from collections.abc import Callable, Sequence
 
 import numpy as np
 
+from qnlib.executors import Progress
 from qnlib.separable.network import Floats
-from qnlib.studies.progress import Progress, tracked
+from qnlib.studies.progress import tracked
 
 PRECISION = 1e-7
 

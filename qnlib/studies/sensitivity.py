@@ -6,6 +6,7 @@ from collections.abc import Iterator
 import pandas as pd
 
 from qnlib.errors import ModelError, shown, unknown
+from qnlib.executors import Progress
 from qnlib.model.fields import Document
 from qnlib.model.model import Model, takes_model, without_alternatives
 from qnlib.model.modify import modify
@@ -13,7 +14,7 @@ from qnlib.solver import solve
 from qnlib.studies import goals
 from qnlib.studies.bottlenecks import class_index
 from qnlib.studies.curves import MEASURES
-from qnlib.studies.progress import Progress, checked_share, tracked
+from qnlib.studies.progress import checked_share, tracked
 
 
 @takes_model

@@ -9,11 +9,12 @@ import pandas as pd
 
 from qnlib import limits
 from qnlib.errors import ModelError
+from qnlib.executors import Progress
 from qnlib.model.model import Model, takes_model, without_alternatives
 from qnlib.model.modify import modify
 from qnlib.studies import goals
 from qnlib.studies.parameters import with_amount
-from qnlib.studies.progress import Progress, tracked
+from qnlib.studies.progress import tracked
 
 Varied = tuple[Mapping[str, Any], Iterable[float]]
 COLUMNS = ["measure", "subject", "value", "saturated", "goals_met", "exact"]

@@ -10,12 +10,13 @@ from qnlib import limits
 from qnlib.arrays import loads_of, network_of
 from qnlib.change_wording import goal_sentence
 from qnlib.errors import ModelError, shown
+from qnlib.executors import Progress
 from qnlib.model.model import Model, takes_model
 from qnlib.solver import solve_at
 from qnlib.studies import goals
 from qnlib.studies.axes import Axis
 from qnlib.studies.curves import MEASURES
-from qnlib.studies.progress import Progress, checked_count, checked_share, tracked
+from qnlib.studies.progress import checked_count, checked_share, tracked
 
 PERCENTILES = {"low": 0.05, "median": 0.5, "high": 0.95}
 BAND_POINTS = 24

@@ -7,6 +7,7 @@ from qnlib.charts import plan as charts
 from qnlib.charts.what_if import sweep_chart
 from qnlib.editing.plan_sheets import goal_sheet, growth_sheet, upgrade_sheet
 from qnlib.errors import ModelError
+from qnlib.executors import Progress
 from qnlib.launch import ROOT
 from qnlib.model.fields import Document
 from qnlib.model.model import Model
@@ -17,7 +18,6 @@ from qnlib.studies.goals import position_of
 from qnlib.studies.growth import forecast
 from qnlib.studies.parameters import parameters, with_amount
 from qnlib.studies.plans import cheapest_plan
-from qnlib.studies.progress import Progress
 from qnlib.studies.sensitivity import sensitivity
 from qnlib.studies.sweeps import sweep
 from qnlib.studies.uncertainty import uncertainty

@@ -74,7 +74,9 @@ def network(solution: Solution, class_name: str) -> None:
         st.info(show.plain(str(error)))
         return
     if class_name not in solution.model.routing:
-        st.caption("This class has no routing, so its centers are drawn in table order. The order changes no result.")
+        st.caption(
+            "This class has no routing, so its path follows from its visit counts. The path changes no mean of MVA."
+        )
 
 
 def result_tables(solution: Solution) -> None:

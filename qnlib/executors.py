@@ -1,0 +1,70 @@
+"""Where independent pieces of work run. The answers never depend on it."""
+
+import functools
+import itertools
+import os
+from collections import deque
+from collections.abc import Callable, Sequence
+from concurrent.futures import Executor, Future, ThreadPoolExecutor
+from typing import TypeVar
+
+from qnlib.errors import ModelError
+
+Item = TypeVar("Item")
+Result = TypeVar("Result")
+
+Progress = Callable[[float], object] | None
+"""Called now and then with the share done. Whatever it raises stops the work."""
+
+SCHEDULER = "QNLIB_SCHEDULER"
+CORES = len(os.sched_getaffinity(0)) if hasattr(os, "sched_getaffinity") else os.cpu_count() or 1
+# On this machine's own threads, few tasks are queued at a time, so that people who share a server take turns.
+LOCAL_TASKS, FOREIGN_TASKS = CORES + 1, 64
+
+
+def mapped(
+    function: Callable[[Item], Result], items: Sequence[Item], executor: Executor | None, progress: Progress = None
+) -> list[Result]:
+    """`function` of each item, in order. Both must be picklable if the executor uses other processes."""
+    if executor is None:
+        executor = _cluster(address) if (address := os.environ.get(SCHEDULER)) else _threads()
+    waiting, results = iter(items), list[Result]()
+    running: deque[Future[Result]] = deque()
+    try:
+        while len(results) < len(items):
+            room = (LOCAL_TASKS if executor is _threads() else FOREIGN_TASKS) - len(running)
+            running.extend(executor.submit(function, item) for item in itertools.islice(waiting, room))
+            if progress:
+                progress(len(results) / len(items))
+            results.append(running.popleft().result())
+    finally:
+        for future in running:
+            future.cancel()
+    return results
+
+
+def use_cluster(address: str) -> None:
+    """Make a Dask scheduler the default for this process."""
+    _cluster(address)
+    os.environ[SCHEDULER] = address
+
+
+@functools.cache
+def _threads() -> Executor:
+    """Threads suffice: the compiled loops release Python's lock."""
+    return ThreadPoolExecutor(CORES, thread_name_prefix="qnlib")
+
+
+@functools.cache
+def _cluster(address: str) -> Executor:
+    try:
+        from distributed import Client
+    except ImportError:
+        raise ModelError(
+            'A scheduler needs Dask. Install qnlib with the extra "dask": pip install ".[dask]".'
+        ) from None
+    try:
+        executor: Executor = Client(address, timeout=5, set_as_default=False).get_executor(pure=False)
+    except (OSError, ValueError) as error:
+        raise ModelError(f"Cannot reach the Dask scheduler at {address}: {error}. Check that it is running.") from None
+    return executor

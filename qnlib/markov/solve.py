@@ -1,0 +1,67 @@
+"""A model's exact means from the probabilities of its states. Time and memory grow with the number of states."""
+
+import math
+
+import numpy as np
+
+from qnlib import limits
+from qnlib.errors import ModelError, shown
+from qnlib.executors import Progress
+from qnlib.markov.balance import stationary
+from qnlib.markov.chain import chain_of
+from qnlib.markov.counting import count_states
+from qnlib.model.model import Model
+from qnlib.process import Process, process_of, whole_populations
+from qnlib.process_solution import Means, solution_of
+from qnlib.solution import Solution
+
+MOST_STAGES = 100
+
+
+def solve_markov(model: Model, progress: Progress, most_states: int = limits.STATES) -> Solution:
+    process = process_of(model, "global balance")
+    if arriving := [part.name for part in model.classes if part.is_open and part.load]:
+        raise ModelError(f"Class {shown(arriving[0])} is open, so the states are endless. Use simulation.")
+    for (c, k), branches in process.times.items():
+        if branches[-1].stages > MOST_STAGES:
+            raise ModelError(
+                f"Class {shown(model.classes[c].name)} at center {shown(model.centers[k].name)} has an scv below "
+                f"{1 / MOST_STAGES:g}, which needs too many phases for global balance. Use simulation."
+            )
+    corners = whole_populations(process)
+    counts = [count_states(process, populations, most_states) for _, populations in corners]
+    if (total := sum(count.states for count in counts)) > most_states:
+        number = f"{total:,.0f}" if total < 1e15 else f"{total:.2g}"
+        raise ModelError(
+            f"Global balance would need {'' if all(count.whole for count in counts) else 'at least '}{number} states; "
+            f"the limit is {most_states:,}. Use simulation, or fewer customers, classes or centers."
+        )
+    each = [
+        _means(process, populations, count.states, progress)
+        for (_, populations), count in zip(corners, counts, strict=True)
+    ]
+    weights = [weight for weight, _ in corners]
+    means = Means(*(np.tensordot(weights, np.array(parts), 1) for parts in zip(*each, strict=True)))
+    return solution_of(model, means, "markov", exact=len(corners) == 1)
+
+
+def _means(process: Process, populations: tuple[int, ...], count: float, progress: Progress) -> Means:
+    chain = chain_of(process, populations, lambda done: progress and progress(0.6 * done / count))
+    probabilities = stationary(
+        chain.rates, chain.widest, progress and (lambda share: progress(0.6 + 0.4 * math.sqrt(share)))
+    )
+    classes, centers = len(populations), len(process.stations)
+    queues, flows, busy = np.zeros((classes, centers + 1)), np.zeros(classes), np.zeros(centers)
+    for k, place in enumerate(chain.places):
+        chances = np.bincount(chain.states[:, k], probabilities, len(place.states))
+        present = place.populations(classes)
+        if k > centers:
+            queues[:, -1] += chances @ present
+        elif k < centers:
+            queues[:, k] = chances @ present
+            busy[k] = chances @ np.minimum(present.sum(axis=1), process.stations[k].servers)
+            for number in np.flatnonzero(chances).tolist():
+                for rate, _, c in place.moves(number):
+                    flows[c] += chances[number] * rate if c >= 0 else 0
+    throughput = flows / process.visits.sum(axis=1)
+    return Means(throughput, queues, throughput[:, None] * process.demands, busy)

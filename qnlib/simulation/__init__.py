@@ -1,0 +1,1 @@
+"""A discrete-event simulator. It shares no solving code with the analytic methods."""

@@ -1,0 +1,301 @@
+"""The simulator's event loop.
+
+Each station keeps a virtual clock that runs at the speed at which work is being done there, and a heap of the jobs in
+service, ordered by the virtual time at which each will finish. A change of speed then costs nothing for the jobs
+already present, under every discipline (the virtual time of fair queueing). A tournament tree finds the station with
+the earliest event. An event costs the logarithms of the stations and of one queue.
+"""
+
+import math
+from typing import Any
+
+import numpy as np
+from numpy.typing import NDArray
+
+from qnlib.compiled import inlined, kernel
+
+Records = NDArray[Any]
+Floats = NDArray[np.float64]
+Integers = NDArray[np.int64]
+
+DELAY, SHARING, CAPPED_SHARING, IN_TURN, PREEMPTIVE = range(5)
+NONE, DONE, BEGIN = -1, -1, -2
+# The histogram has this many bins to each doubling, and starts this many doublings below the class's total demand.
+BINS_PER_OCTAVE, OCTAVES_BELOW, OCTAVES = 32, 12, 44
+
+JOB = np.dtype(
+    [("tag", "f8"), ("work", "f8"), ("weight", "f8"), ("start", "f8"), ("ticket", "i8")]
+    + [(name, "i4") for name in ("child", "next", "owner", "first", "resident")],
+    align=True,
+)
+STATION = np.dtype(
+    [(name, "f8") for name in ("clock", "speed", "updated", "weights", "busy")]
+    + [
+        (name, "i8") for name in ("kind", "servers", "ranked", "rates_from", "rate_count", "present", "serving", "heap")
+    ],
+    align=True,
+)
+CLASS = np.dtype(
+    [(name, "f8") for name in ("arrival_rate", "think_time", "share", "scale", "completions", "least", "most")]
+    + [(name, "i8") for name in ("level", "domain")],
+    align=True,
+)
+# One class at one station. The station after the centers is think time, whose row of routes is the start, and the one
+# after that is the wait for memory.
+CELL = np.dtype(
+    [(name, "f8") for name in ("area", "updated", "work", "chance", "stages_a", "mean_a", "stages_b", "mean_b")]
+    + [(name, "i8") for name in ("present", "routes_from", "routes_to")],
+    align=True,
+)
+ROUTE = np.dtype([("cumulative", "f8"), ("target", "i8")])
+DOMAIN = np.dtype([("free", "i8"), ("ranked", "i8")])
+COUNTERS = np.dtype([(name, "i8") for name in ("unborn", "spare", "events")])
+
+
+@inlined
+def _melded(jobs: Records, first: int, second: int) -> int:
+    """Two pairing heaps as one. A job's `child` and `next` are its links, so no heap needs room of its own."""
+    if first == NONE:
+        return second
+    if jobs[second].tag < jobs[first].tag:
+        first, second = second, first
+    jobs[second].next = jobs[first].child
+    jobs[first].child = second
+    return first
+
+
+@inlined
+def _without_top(jobs: Records, top: int) -> int:
+    pairs, node = NONE, np.int64(jobs[top].child)
+    jobs[top].child = NONE
+    while node != NONE:
+        other = np.int64(jobs[node].next)
+        following = NONE if other == NONE else np.int64(jobs[other].next)
+        pair = _melded(jobs, other, node)
+        jobs[pair].next, pairs, node = pairs, pair, following
+    heap = NONE
+    while pairs != NONE:
+        node, pairs = pairs, np.int64(jobs[pairs].next)
+        heap = _melded(jobs, heap, node)
+    return heap
+
+
+@inlined
+def _join(jobs: Records, lines: Integers, line: int, level: int, job: int) -> None:
+    jobs[job].next = NONE
+    if lines[line, level, 0] == NONE:
+        lines[line, level, 0] = job
+    else:
+        jobs[lines[line, level, 1]].next = job
+    lines[line, level, 1] = job
+
+
+@inlined
+def _next_in_line(jobs: Records, lines: Integers, line: int) -> int:
+    job = NONE
+    for level in range(lines.shape[1]):
+        if job == NONE and lines[line, level, 0] != NONE:
+            job = lines[line, level, 0]
+            lines[line, level, 0] = jobs[job].next
+    return job
+
+
+@inlined
+def _count(cells: Records, c: int, k: int, change: int, now: float) -> None:
+    cell = cells[c, k]
+    cell.area += cell.present * (now - cell.updated)
+    cell.updated, cell.present = now, cell.present + change
+
+
+@inlined
+def _set_timer(due: Floats, tree: Integers, timer: int, time: float) -> None:
+    due[timer] = time
+    node, best = timer + len(due), timer
+    while node > 1:
+        rival = tree[node ^ 1]
+        best = rival if due[rival] < time else best
+        time = min(time, due[rival])
+        node >>= 1
+        tree[node] = best
+
+
+@kernel
+def _unheaped(jobs: Records, heap: int) -> int:
+    """The jobs of a heap as a list."""
+    chain = NONE
+    while heap != NONE:
+        job, heap = heap, _without_top(jobs, heap)
+        jobs[job].next, chain = chain, job
+    return chain
+
+
+@kernel
+def _preempt(jobs: Records, classes: Records, stations: Records, lines: Integers, k: int, arrival: int) -> None:
+    """One job too many is in service: the last to arrive of the lowest priority must wait."""
+    station, chain = stations[k], _unheaped(jobs, stations[k].heap)
+    victim, station.heap = chain, NONE
+    chain = np.int64(jobs[chain].next)
+    while chain != NONE:
+        job, chain = chain, np.int64(jobs[chain].next)
+        own, other = classes[jobs[job].owner].level, classes[jobs[victim].owner].level
+        if own > other or (own == other and jobs[job].ticket > jobs[victim].ticket):
+            job, victim = victim, job
+        station.heap = _melded(jobs, station.heap, job)
+    level = classes[jobs[victim].owner].level
+    jobs[victim].tag -= station.clock  # a waiting job's tag is the work that it has left
+    if victim == arrival or lines[k, level, 0] == NONE:
+        _join(jobs, lines, k, level, victim)
+    else:  # it came before all who wait
+        jobs[victim].next, lines[k, level, 0] = lines[k, level, 0], victim
+
+
+@kernel
+def _share_out(jobs: Records, classes: Records, cells: Records, stations: Records, k: int) -> None:
+    """Biased sharing of several servers: speeds follow the shares, except that no job can use more than one server."""
+    station, unit = stations[k], 0.0
+    for _ in range(len(classes) + 1):
+        servers, shares = float(station.servers), 0.0
+        for c in range(len(classes)):
+            if classes[c].share * unit >= 1:
+                servers -= cells[c, k].present
+            else:
+                shares += cells[c, k].present * classes[c].share
+        unit = max(unit, servers / shares) if shares else unit
+    chain, station.heap = _unheaped(jobs, station.heap), NONE
+    while chain != NONE:
+        job, chain = chain, np.int64(jobs[chain].next)
+        speed = min(classes[jobs[job].owner].share * unit, 1.0)
+        jobs[job].tag = station.clock + (jobs[job].tag - station.clock) * jobs[job].weight / speed
+        jobs[job].weight = speed
+        station.heap = _melded(jobs, station.heap, job)
+
+
+@kernel
+def advance(
+    until: float,
+    random: np.random.Generator,
+    counters: Records,
+    jobs: Records,
+    classes: Records,
+    stations: Records,
+    cells: Records,
+    routes: Records,
+    rates: Floats,
+    domains: Records,
+    lines: Integers,
+    due: Floats,
+    tree: Integers,
+    histogram: Floats,
+) -> bool:
+    """Run to the time `until`. Returns False, and can be called again, if it needs room for more jobs first."""
+    think, memory, state = len(stations) - 1, len(stations), counters[0]
+    admitted, job, target, now = NONE, NONE, NONE, 0.0
+    while True:
+        # Each turn takes one job into station k or out of it. Between stations, `job` and `target` say what is pending.
+        if job == NONE and admitted != NONE:
+            job, target, admitted = admitted, np.int64(jobs[admitted].first), NONE
+        elif job == NONE and state.unborn:
+            state.unborn -= 1
+            job = state.unborn
+            target = think if classes[jobs[job].owner].think_time else BEGIN
+        k = target
+        if job == NONE:
+            k = tree[1]
+            if due[k] > until:
+                break
+            if k > think and state.spare == NONE:
+                return False
+            now = due[k]
+            state.events += 1
+            if k > think:
+                job, target, state.spare = state.spare, BEGIN, jobs[state.spare].next
+                jobs[job].owner = k - memory
+                _set_timer(due, tree, k, now + random.standard_exponential() / classes[k - memory].arrival_rate)
+
+        if job != NONE and target == DONE:
+            c = jobs[job].owner
+            own, time = classes[c], now - jobs[job].start
+            own.completions, own.least, own.most = own.completions + 1, min(own.least, time), max(own.most, time)
+            octaves = math.log2(max(time / own.scale, 1e-9)) + OCTAVES_BELOW
+            histogram[c, min(max(int(octaves * BINS_PER_OCTAVE), 0), histogram.shape[1] - 1)] += 1
+            if jobs[job].resident:
+                jobs[job].resident = 0
+                admitted = _next_in_line(jobs, lines, think + own.domain)
+                if admitted == NONE:
+                    domains[own.domain].free += 1
+                else:
+                    _count(cells, jobs[admitted].owner, memory, -1, now)
+            if own.arrival_rate:
+                jobs[job].next, state.spare, job = state.spare, job, NONE
+            target = think if own.think_time else BEGIN
+            continue
+
+        leaving = job == NONE
+        if leaving or target != BEGIN:
+            station = stations[k]
+            station.clock += station.speed * (now - station.updated)
+            station.busy += min(station.present, station.servers) * (now - station.updated)
+            station.updated, starting = now, job
+            if leaving:
+                job, starting = station.heap, NONE
+                station.clock, station.heap = jobs[job].tag, _without_top(jobs, job)
+                station.present, station.serving = station.present - 1, station.serving - 1
+                station.weights -= jobs[job].weight
+                cells[jobs[job].owner, k].work += jobs[job].work
+                if station.present > station.serving:
+                    starting = _next_in_line(jobs, lines, k)
+            else:
+                cell = cells[jobs[job].owner, k]
+                first = cell.chance == 1 or random.random() < cell.chance
+                stages, work = (cell.stages_a, cell.mean_a) if first else (cell.stages_b, cell.mean_b)
+                if stages == 1:
+                    work *= random.standard_exponential()
+                elif stages < math.inf:
+                    work *= random.standard_gamma(stages) / stages
+                jobs[job].work, jobs[job].tag, jobs[job].ticket = work, work, state.events
+                station.present += 1
+                if station.kind == IN_TURN and station.serving == station.servers:
+                    _join(jobs, lines, k, classes[jobs[job].owner].level * station.ranked, job)
+                    starting = NONE
+            _count(cells, jobs[job].owner, k, -1 if leaving else 1, now)
+            if starting != NONE:
+                weight = classes[jobs[starting].owner].share if station.kind == SHARING and station.ranked else 1.0
+                jobs[starting].weight, jobs[starting].tag = weight, station.clock + jobs[starting].tag / weight
+                station.weights, station.serving = station.weights + weight, station.serving + 1
+                station.heap = _melded(jobs, station.heap, starting)
+            if station.kind == PREEMPTIVE and station.serving > station.servers:
+                _preempt(jobs, classes, stations, lines, k, job)
+                station.serving -= 1
+            elif station.kind == CAPPED_SHARING:
+                _share_out(jobs, classes, cells, stations, k)
+            if station.present:
+                speed = rates[station.rates_from + min(station.present, station.rate_count) - 1]
+                station.speed = speed / station.weights if station.kind == SHARING else speed
+                _set_timer(due, tree, k, now + max(jobs[station.heap].tag - station.clock, 0.0) / station.speed)
+            else:
+                station.clock, station.speed, station.weights = 0.0, 0.0, 0.0
+                _set_timer(due, tree, k, math.inf)
+            if not leaving:
+                job = NONE
+                continue
+        else:
+            k = think
+
+        c = jobs[job].owner
+        route, end = cells[c, k].routes_from, cells[c, k].routes_to
+        if route < end and routes[route].cumulative < 1:
+            drawn = random.random()
+            while route < end and routes[route].cumulative <= drawn:
+                route += 1
+        target = routes[route].target if route < end else DONE
+        if k == think:
+            jobs[job].start, domain = now, classes[c].domain
+            if domain != NONE and target != DONE:
+                jobs[job].resident, jobs[job].first = 1, target
+                if domains[domain].free:
+                    domains[domain].free -= 1
+                else:
+                    _count(cells, c, memory, 1, now)
+                    _join(jobs, lines, think + domain, classes[c].level * domains[domain].ranked, job)
+                    job = NONE
+    return True

@@ -1,0 +1,92 @@
+"""A simulated Solution: means with intervals, percentiles, histograms, and what went wrong."""
+
+from collections.abc import Iterator
+from concurrent.futures import Executor
+from dataclasses import replace
+
+import numpy as np
+import pandas as pd
+
+from qnlib import limits
+from qnlib.errors import ModelError, shown
+from qnlib.executors import Progress
+from qnlib.model.model import Model
+from qnlib.process import Floats, process_of
+from qnlib.process_solution import Means, solution_of
+from qnlib.simulation.experiment import REPLICATIONS, WARM_UP, Experiment, experiment, half_width, without_each
+from qnlib.simulation.replication import Totals, bin_edges
+from qnlib.solution import Simulation, Solution
+
+PERCENTILES = (50.0, 90.0, 95.0, 99.0)
+
+
+def simulate(
+    model: Model, seed: int, precision: float, seconds: float, executor: Executor | None, progress: Progress
+) -> Solution:
+    if len(model.classes) > limits.SIMULATED_CLASSES:
+        raise ModelError(
+            f"The model has {len(model.classes):,} classes; the simulator's limit is {limits.SIMULATED_CLASSES}. Merge some."
+        )
+    process = process_of(model, "the simulator")
+    found = experiment(process, seed, precision, seconds, executor, progress)
+    pooled = Totals(*(values.mean(axis=0) for values in found.rates))
+    others = [Totals(*parts) for parts in zip(*map(without_each, found.rates), strict=True)]
+    solution, *partial = (
+        solution_of(model, Means(*totals[:4]), "simulation", exact=False) for totals in (pooled, *others)
+    )
+
+    intervals = solution._tidy()
+    spread = half_width(np.array([own._values() for own in partial]))
+    intervals["low"], intervals["high"] = (intervals["value"] - spread).clip(lower=0), intervals["value"] + spread
+    percentiles, bins = [], []
+    for c, (part, scale) in enumerate(zip(model.classes, process.demands.sum(axis=1), strict=True)):
+        if not pooled.completions[c]:
+            continue
+        edges = bin_edges(scale).clip(*found.extremes[c])
+        wanted = sorted(
+            {*PERCENTILES, *(g.percentile for g in model.goals if g.percentile and g.class_name == part.name)}
+        )
+        values, *estimates = (_percentiles(totals.histogram[c], edges, wanted) for totals in (pooled, *others))
+        for percent, value, width in zip(wanted, values, half_width(np.array(estimates)), strict=True):
+            percentiles.append((part.name, percent, value, max(value - width, 0), value + width))
+        shares = pooled.histogram[c] / pooled.histogram[c].sum()
+        bins += [(part.name, edges[b], edges[b + 1], shares[b]) for b in np.flatnonzero(shares)]
+    details = Simulation(
+        seed=seed,
+        precision=found.precision,
+        converged=found.settled and found.precision <= precision and not found.overflowed,
+        replications=REPLICATIONS,
+        simulated_time=found.simulated_time,
+        events=found.events,
+        intervals=intervals,
+        percentiles=pd.DataFrame(percentiles, columns=["class", "percentile", "value", "low", "high"]),
+        histogram=pd.DataFrame(bins, columns=["class", "low", "high", "share"]),
+    )
+    warnings = (*_warnings(model, found, details, precision, seconds), *solution.warnings)
+    return replace(solution, simulation=details, warnings=warnings)
+
+
+def _percentiles(histogram: Floats, edges: Floats, percents: list[float]) -> Floats:
+    """Linear within a bin, which is about 2% wide."""
+    cumulative = np.concatenate([[0], histogram.cumsum()])
+    if not cumulative[-1] > 0:
+        return np.full(len(percents), np.nan)
+    targets = np.array(percents) / 100 * cumulative[-1]
+    b = np.searchsorted(cumulative, targets) - 1
+    return np.asarray(edges[b] + (edges[b + 1] - edges[b]) * (targets - cumulative[b]) / histogram[b])
+
+
+def _warnings(model: Model, found: Experiment, details: Simulation, precision: float, seconds: float) -> Iterator[str]:
+    if details.converged:
+        return
+    places = [*(f"at {shown(center.name)}" for center in model.centers), "for memory"]
+    growing = [f"of class {shown(model.classes[c].name)} {places[k]}" for c, k in found.drifting[:3]]
+    if growing or found.overflowed:
+        yield (
+            f"The queue {' and '.join(growing) or 'of open customers'} keeps growing, so these are not long-run means. "
+            f"The load may be more than the system can carry, or the warm-up ({WARM_UP:.0%} of the run) too short."
+        )
+    if not found.overflowed:
+        reached = f"±{found.precision:.2%}" if found.precision < 10 else "no precision yet"
+        unsettled = "" if found.settled else " The run was too short for its intervals to be trusted."
+        yield f"The simulation ran out of its {seconds:g} seconds at {reached}, where ±{precision:.2%} was asked for.{unsettled}"
