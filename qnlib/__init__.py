@@ -8,7 +8,7 @@ from qnlib.formats.files import load, save
 from qnlib.model.model import Model
 from qnlib.model.modify import modify
 from qnlib.reporting import report
-from qnlib.solution import Solution
+from qnlib.solution import Simulation, Solution
 from qnlib.solver import queue_distribution, solve
 from qnlib.studies.bottlenecks import Bottlenecks, bottlenecks
 from qnlib.studies.comparison import Comparison, compare
@@ -20,6 +20,7 @@ from qnlib.studies.plans import Plan, cheapest_plan
 from qnlib.studies.sensitivity import sensitivity
 from qnlib.studies.sweeps import sweep
 from qnlib.studies.uncertainty import Uncertainty, uncertainty
+from qnlib.studies.verification import Verification, verify
 
 __all__ = [
     "Bottlenecks",
@@ -30,8 +31,10 @@ __all__ = [
     "ModelError",
     "Plan",
     "Seek",
+    "Simulation",
     "Solution",
     "Uncertainty",
+    "Verification",
     "bottlenecks",
     "cheapest_plan",
     "check_goals",
@@ -50,4 +53,5 @@ __all__ = [
     "solve",
     "sweep",
     "uncertainty",
+    "verify",
 ]

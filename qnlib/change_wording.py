@@ -13,14 +13,16 @@ def change_sentence(change: Change, unit: str) -> str:
     return _sentence(change, unit) + (f", for {listed(list(narrowed))}" if narrowed else "")
 
 
-def goal_name(measure: str, subject: str) -> str:
+def goal_name(measure: str, subject: str, percentile: float | None = None) -> str:
+    if percentile:
+        return f"{percentile:g}% of response times of {subject} under"
     return (
         f"{measure.replace('_', ' ').capitalize()} of {subject} {'at least' if measure == 'throughput' else 'at most'}"
     )
 
 
 def goal_sentence(goal: Goal, unit: str) -> str:
-    return f"{goal_name(goal.measure, goal.subject)} {measure_value(goal.measure, goal.limit, unit)}"
+    return f"{goal_name(goal.measure, goal.subject, goal.percentile)} {measure_value(goal.measure, goal.limit, unit)}"
 
 
 def measure_value(measure: str, value: float, unit: str) -> str:

@@ -17,11 +17,11 @@ from rich.table import Table
 import qnlib
 from qnlib import launch, study_tables, tables, wording
 from qnlib.errors import ModelError, shown
+from qnlib.executors import use_cluster
 from qnlib.formats import json_file, report_file
 from qnlib.formats.files import write_whole
 from qnlib.model.model import index_of
 from qnlib.model.modify import in_scenario
-from qnlib.studies import goals
 from qnlib.studies.axes import Axis
 from qnlib.studies.comparison import missing_goals
 from qnlib.studies.curves import BANDS, MEASURES
@@ -39,12 +39,19 @@ commands = typer.Typer(
 File = Annotated[Path, typer.Argument(metavar="FILE", help="A model file.")]
 Method = Annotated[str, typer.Option(help="auto, mva (exact), linearizer or schweitzer.")]
 Scenario = Annotated[str | None, typer.Option(help="Apply this scenario of the file first.")]
+Scheduler = Annotated[
+    str | None,
+    typer.Option(
+        help="Send the work to this Dask scheduler.", callback=lambda address: address and use_cluster(address)
+    ),
+]
 AsJson = Annotated[bool, typer.Option("--json", help="Print JSON instead of tables.")]
 
 
 @commands.command(context_settings={"allow_extra_args": True, "ignore_unknown_options": True})
 def app(
     arguments: Annotated[list[str] | None, typer.Argument(metavar="[FILE] [STREAMLIT FLAGS]")] = None,
+    scheduler: Scheduler = None,
 ) -> None:
     """Start the dashboard. It listens on this machine only, unless --server.address says otherwise."""
     flags = list(arguments or [])
@@ -59,24 +66,31 @@ def app(
 @commands.command()
 def solve(
     file: File,
-    method: Method = "auto",
+    method: Annotated[
+        str, typer.Option(help="auto, mva (exact), linearizer, schweitzer, markov or simulation.")
+    ] = "auto",
     variability: Annotated[str, typer.Option(help="How to treat variable service times: auto.")] = "auto",
     scenario: Scenario = None,
-    seed: Annotated[int | None, typer.Option(help="Has no effect: the MVA methods draw no random numbers.")] = None,
+    seed: Annotated[int, typer.Option(help="Of a simulation.")] = 1,
+    precision: Annotated[float, typer.Option(help="A simulation stops at intervals of ± this share.")] = 0.01,
+    seconds: Annotated[float, typer.Option(help="A simulation stops after this long.")] = 30.0,
+    scheduler: Scheduler = None,
     as_json: AsJson = False,
 ) -> None:
     """Solve a model at its own load."""
     model = _model(file, scenario)
-    solution = qnlib.solve(model, method, variability=variability)
+    solution = qnlib.solve(model, method, variability=variability, seed=seed, precision=precision, seconds=seconds)
     if as_json:
         return _print_json(solution.to_dict())
     shown_tables = [tables.class_table(solution), tables.center_table(solution)]
     if len(model.classes) > 1:
         shown_tables.append(tables.class_center_table(solution))
-    lead = [
-        f"{model.name or file.name} ({wording.method_used(solution.method, solution.exact)})",
-        *(wording.limit_sentence(model, qnlib.bottlenecks(model, part.name)) for part in model.classes[:5]),
-    ]
+    lead = [f"{model.name or file.name} ({wording.method_used(solution.method, solution.exact)})"]
+    if simulation := solution.simulation:
+        lead.append(f"Class results are within ±{wording.percentage(simulation.precision)}, at 95% confidence.")
+        shown_tables.append(study_tables.percentile_table(model, simulation))
+    elif solution.method != "markov":
+        lead += [wording.limit_sentence(model, qnlib.bottlenecks(model, part.name)) for part in model.classes[:5]]
     return _print_report(lead, shown_tables, solution.warnings)
 
 
@@ -118,12 +132,13 @@ def compare(
     method: Method = "auto",
     scenario: Annotated[str | None, typer.Option(help="Compare only this scenario, and judge only it.")] = None,
     check: Annotated[bool, typer.Option("--check", help="Exit with status 1 if a goal is missed.")] = False,
+    scheduler: Scheduler = None,
     as_json: AsJson = False,
 ) -> None:
     """The baseline beside its scenarios."""
     model = qnlib.load(file)
-    if check:
-        goals.require_goals(model)
+    if check and not model.goals:
+        raise ModelError(f'{file} has no goals to check. Add some, on the Plan page or under "goals".')
     if scenario is not None:
         model = model.model_copy(
             update={"scenarios": (model.scenarios[index_of("scenario", scenario, model.scenarios)],)}
@@ -135,7 +150,7 @@ def compare(
         lead = [line for name, lines in found.findings.items() for line in (name, *(f"  {line}" for line in lines))]
         frames = [study_tables.comparison_table(model, found), study_tables.goal_comparison_table(model, found)]
         _print_report(lead, [frame for frame in frames if not frame.empty], [])
-    if check and (missing := [name for name in missing_goals(found) if scenario in (None, name)]):
+    if check and (missing := missing_goals(found, scenario)):
         print(f"The goals are not met in: {', '.join(missing)}", file=sys.stderr)
         raise typer.Exit(GOAL_MISSED)
 
@@ -144,6 +159,7 @@ def compare(
 def report(
     file: File,
     output: Annotated[Path, typer.Option("--output", "-o", help="The page to write, such as study.html.")],
+    scheduler: Scheduler = None,
     method: Method = "auto",
 ) -> None:
     """The whole study as one page that opens offline."""

@@ -107,7 +107,7 @@ class Solution:
 
     def _values(self) -> Floats:
         """Every mean, in the order of `_tidy`."""
-        waits = self._memory_waits() if self.model.memory else []
+        waits = self._memory_waits() if self.model.memory else np.empty(0)
         return np.concatenate(
             [self._system(), self._classes().ravel(), self._centers().ravel(), self._class_centers().ravel(), waits]
         )

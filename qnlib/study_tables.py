@@ -8,15 +8,19 @@ import pandas as pd
 from qnlib import wording
 from qnlib.change_wording import measure_value
 from qnlib.model.model import Model, Service, services
+from qnlib.solution import Simulation
 from qnlib.studies import goals
 from qnlib.studies.comparison import SOLVED, Comparison
 from qnlib.studies.curves import MEASURES, Curve
 from qnlib.studies.growth import Forecast
 from qnlib.studies.plans import Plan
 from qnlib.studies.uncertainty import Uncertainty
+from qnlib.studies.verification import Verification
 from qnlib.tables import headed
 
 MARKS = {
+    goals.NEEDS_SIMULATION: "needs simulation",
+    goals.TOO_CLOSE: "? too close to call",
     goals.MET: "✓ met",
     goals.MISSED: "✗ missed",
     goals.SATURATED: "✗ saturated",
@@ -121,6 +125,54 @@ def chance_table(found: Uncertainty) -> pd.DataFrame:
 def frontier_table(model: Model, plan: Plan) -> pd.DataFrame:
     marks = plan.frontier["goals_met"].map({True: MARKS[goals.MET], False: MARKS[goals.MISSED]})
     return headed(plan.frontier[["plan", "cost", "response_time"]].assign(goals=marks), model)
+
+
+def reference_name(found: Verification) -> str:
+    return "global balance" if (found.table["method"] == "markov").any() else "the simulation"
+
+
+def verification_table(model: Model, found: Verification) -> pd.DataFrame:
+    """A row for each class and measure, and a column for each method."""
+    reference = "markov" if (found.table["method"] == "markov").any() else "simulation"
+    rows: dict[object, dict[str, str]] = {}
+    for row in found.table.to_dict("records"):
+        first = {"Class": row["class"], "Result": wording.measure_title(row["measure"], model.time_unit)}
+        error, method = row[f"error_from_{reference}"], row["method"]
+        cell = _with_interval(row) if method == "simulation" else wording.figure(row["value"])
+        cell += (
+            f" ({error:+.2%})".replace("-0.00", "+0.00").replace("-", "−")
+            if method != reference and math.isfinite(error)
+            else ""
+        )
+        rows.setdefault((row["class"], row["measure"]), first)[wording.method_title(method)] = cell
+    return pd.DataFrame(list(rows.values()))
+
+
+def percentile_table(model: Model, simulation: Simulation) -> pd.DataFrame:
+    rows: dict[object, dict[str, str]] = {}
+    for row in simulation.percentiles.to_dict("records"):
+        heading = f"{row['percentile']:g}% under ({model.time_unit})"
+        rows.setdefault(row["class"], {"Class": row["class"]})[heading] = _with_interval(row)
+    return pd.DataFrame(list(rows.values())).fillna("")
+
+
+def interval_table(simulation: Simulation) -> pd.DataFrame:
+    table = simulation.intervals.replace({"class": {"": "(all)"}, "center": {"": "(all)"}})
+    return table.assign(measure=table["measure"].str.replace("_", " ")).rename(columns=str.capitalize)
+
+
+def routing_inputs(model: Model) -> pd.DataFrame:
+    rows = [
+        (name, source, target, chance)
+        for name, routing in model.routing.items()
+        for source, row in [("(start)", routing.enter), *routing.next.items()]
+        for target, chance in row.items()
+    ]
+    return pd.DataFrame(rows, columns=["Class", "From", "To", "Probability"])
+
+
+def _with_interval(row: dict[Any, Any]) -> str:
+    return f"{wording.figure(row['value'])} ± {wording.figure(row['high'] - row['value'], 2)}"
 
 
 def class_inputs(model: Model) -> pd.DataFrame:

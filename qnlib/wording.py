@@ -57,6 +57,17 @@ def method_used(method: str, exact: bool) -> str:
     return "exact MVA, interpolated" if method == "mva" else f"{METHOD_NAMES[method]}, approximate"
 
 
+def measure_title(measure: str, unit: str) -> str:
+    return {"throughput": f"Throughput (/{unit})", "response_time": f"Response time ({unit})"}.get(
+        measure, "Utilization"
+    )
+
+
+def method_title(method: str) -> str:
+    name = (METHOD_NAMES | PROCESS_METHODS)[method]
+    return name[0].upper() + name[1:]
+
+
 def axis_title(axis: Axis) -> str:
     part = axis.model.classes[axis.c]
     if axis.kind == "all":

@@ -87,3 +87,45 @@ def random_routing(seed, centers):
         return dict(zip(centers, (total * random.dirichlet(np.ones(len(centers)))).tolist(), strict=True))
 
     return {"enter": row(1), "next": {center: row(random.uniform(0.3, 0.95)) for center in centers}}
+
+
+def random_closed(seed):
+    """Separable, but with all that cannot matter: visits, routing, disciplines, and the scv under sharing."""
+    random, content = np.random.default_rng(seed), random_document(seed, most_classes=2, fractions=seed % 5 == 0)
+    content["classes"] = [batch(p["name"], 2) if p["type"] == "transaction" else p for p in content["classes"]]
+    for center in content["centers"]:
+        in_turn = random.random() < 0.4
+        center["discipline"] = "fcfs" if in_turn else "ps"
+        for row in content["demands"].values():
+            if demand := row.get(center["name"]):
+                scv = 1 if in_turn else random.choice([0.4, 0.5, 1, 4])
+                row[center["name"]] = visits(demand / 0.6, 0.6) | {"scv": scv}
+    if seed % 3 == 0:
+        row = content["demands"]["c0"]
+        content["routing"] = {"c0": random_routing(seed, [center["name"] for center in content["centers"]])}
+        row.update({center: entry | {"visits": None} for center, entry in row.items()})
+    return Model.from_dict(content)
+
+
+def random_unseparable(seed):
+    """Two small closed classes, at centers of any discipline, perhaps in a memory domain."""
+    random = np.random.default_rng(seed)
+    disciplines = ["ps", "fcfs", "priority", "nonpreemptive_priority", "biased_ps"]
+    speeds = [{}, {}, {"servers": 2}, {"type": "load_dependent", "rate_multipliers": [1, 1.6, 1.2]}]
+    centers = {"x": {"discipline": disciplines[seed % 5]}, "y": {"discipline": str(random.choice(disciplines))}}
+    centers = {name: center | random.choice(speeds) for name, center in centers.items()}
+    classes = [terminal("a", 3, 4) | {"priority": int(random.integers(2)), "share": 3}, terminal("b", 2, seed % 2)]
+    demands = {
+        name: {
+            "x": visits(random.uniform(1.5, 3), random.uniform(0.2, 0.6)) | {"scv": random.choice([0.4, 1, 5])},
+            "y": visits(random.uniform(0.3, 0.9), random.uniform(0.3, 1)),
+        }
+        for name in "ab"
+    }
+    domain = {
+        "name": "m",
+        "capacity": 2,
+        "classes": ["a", "b"][: 1 + seed % 2],
+        "order": ["fcfs", "priority"][seed // 2 % 2],
+    }
+    return model(classes, demands, centers, memory=[domain] if seed % 3 == 0 else [])

@@ -186,6 +186,21 @@ def test_overhead_follows_the_load_along_a_curve():
     assert qnlib.solve(later).system["throughput"] == pytest.approx(textbook_mva([3.5 / 2, 1], 60, 40))
 
 
+def test_changes_act_on_the_demand_that_overhead_really_gives():
+    overhead = {"op": "overhead", "class": "u", "center": "a", "measured": [[10, 0.4], [20, 0.8]]}
+    system = qnlib.modify(one_class(terminal("u", 10, 5), {"a": 1, "b": 0.1}), [overhead])
+    doubled, moved = {"op": "scale_load", "factor": 2}, {"op": "move", "from": "a", "to": "b", "fraction": 0.75}
+    for changes, demands in (
+        ([doubled, {"op": "set", "class": "u", "center": "a", "field": "demand", "value": 0.4}], [0.4, 0.1]),
+        ([doubled, {"op": "balance", "centers": ["a", "b"]}], [0.45, 0.45]),
+        ([doubled, moved], [0.2, 0.7]),
+        ([moved, doubled], [0.2, 0.7]),
+    ):
+        assert qnlib.solve(qnlib.modify(system, changes)).system["throughput"] == pytest.approx(
+            textbook_mva(demands, 5, 20)
+        )
+
+
 def test_overhead_brings_saturation_forward():
     # The demand is 0.1 + 0.1 × rate, so the center is full at the root of 0.1 r² + 0.1 r = 1: 2.70156.
     change = {"op": "overhead", "class": "api", "center": "cpu", "measured": [[1, 0.2], [2, 0.3]]}

@@ -1,11 +1,13 @@
 import json
+import subprocess
 import sys
 
 import pytest
+from distributed import LocalCluster
 
 import qnlib
 from qnlib import cli, launch
-from tests.builders import SAMPLES, batch, one_class
+from tests.builders import ROOT, SAMPLES, batch, one_class
 
 TWO_DISKS, OPEN, _, MIXED = map(str, SAMPLES[:4])
 
@@ -46,7 +48,7 @@ def test_tables_for_reading(run, tmp_path):
         (["solve", "none.json"], "Cannot read none.json"),
         (["app", "--server.port", "1", "none.json"], "Cannot read none.json"),
         (["solve", MIXED, "--scenario", "faster cpu"], 'Did you mean "Faster CPU"?'),
-        (["solve", MIXED, "--method", "markov"], '"markov"'),
+        (["curve", MIXED, "--method", "markov"], '"markov" solves one load at a time'),
         (["solve", MIXED, "--colour"], "No such option"),
         (["curve", MIXED, "--class", "nobody"], 'no class "nobody"'),
         (["curve", MIXED, "--at", "1,x"], '--at has "x"'),
@@ -83,3 +85,21 @@ def test_a_report_holds_its_model_and_never_replaces_it(run, tmp_path):
     assert run("report", SAMPLES[10], "-o", tmp_path / "model.json")[0] == 2
     (tmp_path / "other.html").write_text("<p>Hello")
     assert "holds no model" in run("solve", tmp_path / "other.html")[2]
+
+
+def test_a_dask_cluster_gives_the_same_numbers(run, tmp_path):
+    qnlib.save(one_class(batch("jobs", 2), {"a": 1, "b": 2}), tmp_path / "small.json")
+    arguments = ["solve", str(tmp_path / "small.json"), "--method", "simulation", "--precision", "0.05", "--json"]
+    with LocalCluster(
+        n_workers=1, processes=False, protocol="tcp", host="127.0.0.1", dashboard_address=None
+    ) as cluster:
+        command = [sys.executable, "-m", "qnlib", *arguments, "--scheduler", cluster.scheduler_address]
+        assert subprocess.check_output(command, cwd=ROOT, text=True) == run(*arguments)[1]
+        assert cluster.scheduler.n_tasks > 0
+
+
+def test_a_misspelt_goal_cannot_pass_a_check(run, tmp_path):
+    goals = [{"measure": "response_time", "class": name, "limit": 9} for name in ("jobs", "jbos")]
+    qnlib.save(one_class(batch("jobs", 2), {"a": 1}, goals=goals), tmp_path / "goals.json")
+    status, _, errors = run("compare", tmp_path / "goals.json", "--check")
+    assert (status, "applies nowhere" in errors) == (2, True)

@@ -78,6 +78,14 @@ def test_a_sweep_of_two_inputs_gives_erlang_c():
         qnlib.sweep(system, ({"op": "balance"}, [1]))
 
 
+def test_a_swept_demand_does_not_erase_a_swept_speed():
+    demand = ({"op": "set", "class": "api", "center": "cpu", "field": "demand"}, [0.6])
+    table = qnlib.sweep(
+        one_class(transaction("api", 1), {"cpu": 1}), ({"op": "speed_up", "center": "cpu"}, [1, 2]), demand
+    )
+    assert table.query("measure == 'utilization'")["value"].tolist() == [0.6, 0.3]
+
+
 @pytest.mark.parametrize("path", [*SAMPLES, DATA / "format_1/study.json"], ids=lambda path: path.stem)
 def test_every_offered_change_applies_and_every_parameter_starts_at_the_model(path):
     system = qnlib.load(path)

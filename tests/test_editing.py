@@ -230,4 +230,7 @@ def test_a_scenario_becomes_the_baseline():
     work.edit(lambda draft: draft.update(name="later"))
     after = work.state.model
     assert after.demands["clerks"]["Disk"].service_time == 0.001
-    assert (after.scenarios, after.goals, after.upgrades) == (before.scenarios[1:], before.goals, before.upgrades)
+    # The disk is bought: the other scenario no longer repeats it, and neither disk is on offer.
+    assert [(own.cost, own.changes) for own in after.scenarios] == [(1600, before.scenarios[1].changes[:1])]
+    assert [upgrade.name for upgrade in after.upgrades] == ["App core", "Database core", "Buffer memory"]
+    assert after.goals == before.goals

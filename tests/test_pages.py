@@ -153,7 +153,26 @@ def test_a_form_saves_percentages_and_refuses_nonsense(patient):
     scenario = {"name": "Cut", "changes": [{"op": "scale_demand", "center": "cpu", "factor": 0.75}]}
     app = page(opened(one_class(batch("jobs", 1), {"cpu": 2}, scenarios=[scenario])), "what_if")
     checked(app.button(key="change-0-0-edit").click())
-    for typed in (40, 140):
-        checked(next(field for field in app.number_input if field.label.startswith("Cut by")).set_value(typed))
-        assert app.session_state["session"].work.state.model.scenarios[0].changes[0].factor == 0.6
-    assert "It must be 0 or more" in app.error[0].value
+    checked(next(field for field in app.number_input if field.label.startswith("Cut by")).set_value(40))
+    checked(next(field for field in app.text_input if field.label == "Name").set_value(" "))
+    assert app.session_state["session"].work.state.model.to_dict()["scenarios"] == [
+        {"name": "Cut", "changes": [scenario["changes"][0] | {"factor": 0.6}]}
+    ]
+    assert "It must not be blank" in app.error[0].value
+
+
+def test_a_new_target_starts_from_its_own_value(patient):
+    scenario = {"name": "Set", "changes": [{"op": "set", "class": "u", "field": "population", "value": 30}]}
+    app = page(opened(one_class(terminal("u", 10, 7), {"cpu": 2}, scenarios=[scenario])), "what_if")
+    checked(box(checked(app.button(key="change-0-0-edit").click()), "What").select("think_time"))
+    assert app.session_state["session"].work.state.model.scenarios[0].changes[0].value == 7
+
+
+@pytest.mark.parametrize(
+    ("name", "expected"),
+    [("nobody", "no load"), ("only delay", "agrees"), ("far past saturation", "is saturated"), ("tiny", "cannot tell")],
+)
+def test_verify_answers_odd_models(name, expected, patient):
+    app = page(opened(ODD[name]), "verify")
+    checked(next(button for button in app.button if button.label == "Verify").click())
+    assert any(expected in element.value for element in (*app.error, *app.markdown))

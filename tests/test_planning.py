@@ -107,6 +107,22 @@ def test_the_center_that_prevents_a_goal_is_named():
     assert "does not send that many" in qnlib.least_speed_up(system, "cpu").sentence
 
 
+def test_conflicting_goals_for_load_name_a_center():
+    goals = [goal("response_time", "u", 1), goal("throughput", "u", 2)]
+    assert (
+        qnlib.most_load(one_class(terminal("u", 10, 5), {"cpu": 0.3, "disk": 0.4}, goals=goals), "u").center == "disk"
+    )
+
+
+def test_a_goal_is_not_met_by_having_no_customers():
+    upgrades = [{"name": "Close", "cost": 1, "changes": [{"op": "scale_load", "factor": 0}]}]
+    system = one_class(terminal("u", 10, 5), {"cpu": 2}, goals=[goal("response_time", "u", 1)], upgrades=upgrades)
+    plan = qnlib.cheapest_plan(system)
+    assert plan.cost is None
+    with pytest.raises(ModelError, match="no goal"):
+        qnlib.least_speed_up(qnlib.modify(system, upgrades[0]["changes"]), "cpu")
+
+
 def test_the_most_load_of_one_queue_and_of_all_classes():
     system = one_class(transaction("api", 0.5), {"cpu": 1}, goals=[goal("response_time", "api", 4)])
     assert [qnlib.most_load(system, "api").value, qnlib.most_load(system).value] == pytest.approx([0.75, 1.5], rel=1e-6)

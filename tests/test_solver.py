@@ -65,7 +65,7 @@ def test_parts_that_are_not_solved_are_refused_by_name():
 @pytest.mark.parametrize(
     ("options", "message"),
     [
-        ({"method": "simulation"}, 'does not have the method "simulation"'),
+        ({"method": "simulation", "precision": 0}, "precision is 0"),
         ({"method": "shweitzer"}, 'Did you mean "schweitzer"'),
         ({"variability": "decomposition"}, '"decomposition"'),
     ],

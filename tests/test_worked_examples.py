@@ -1,4 +1,4 @@
-"""The examples of Lazowska et al. A value is "printed" there, or "computed" by an independent program."""
+"""Examples of Lazowska et al. and Eager et al. A value is "printed" there, or "computed" by an independent program."""
 
 import functools
 import json

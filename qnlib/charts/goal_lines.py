@@ -11,7 +11,9 @@ GOAL_LINE = {"color": style.GOAL, "width": 2, "dash": "longdash"}
 
 
 def goal_limits(model: Model, measure: str, subject: str) -> list[float]:
-    return [goal.limit for goal in model.goals if (goal.measure, goal.subject) == (measure, subject)]
+    return [
+        goal.limit for goal in model.goals if (goal.measure, goal.subject, goal.percentile) == (measure, subject, None)
+    ]
 
 
 def with_goals(top: float, limits: list[float]) -> float:

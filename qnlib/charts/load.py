@@ -5,11 +5,13 @@ import math
 from typing import Any
 
 import numpy as np
+import pandas as pd
 import plotly.graph_objects as go
 
 from qnlib import wording
 from qnlib.charts import style
 from qnlib.charts.goal_lines import goal_limits, mark_goals, with_goals
+from qnlib.charts.simulated import estimates
 from qnlib.studies.axes import Axis
 from qnlib.studies.curves import Curve
 
@@ -28,6 +30,7 @@ def load_chart(
     value: float,
     exact: Curve | None = None,
     secondary: bool = False,
+    simulated: pd.DataFrame | None = None,
 ) -> go.Figure:
     """`load` and `value` mark the current point. `exact` is drawn beside an approximate curve."""
     points, colour, unit = curve.points, style.colour(axis.c), curve.model.time_unit
@@ -48,7 +51,8 @@ def load_chart(
         traces.append(line_trace(exact.points["load"], exact.points[measure], _name(exact), line, legendrank=2))
     traces += [_secondary(curve, axis, measure, center, ceiling) for center, ceiling in ceilings]
     traces.append(marker(load, value, colour))
-    layout = load_layout(curve, axis, style.measure_title(measure, unit), top, HEIGHT, load)
+    traces += [] if simulated is None else [estimates(simulated, measure)]
+    layout = load_layout(curve, axis, wording.measure_title(measure, unit), top, HEIGHT, load)
     mark_goals(layout, limits, measure, unit)
     # The two charts are stacked: the upper one has the legend, and the lower one names the load.
     if measure == "throughput":
@@ -72,14 +76,14 @@ def marker(load: float, value: float, colour: str) -> go.Scatter:
 def load_layout(curve: Curve, axis: Axis, title: str, top: float, height: int, load: float) -> dict[str, Any]:
     """The frame of any chart against load: the current load, N* and saturation are marked."""
     end = float(curve.points["load"].max())
-    shapes, notes = [_upright(load, {"color": style.faded(style.colour(axis.c), 0.5), "width": 1})], []
+    shapes, notes = [upright(load, {"color": style.faded(style.colour(axis.c), 0.5), "width": 1})], []
     knee, saturation = curve.bottlenecks.n_star if axis.counts_customers else None, axis.saturation
     if knee and knee < end:
-        shapes.append(_upright(knee, {"color": style.GREY, "width": 1, "dash": "dot"}))
-        notes.append(_note(knee, f"N* = {wording.figure(knee, 3)}", "left" if knee < 0.8 * end else "right"))
+        shapes.append(upright(knee, {"color": style.GREY, "width": 1, "dash": "dot"}))
+        notes.append(note(knee, f"N* = {wording.figure(knee, 3)}", "left" if knee < 0.8 * end else "right"))
     if saturation and saturation < end:
         shapes.append(_shaded(saturation, end))
-        notes.append(_note(saturation, f"Saturated from {wording.figure(saturation)}", "right"))
+        notes.append(note(saturation, f"Saturated from {wording.figure(saturation)}", "right"))
         notes[-1].update(y=0, yanchor="bottom")  # the curves leave through the top
     if axis.kind == "mix":  # saturated at either end, or at both
         points = zip(curve.points["load"].tolist(), curve.points["throughput"].isna().tolist(), strict=True)
@@ -87,7 +91,7 @@ def load_layout(curve: Curve, axis: Axis, title: str, top: float, height: int, l
             if full:
                 loads = [at for at, _ in run]
                 shapes.append(_shaded(loads[0], loads[-1]))
-                notes.append(_note(loads[0], "Saturated", "left"))
+                notes.append(note(loads[0], "Saturated", "left"))
     return style.layout(
         height,
         xaxis=style.axis(wording.axis_title(axis), end * 1.01),
@@ -166,13 +170,13 @@ def _secondary(curve: Curve, axis: Axis, measure: str, center: str, ceiling: flo
     return line_trace(loads, values, f"Limit of {style.label(center)}", line)
 
 
-def _upright(load: float, line: dict[str, Any]) -> dict[str, Any]:
+def upright(load: float, line: dict[str, Any]) -> dict[str, Any]:
     return {"type": "line", "x0": load, "x1": load, "y0": 0, "y1": 1, "yref": "paper", "line": line, "layer": "below"}
 
 
 def _shaded(first: float, last: float) -> dict[str, Any]:
-    return _upright(first, {"width": 0}) | {"type": "rect", "x1": last, "fillcolor": SATURATED}
+    return upright(first, {"width": 0}) | {"type": "rect", "x1": last, "fillcolor": SATURATED}
 
 
-def _note(load: float, words: str, anchor: str) -> dict[str, Any]:
+def note(load: float, words: str, anchor: str) -> dict[str, Any]:
     return {"x": load, "y": 1, "yref": "paper", "text": words, "showarrow": False, "xanchor": anchor, "yanchor": "top"}

@@ -40,7 +40,7 @@ def growth_chart(model: Model, found: Forecast, order: Sequence[str], goal: str)
     layout = style.layout(
         HEIGHT,
         xaxis=style.axis("Periods from now", rows["period"].max(), dtick=1 if rows["period"].max() < 13 else None),
-        yaxis=style.axis(style.measure_title(measure, model.time_unit), top),
+        yaxis=style.axis(wording.measure_title(measure, model.time_unit), top),
         hovermode="x unified",
         showlegend=True,
     )
@@ -111,7 +111,7 @@ def uncertainty_chart(axis: Axis, found: Uncertainty, measure: str) -> go.Figure
     layout = style.layout(
         HEIGHT,
         xaxis=style.axis(wording.axis_title(axis), found.band["load"].max()),
-        yaxis=style.axis(style.measure_title(measure, model.time_unit), top),
+        yaxis=style.axis(wording.measure_title(measure, model.time_unit), top),
         hovermode="x unified",
     )
     mark_goals(layout, limits, measure, model.time_unit)
@@ -153,7 +153,7 @@ def frontier_chart(model: Model, plan: Plan) -> go.Figure:
         if among.any()
     ]
     limits = goal_limits(model, "response_time", plan.class_name)
-    title = style.measure_title("response_time", model.time_unit)
+    title = wording.measure_title("response_time", model.time_unit)
     layout = style.layout(
         HEIGHT,
         xaxis=style.axis("Cost", 1.05 * max(rows["cost"], default=0) or 1, tickformat=",~r"),

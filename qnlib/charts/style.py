@@ -36,12 +36,6 @@ def label(name: str) -> str:
     return text(name if len(name) <= LONGEST_LABEL else name[: LONGEST_LABEL - 1] + "…")
 
 
-def measure_title(measure: str, unit: str) -> str:
-    return {"throughput": f"Throughput (/{unit})", "response_time": f"Response time ({unit})"}.get(
-        measure, "Utilization"
-    )
-
-
 def axis(title: str, end: float | None = None, **settings: Any) -> dict[str, Any]:
     """An axis that starts at zero. Powers of ten are spelt out: Plotly's "50m" would read as a unit."""
     extent = {"rangemode": "tozero"} if end is None else {"range": [0, end]}

@@ -43,7 +43,7 @@ def scenario_chart(curves: dict[str, Curve], order: Sequence[str], chosen: str |
     layout = style.layout(
         HEIGHT,
         xaxis=style.axis(wording.axis_title(axes[first]), 1.01 * curves[first].points["load"].max()),
-        yaxis=style.axis(style.measure_title(measure, unit), top),
+        yaxis=style.axis(wording.measure_title(measure, unit), top),
         hovermode="x unified",
         showlegend=True,
     )
@@ -51,7 +51,9 @@ def scenario_chart(curves: dict[str, Curve], order: Sequence[str], chosen: str |
     return go.Figure(traces, layout)
 
 
-def sweep_chart(model: Model, table: pd.DataFrame, measure: str, subject: str, title: str, current: float) -> go.Figure:
+def sweep_chart(
+    model: Model, table: pd.DataFrame, measure: str, subject: str, title: str, marks: dict[str, float]
+) -> go.Figure:
     rows = _of(table, measure, subject)
     limits = goal_limits(model, measure, subject)
     top = with_goals(1.15 * _calm_top(rows["value"]), limits)
@@ -60,19 +62,11 @@ def sweep_chart(model: Model, table: pd.DataFrame, measure: str, subject: str, t
     layout = style.layout(
         HEIGHT + 20,
         xaxis=style.axis(title, 1.02 * rows["x"].max()),
-        yaxis=style.axis(style.measure_title(measure, model.time_unit), top),
-        shapes=[
-            {
-                "type": "line",
-                "x0": current,
-                "x1": current,
-                "y0": 0,
-                "y1": 1,
-                "yref": "paper",
-                "line": {"color": style.GREY, "width": 1},
-            }
+        yaxis=style.axis(wording.measure_title(measure, model.time_unit), top),
+        shapes=[load.upright(at, {"color": style.GREY, "width": 1}) for at in marks.values()],
+        annotations=[
+            load.note(at, words, "left") | {"y": 1 - 0.07 * row} for row, (words, at) in enumerate(marks.items())
         ],
-        annotations=[{"x": current, "y": 1, "yref": "paper", "text": "Now", "showarrow": False, "xanchor": "left"}],
         hovermode="x unified",
     )
     mark_goals(layout, limits, measure, model.time_unit)
@@ -89,12 +83,12 @@ def heat_map(
 
     values = grid(measure, subject)
     place = {"x": values.columns.tolist(), "y": values.index.tolist()}
-    title = style.measure_title(measure, model.time_unit)
+    title = wording.measure_title(measure, model.time_unit)
     traces = [
         go.Heatmap(
             **place,
             z=values.replace({np.nan: None}).to_numpy().tolist(),
-            zmin=0,
+            zmin=float(np.nanmin(values.to_numpy(float), initial=_calm_top(values.stack()))),
             zmax=_calm_top(values.stack()),
             colorscale=[[0, "#eef5fb"], [0.5, "#7db7e3"], [1, "#12507f"]],
             colorbar={"title": {"text": title, "side": "right"}, "thickness": 14, "exponentformat": "power"},
@@ -103,7 +97,7 @@ def heat_map(
         )
     ]
     for g, goal in enumerate(model.goals):
-        if (own := grid(goal.measure, goal.subject)).shape == values.shape:
+        if not goal.percentile and (own := grid(goal.measure, goal.subject)).shape == values.shape:
             # Saturation misses every goal, so the contour must close along it.
             filled = own.fillna(0 if goal.measure == "throughput" else 2 * goal.limit)
             line = {"color": style.GOAL, "width": 2.5, "dash": DASHES[g % len(DASHES)]}

@@ -38,7 +38,9 @@ def keep_finished(document: Document) -> list[Problem]:
 
 def _content(row: Document) -> Document:
     content = {key: value for key, value in row.items() if key != "id"}
-    if "op" in content and "amount" in content:
+    if "changes" in content:  # from the file, where each change has its own amount
+        content.pop("amount", None)
+    elif "op" in content and "amount" in content:
         op = content.pop("op")
         content["changes"] = [{"op": op, "center": content.pop("center"), AMOUNTS[op]: content.pop("amount")}]
     return content

@@ -9,6 +9,7 @@ from qnlib.model.fields import Document
 
 UPGRADE_WORDS = {"speed_up": "{} faster (×)", "add_servers": "More servers at {}", "cache": "Cache at {} (hit ratio)"}
 OTHER_CHANGES = "(as in the file)"
+GOAL_KEYS = ("measure", "class", "center", "percentile")
 LIMIT_KINDS = {"response_time": "time", "throughput": "rate", "utilization": "share"}
 
 
@@ -24,20 +25,21 @@ def goal_sheet(draft: Draft) -> Sheet:
             classes.get(row["class"], row["class"]) if "class" in row else centers.get(row["center"], row["center"])
         )
         suffix = {"response_time": f" ({unit})", "throughput": f" (/{unit})"}.get(row["measure"], "")
-        return goal_name(row["measure"], str(subject)) + suffix
+        return goal_name(row["measure"], str(subject), row.get("percentile")) + suffix
 
     def write_limit(_: Draft, row: Document, cell: Cell) -> None:
         put(row, "limit", cells.number(cell, LIMIT_KINDS.get(row.get("measure", ""), "count"), unit))
 
     offered = [
         *({"measure": measure, "class": key} for key in named for measure in ("response_time", "throughput")),
+        *({"measure": "response_time", "class": key, "percentile": p} for key in named for p in (50, 90, 95, 99)),
         *({"measure": "utilization", "center": key} for key in queueing),
-        *({key: row[key] for key in ("measure", "class", "center") if key in row} for row in draft.get("goals", [])),
+        *({key: row[key] for key in GOAL_KEYS if key in row} for row in draft.get("goals", [])),
     ]
     options = {label: option for option in offered if (label := words(option))}
 
     def write_goal(target: Draft, row: Document, cell: Cell) -> None:
-        for key in ("measure", "class", "center"):
+        for key in GOAL_KEYS:
             put(row, key, options.get(str(cell), {}).get(key))
         write_limit(target, row, row.get("limit"))  # "70%" may have been typed before it could be read
 

@@ -7,10 +7,11 @@ from collections.abc import Iterable
 from qnlib import limits
 from qnlib.errors import ModelError
 from qnlib.model.fields import Document
-from qnlib.model.model import Model, services, without_alternatives
+from qnlib.model.model import Model, Service, index_of, services, without_alternatives
 from qnlib.model.modify import in_scenario, modify
 from qnlib.model.parts import LOAD_FIELDS
 from qnlib.studies.bottlenecks import bottlenecks
+from qnlib.studies.upgrade_sets import still_for_sale
 
 
 def free_name(wanted: str, taken: Iterable[str]) -> str:
@@ -29,10 +30,37 @@ def system_before(model: Model, scenario: int, change: int) -> Model:
     return system
 
 
+def with_upgrades(model: Model, name: str | None) -> Model:
+    """A scenario's system, with the upgrades that it has not already made."""
+    made = [change for scenario in model.scenarios if scenario.name == name for change in scenario.changes]
+    return in_scenario(model, name).model_copy(update={"upgrades": still_for_sale(model.upgrades, made)})
+
+
 def as_baseline(model: Model, name: str) -> Model:
-    """The scenario's system with the other scenarios, which now apply on top of it."""
-    others = tuple(scenario for scenario in model.scenarios if scenario.name != name)
-    return in_scenario(model, name).model_copy(update={"scenarios": others, "upgrades": model.upgrades})
+    """The scenario's system. The other scenarios apply on top of it, less the changes that it has made for them."""
+    chosen, others = model.scenarios[index_of("scenario", name, model.scenarios)], []
+    for scenario in model.scenarios:
+        changes, shared = list(scenario.changes), [change for change in chosen.changes if change.enabled]
+        for change in list(shared):
+            if change in changes:
+                changes.remove(change)
+                shared.remove(change)
+        paid = {"cost": max(scenario.cost - chosen.cost, 0)} if scenario.cost and chosen.cost and not shared else {}
+        others += [] if scenario is chosen else [scenario.model_copy(update={"changes": tuple(changes), **paid})]
+    return with_upgrades(model, name).model_copy(update={"scenarios": tuple(others)})
+
+
+def aimed(change: Document, system: Model) -> Document:
+    """A `set` whose target has just been picked, starting from the value that the target has."""
+    part = next((part for part in system.classes if part.name == change.get("class")), None)
+    if change["op"] != "set" or part is None:
+        return change
+    if "center" not in change:
+        field = change["field"] if change["field"] in LOAD_FIELDS[part.type] else part.load_field
+        return change | {"field": field, "value": getattr(part, field)}
+    service = services(system, part.name).get(change["center"], Service(1, 0))
+    present = {"demand": service.demand, "visits": service.visits, "service_time": service.time}
+    return change | {"value": float(f"{present[change['field']]:.12g}")} if change["field"] in present else change
 
 
 def with_trial(model: Model, on_top_of: int | None, change: Document) -> Model:
@@ -91,7 +119,7 @@ def new_changes(system: Model) -> dict[str, Document]:
             "name": free_name(f"New {busiest}", centers),
             "fraction": 0.5,
         },
-        "A cache": {"op": "cache", "center": busiest, "hit_ratio": 0.5},
+        "A cache": {"op": "cache", "center": busiest, "hit_ratio": 0.5, "name": free_name(f"{busiest} cache", centers)},
         "Another routing probability": routes and {"op": "route"} | min(routes, key=operator.itemgetter("probability")),
         "Overhead that grows with load": {
             "op": "overhead",

@@ -6,7 +6,6 @@ from collections import deque
 from collections.abc import Callable
 from typing import NamedTuple
 
-from qnlib.editing import plan_rows
 from qnlib.editing.draft import Draft, draft_of, ids_by_name, names_by_id, read, settle
 from qnlib.errors import ModelError, Problem
 from qnlib.model.document import in_unit, renamed
@@ -83,12 +82,12 @@ class Workspace:
             self.edit(lambda draft: draft.update(scenarios=renamed(document, *ids_by_name(draft))["scenarios"]))
 
     def replace_baseline(self, model: Model) -> None:
-        """Take the system of `model`. Goals and upgrades stay as they are typed, finished or not."""
+        """Take the system of `model`. Goals stay as they are typed, finished or not."""
         with self.lock:
             named = renamed(self.state.draft, *names_by_id(self.state.draft))
             draft = draft_of(model)
             typed = renamed(named, *ids_by_name(draft))
-            self._step(_state(draft | {key: typed[key] for key in plan_rows.SECTIONS if key in typed}, model))
+            self._step(_state(draft | {key: typed[key] for key in ("goals",) if key in typed}, model))
             self.epoch += 1
 
     def undo(self) -> None:

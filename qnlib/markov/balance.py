@@ -30,7 +30,7 @@ def stationary(rates: sparse.csr_array, widest: int, progress: Progress) -> Floa
         return probabilities
     # In terms of the flow out of each state, the equations do not depend on the time unit, and are well scaled.
     leaving = inner.sum(axis=1)
-    equations = (sparse.eye_array(len(kept)) - inner.T / leaving).tocsc()
+    equations = sparse.csc_array(sparse.eye_array(len(kept)) - inner.T @ sparse.diags_array(1 / leaving))
     flows = _factored(equations) if widest <= WIDEST_FACTORED else _iterated(equations, leaving, progress)
     if not abs(equations @ flows).sum() < 10 * IMBALANCE:
         raise ModelError("The balance equations did not converge. Use simulation, or fewer customers.")

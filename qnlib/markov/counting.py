@@ -56,33 +56,32 @@ def count_states(process: Process, populations: tuple[int, ...], limit: int) -> 
     return Count(total, True)
 
 
-def _only(grid: Floats, classes: np.ndarray) -> np.ndarray:
+def _only(grid: np.ndarray, classes: np.ndarray) -> np.ndarray:
     return np.asarray(~grid[~classes].any(axis=0))
 
 
-def _exp(logarithm: Floats) -> Floats:
-    return np.exp(np.minimum(logarithm, math.log(HUGE))).round()
+def _exp(logarithm: Floats | float) -> Floats:
+    return np.asarray(np.exp(np.minimum(logarithm, math.log(HUGE)))).round()
 
 
-def _lines(grid: Floats, levels: list[int]) -> Floats:
+def _lines(grid: np.ndarray, levels: list[int]) -> Floats:
     """The orders in which a population can stand, each level behind the one before."""
     orders = sum(gammaln(grid[np.equal(levels, level)].sum(axis=0) + 1.0) for level in set(levels))
     return _exp(orders - gammaln(grid + 1.0).sum(axis=0))
 
 
-def _station_counts(station: local.Automaton, grid: Floats) -> Floats:
+def _station_counts(station: local.Automaton, grid: np.ndarray) -> Floats:
     visitors = np.array([c in station.phases for c in range(len(grid))])
     phases = [len(station.phases[c].rates) if visits else 1 for c, visits in enumerate(visitors)]
     unordered = _exp(sum(gammaln(n + p) - gammaln(n + 1.0) - gammaln(p) for n, p in zip(grid, phases, strict=True)))
     if isinstance(station, local.Sharing):
-        return unordered * _only(grid, visitors)
+        return np.where(_only(grid, visitors), unordered, 0)
     lines = _lines(grid, list(station.levels))
 
     def queue(serving: Floats, classes: np.ndarray) -> Floats:
         allowed, total, servers = _only(grid, classes), grid.sum(axis=0), station.station.servers
-        return serving * allowed * (total < servers) + _convolved(
-            serving * allowed * (total == servers), lines * allowed
-        )
+        full = _convolved(serving * allowed * (total == servers), lines * allowed)
+        return np.where(allowed & (total < servers), serving, full)
 
     if isinstance(station, local.InTurn):
         return queue(unordered, visitors)

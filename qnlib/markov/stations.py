@@ -104,7 +104,7 @@ class InTurn(Automaton):
     def _moves(self, state: State) -> list[tuple[float, State, int]]:
         (serving, line), found = state, list[tuple[float, State, int]]()
         speed = _speed(self.station, self.population(state).total())
-        for (c, phase), count in Counter(serving).items():
+        for (c, phase), count in Counter[Job](serving).items():
             rate, others = count * speed * self.phases[c].rates[phase], list(serving)
             others.remove((c, phase))
             if not self.phases[c].last[phase]:
@@ -157,7 +157,7 @@ class Preemptive(Automaton):
 
 
 def joined(line: State, c: int, levels: Sequence[int]) -> State:
-    """A line is runs of (class, count), so that a long line of one class stays small. A class joins behind its level."""
+    """A line is runs of (class, count), so a long line of one class stays small. A class joins behind its level."""
     ahead = tuple(run for run in line if levels[run[0]] <= levels[c])
     if ahead and ahead[-1][0] == c:
         return _replaced(line, len(ahead) - 1, (c, ahead[-1][1] + 1))

@@ -144,6 +144,9 @@ def _duplicate_names(model: Model) -> Iterator[Problem]:
             if count > 1:
                 kind = messages.ROW_WORDS[section]
                 yield Problem(section, f"The {kind} name {shown(name)} is used {count} times. Give each its own name.")
+    for (name, center), count in Counter((own.class_name, own.center) for own in model.overhead).items():
+        if count > 1:
+            yield Problem("overhead", f"Class {shown(name)} has {count} overheads at {shown(center)}. Keep one.")
 
 
 def _unknown_names(model: Model) -> Iterator[Problem]:

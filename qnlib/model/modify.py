@@ -8,7 +8,7 @@ from pydantic import ValidationError
 
 from qnlib.errors import InvalidModelError, ModelError, shown
 from qnlib.model import changes as ops
-from qnlib.model import messages, moves, structure
+from qnlib.model import messages, moves, overhead, structure
 from qnlib.model.changes import Change, Scenario
 from qnlib.model.fields import Document
 from qnlib.model.model import Model, index_of, takes_model, without_alternatives
@@ -20,7 +20,7 @@ def modify(model: Model, changes: Iterable[Mapping[str, Any] | Change]) -> Model
     """A new model with the changes applied in order. docs/changes.md describes them."""
     for number, change in enumerate(checked(changes), start=1):
         try:
-            model = Model.from_dict(_changed(model, change)) if change.enabled else model
+            model = _applied(overhead.restated(model), change) if change.enabled else model
         except ModelError as error:
             raise ModelError(f"Change {number} ({change.op}): {error}") from None
     return model
@@ -46,6 +46,13 @@ def in_scenario(model: Model, name: str | None) -> Model:
         return modify(without_alternatives(model), scenario.changes)
     except ModelError as error:
         raise ModelError(f"Scenario {shown(name)}: {error}") from None
+
+
+def _applied(model: Model, change: Change) -> Model:
+    changed = Model.from_dict(_changed(model, change))
+    if isinstance(change, ops.Move | ops.Balance | ops.Split):
+        changed = overhead.carried_along(model, changed)
+    return overhead.restated(changed)
 
 
 def _changed(model: Model, change: Change) -> Document:
@@ -84,7 +91,7 @@ def _changed(model: Model, change: Change) -> Document:
         case ops.Cache():
             structure.add_cache(model, document, change, classes)
         case ops.FitOverhead():
-            structure.fit_overhead(model, document, change)
+            overhead.fit_overhead(model, document, change)
         case ops.Route():
             structure.route(model, document, change)
         case ops.AddClass():

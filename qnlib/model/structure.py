@@ -1,16 +1,14 @@
 """Changes that add or remove parts of a model. Each function reads `model` and writes into `document`, its content."""
 
 import itertools
-import statistics
 
 from qnlib.errors import ModelError, shown
 from qnlib.model import moves
-from qnlib.model.changes import AddCenter, AddClass, Cache, FitOverhead, Route, Split
+from qnlib.model.changes import AddCenter, AddClass, Cache, Route, Split
 from qnlib.model.fields import Document
 from qnlib.model.model import Model, index_of
 from qnlib.model.parts import Routing
 from qnlib.model.routing import bypassing, routed_visits
-from qnlib.model.setting import set_demand
 
 
 def split(model: Model, document: Document, change: Split, classes: list[str]) -> None:
@@ -18,9 +16,6 @@ def split(model: Model, document: Document, change: Split, classes: list[str]) -
     _insert_center(model, document, k + 1, document["centers"][k] | {"name": change.name})
     for name in classes:
         moves.move(model, document, name, change.center, change.name, change.fraction)
-    for overhead in list(document.get("overhead", [])):
-        if overhead["center"] == change.center:
-            document["overhead"].append(overhead | {"center": change.name})
 
 
 def add_cache(model: Model, document: Document, change: Cache, classes: list[str]) -> None:
@@ -33,21 +28,6 @@ def add_cache(model: Model, document: Document, change: Cache, classes: list[str
         if cache in (row := document["demands"][name]):
             hits = row[cache]["visits"] if isinstance(row[cache], dict) else change.hit_ratio
             row[cache] = {"visits": hits, "service_time": change.hit_time}
-
-
-def fit_overhead(model: Model, document: Document, change: FitOverhead) -> None:
-    """Lazowska et al., Algorithm 13.1, with a least-squares line as its simple curve."""
-    loads, demands = zip(*change.measured, strict=True)
-    if len(set(loads)) < 2:
-        raise ModelError(f"Every measurement is at the load {loads[0]:g}. Give two different loads at least.")
-    slope, intercept = statistics.linear_regression(loads, demands)
-    load = model.classes[index_of("class", change.class_name, model.classes)].load or statistics.fmean(loads)
-    if slope * max(loads) < -1e-12 * max(demands) or (demand := intercept + slope * load) <= 0:
-        raise ModelError(f"The measured demand must grow with load, and be above 0 at the load {load:g}.")
-    set_demand(model, document, change.class_name, change.center, "demand", demand)
-    place = {"class": change.class_name, "center": change.center}
-    others = [overhead for overhead in document.get("overhead", []) if not place.items() <= overhead.items()]
-    document["overhead"] = [*others, place | {"load": load, "slope": round(max(slope, 0) * load / demand, 15)}]
 
 
 def route(model: Model, document: Document, change: Route) -> None:

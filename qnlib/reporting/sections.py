@@ -13,13 +13,16 @@ from qnlib.charts.what_if import scenario_chart
 from qnlib.errors import ModelError
 from qnlib.executors import Progress
 from qnlib.model.model import Model
+from qnlib.model.overhead import restated
 from qnlib.solver import solve
 from qnlib.studies.bottlenecks import bottlenecks
 from qnlib.studies.comparison import Comparison, compare, overlaid_curves
 from qnlib.studies.curves import MEASURES
 from qnlib.studies.goal_seek import most_load
+from qnlib.studies.goals import applies, check_goals
 from qnlib.studies.growth import forecast
 from qnlib.studies.plans import cheapest_plan
+from qnlib.studies.progress import part_of
 from qnlib.studies.sensitivity import sensitivity
 
 MOST_CLASSES_DRAWN = 4
@@ -37,6 +40,7 @@ def sections(model: Model, method: str, progress: Progress) -> Iterator[Section]
     order = list(comparison.findings)
     studies: list[tuple[str, object, Callable[[Progress], list[object]]]] = [
         ("Against load", True, lambda step: _curves(model, comparison, method, step)),
+        ("Goals by simulation", any(goal.percentile for goal in model.goals), lambda step: _simulated(model, step)),
         ("Headroom", model.goals, lambda step: _headroom(model, method, step)),
         (
             "Growth",
@@ -47,15 +51,19 @@ def sections(model: Model, method: str, progress: Progress) -> Iterator[Section]
         ("What matters most", True, lambda step: _sensitivity(model, method, step)),
         ("The baseline in detail", True, lambda _: _detail(model, method)),
     ]
-    done = {}
+    done, headlines = {}, []
     for number, (title, wanted, study) in enumerate(studies, start=1):
         try:
             done[title] = study(_part(progress, number)) if wanted else []
+            headlines += done[title][:1] if title in ("Headroom", "Growth", "Upgrades") else []
         except ModelError as error:
-            done[title] = [f"Left out. {error}"]
+            done[title] = [f"This study is left out. {error}"]
 
-    headlines = [blocks[0] for title in ("Headroom", "Growth", "Upgrades") if (blocks := done[title])]
-    yield Section("Findings", [[*comparison.findings[order[0]], *headlines]])
+    alternatives = [f"{name}. {lines[0]}" for name, lines in list(comparison.findings.items())[1:]]
+    yield Section(
+        "Findings",
+        [[*comparison.findings[order[0]], *headlines], *(["The scenarios:", alternatives] if alternatives else [])],
+    )
     if model.scenarios or model.goals:
         frames = [
             study_tables.comparison_table(model, comparison),
@@ -75,13 +83,19 @@ def sections(model: Model, method: str, progress: Progress) -> Iterator[Section]
         )
     yield from (Section(title, blocks) for title, blocks in done.items() if blocks and title != "Headroom")
     yield Section(
-        "Inputs", [study_tables.class_inputs(model), study_tables.center_inputs(model), *_upgrade_inputs(model)]
+        "Inputs",
+        [
+            study_tables.class_inputs(model),
+            study_tables.center_inputs(restated(model)),
+            *([study_tables.routing_inputs(model)] if model.routing else []),
+            *_upgrade_inputs(model),
+        ],
     )
     yield Section("Method", _method(comparison))
 
 
 def _part(progress: Progress, number: int) -> Progress:
-    return progress and (lambda share: progress((number + share) / 7))
+    return part_of(progress, number / 8, (number + 1) / 8)
 
 
 def _curves(model: Model, comparison: Comparison, method: str, progress: Progress) -> list[object]:
@@ -97,6 +111,10 @@ def _curves(model: Model, comparison: Comparison, method: str, progress: Progres
     if len(model.classes) > MOST_CLASSES_DRAWN:
         blocks.append(f"Only the first {MOST_CLASSES_DRAWN} classes are drawn.")
     return blocks
+
+
+def _simulated(model: Model, progress: Progress) -> list[object]:
+    return [study_tables.goal_status_table(model, check_goals(model, "simulation", progress=progress))]
 
 
 def _headroom(model: Model, method: str, progress: Progress) -> list[object]:
@@ -124,8 +142,11 @@ def _plan(model: Model, method: str, progress: Progress) -> list[object]:
 
 
 def _sensitivity(model: Model, method: str, progress: Progress) -> list[object]:
-    table = sensitivity(model, None, "response_time", SENSITIVITY_CHANGE, method, progress=progress)
-    whose = f"For {model.classes[0].name}: " if len(model.classes) > 1 else ""
+    name = next(
+        (goal.subject for goal in model.goals if goal.class_name and applies(model, goal)), model.classes[0].name
+    )
+    table = sensitivity(model, name, "response_time", SENSITIVITY_CHANGE, method, progress=progress)
+    whose = f"For {name}: " if len(model.classes) > 1 else ""
     sentence = whose + study_tables.sensitivity_sentence(table, "response_time", SENSITIVITY_CHANGE)
     return [sentence, plan_charts.tornado_chart(table, "response_time", SENSITIVITY_CHANGE)]
 

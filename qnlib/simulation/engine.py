@@ -66,16 +66,16 @@ def _melded(jobs: Records, first: int, second: int) -> int:
 
 @inlined
 def _without_top(jobs: Records, top: int) -> int:
-    pairs, node = NONE, np.int64(jobs[top].child)
+    pairs, node = NONE, int(jobs[top].child)
     jobs[top].child = NONE
     while node != NONE:
-        other = np.int64(jobs[node].next)
-        following = NONE if other == NONE else np.int64(jobs[other].next)
+        other = int(jobs[node].next)
+        following = NONE if other == NONE else int(jobs[other].next)
         pair = _melded(jobs, other, node)
         jobs[pair].next, pairs, node = pairs, pair, following
     heap = NONE
     while pairs != NONE:
-        node, pairs = pairs, np.int64(jobs[pairs].next)
+        node, pairs = pairs, int(jobs[pairs].next)
         heap = _melded(jobs, heap, node)
     return heap
 
@@ -134,9 +134,9 @@ def _preempt(jobs: Records, classes: Records, stations: Records, lines: Integers
     """One job too many is in service: the last to arrive of the lowest priority must wait."""
     station, chain = stations[k], _unheaped(jobs, stations[k].heap)
     victim, station.heap = chain, NONE
-    chain = np.int64(jobs[chain].next)
+    chain = int(jobs[chain].next)
     while chain != NONE:
-        job, chain = chain, np.int64(jobs[chain].next)
+        job, chain = chain, int(jobs[chain].next)
         own, other = classes[jobs[job].owner].level, classes[jobs[victim].owner].level
         if own > other or (own == other and jobs[job].ticket > jobs[victim].ticket):
             job, victim = victim, job
@@ -163,7 +163,7 @@ def _share_out(jobs: Records, classes: Records, cells: Records, stations: Record
         unit = max(unit, servers / shares) if shares else unit
     chain, station.heap = _unheaped(jobs, station.heap), NONE
     while chain != NONE:
-        job, chain = chain, np.int64(jobs[chain].next)
+        job, chain = chain, int(jobs[chain].next)
         speed = min(classes[jobs[job].owner].share * unit, 1.0)
         jobs[job].tag = station.clock + (jobs[job].tag - station.clock) * jobs[job].weight / speed
         jobs[job].weight = speed
@@ -193,7 +193,7 @@ def advance(
     while True:
         # Each turn takes one job into station k or out of it. Between stations, `job` and `target` say what is pending.
         if job == NONE and admitted != NONE:
-            job, target, admitted = admitted, np.int64(jobs[admitted].first), NONE
+            job, target, admitted = admitted, int(jobs[admitted].first), NONE
         elif job == NONE and state.unborn:
             state.unborn -= 1
             job = state.unborn

@@ -54,6 +54,10 @@ def experiment(
     marks: list[tuple[float, Totals]] = [(0.0, _totals(runs, weights))]
     found, began = None, None
     while True:
+        if until * np.finfo(float).eps > precision * process.demands.sum(axis=1).min():
+            raise ModelError(
+                "Requests are so short beside the time between them that the clock cannot tell them apart. Use MVA."
+            )
         tasks = [(run, until) for run in runs]
         runs = mapped(advanced, tasks, executor, progress and (lambda _, done=share: progress(done)))  # type: ignore[misc]
         began = began or time.monotonic()  # the first round may include compiling

@@ -25,7 +25,8 @@ def simulate(
 ) -> Solution:
     if len(model.classes) > limits.SIMULATED_CLASSES:
         raise ModelError(
-            f"The model has {len(model.classes):,} classes; the simulator's limit is {limits.SIMULATED_CLASSES}. Merge some."
+            f"The model has {len(model.classes):,} classes; the simulator's limit is "
+            f"{limits.SIMULATED_CLASSES}. Merge some."
         )
     process = process_of(model, "the simulator")
     found = experiment(process, seed, precision, seconds, executor, progress)
@@ -89,4 +90,5 @@ def _warnings(model: Model, found: Experiment, details: Simulation, precision: f
     if not found.overflowed:
         reached = f"±{found.precision:.2%}" if found.precision < 10 else "no precision yet"
         unsettled = "" if found.settled else " The run was too short for its intervals to be trusted."
-        yield f"The simulation ran out of its {seconds:g} seconds at {reached}, where ±{precision:.2%} was asked for.{unsettled}"
+        wanted = f"where ±{precision:.2%} was asked for"
+        yield f"The simulation ran out of its {seconds:g} seconds at {reached}, {wanted}.{unsettled}"

@@ -1,6 +1,5 @@
 """The baseline beside its scenarios."""
 
-import json
 import math
 from collections.abc import Iterator
 from dataclasses import dataclass, field
@@ -12,12 +11,12 @@ import pandas as pd
 from qnlib import wording
 from qnlib.arrays import loads_of, network_of
 from qnlib.change_wording import measure_value
-from qnlib.errors import ModelError, SaturationError
+from qnlib.errors import ModelError, SaturationError, shown
 from qnlib.executors import Progress
 from qnlib.model.model import Model, takes_model, without_alternatives
 from qnlib.model.modify import modify
 from qnlib.separable.network import Measures
-from qnlib.solution import Solution
+from qnlib.solution import Solution, records
 from qnlib.solver import solve
 from qnlib.studies import goals
 from qnlib.studies.axes import Axis
@@ -64,9 +63,7 @@ class Comparison:
     def to_dict(self) -> dict[str, Any]:
         """Strict JSON: each table as a list of rows."""
         names = ("scenarios", "classes", "goals", "inputs")
-        tables = {name: getattr(self, name).replace({math.nan: None}).to_dict("records") for name in names}
-        content: dict[str, Any] = json.loads(json.dumps(tables | {"findings": self.findings}, allow_nan=False))
-        return content
+        return {name: records(getattr(self, name)) for name in names} | {"findings": self.findings}
 
 
 @takes_model
@@ -110,10 +107,23 @@ def variants(model: Model) -> list[tuple[str, float | None, Model | ModelError]]
     return found
 
 
-def missing_goals(comparison: Comparison) -> list[str]:
-    """The scenarios that miss a goal, or that could not be solved to show that they do not."""
-    missed = comparison.goals["scenario"][comparison.goals["status"].isin(goals.FAILED)]
-    return [case.name for case in comparison._cases if case.status != SOLVED or case.name in set(missed)]
+def missing_goals(comparison: Comparison, only: str | None = None) -> list[str]:
+    """The scenarios that cannot be shown to meet the goals. Percentiles are simulated, which takes a while."""
+    statuses = comparison.goals["status"].eq(goals.NOT_APPLICABLE).groupby(comparison.goals["goal"]).all()
+    if statuses.any():
+        raise ModelError(f"The goal {shown(statuses.idxmax())} applies nowhere. Mend its name, or remove it.")
+    return [
+        case.name
+        for case in comparison._cases
+        if only in (None, case.name)
+        and not (
+            case.solution
+            and case.model
+            and goals.check_goals(case.model, case.solution.method)["status"]
+            .isin([goals.MET, goals.NOT_APPLICABLE])
+            .all()
+        )
+    ]
 
 
 def overlaid_curves(
@@ -195,9 +205,10 @@ def _findings(case: Case, baseline: Case, classes: pd.DataFrame, goal_table: pd.
         yield ("This scenario does not apply. " if case.model is None else "") + str(case.problem)
         return
     unit, rows = case.model.time_unit, classes.to_dict("records")
+    several = len({*classes["class"], *(part.name for part in (baseline.model or case.model).classes)}) > 1
     rows.sort(key=lambda row: not row["worse"])
     for row in rows[:MOST_CLASSES_NAMED]:
-        yield _class_sentence(row, unit, several=len(rows) > 1, compared=case is not baseline)
+        yield _class_sentence(row, unit, several=several, compared=case is not baseline)
     if more := sum(row["worse"] for row in rows[MOST_CLASSES_NAMED:]):
         yield f"{more} more classes get worse."
     (center, used), (old_center, _) = _bottleneck(case), _bottleneck(baseline)
@@ -208,8 +219,12 @@ def _findings(case: Case, baseline: Case, classes: pd.DataFrame, goal_table: pd.
     missed = goal_table[goal_table["status"] == goals.MISSED]
     for row in missed.to_dict("records"):
         yield f"Goal missed: {row['goal']}. It is {measure_value(row['measure'], row['value'], unit)}."
-    if missed.empty and (goal_table["status"] == goals.MET).any():
-        yield "Every goal is met." if (goal_table["status"] == goals.MET).all() else "Every goal that applies is met."
+    judged = goal_table["status"].isin([goals.MET, goals.MISSED])
+    if missed.empty and judged.any():
+        yield "Every goal is met." if judged.all() else "The goals that could be checked are met."
+    for row in goal_table[~judged].to_dict("records"):
+        reason = "it is not applicable" if row["status"] == goals.NOT_APPLICABLE else "it needs simulation"
+        yield f"Not checked, since {reason}: {row['goal']}."
     if not case.solution.exact:
         yield f"Method: {wording.method_used(case.solution.method, exact=False)}."
 

@@ -4,6 +4,7 @@ import math
 
 from qnlib.change_wording import field_value
 from qnlib.model.model import Model, services
+from qnlib.model.overhead import restated
 
 FIELDS = {
     "classes": ("type", "population", "think_time", "arrival_rate", "priority", "share", "growth"),
@@ -15,7 +16,7 @@ DEFAULTS = {"priority": 0, "share": 1, "growth": 0, "discipline": "ps", "servers
 
 def differences(before: Model, after: Model) -> list[tuple[str, str, str]]:
     """Each input that changed, with its old and new value, in words."""
-    old, new = inputs(before), inputs(after)
+    old, new = inputs(restated(before)), inputs(restated(after))
     rows = []
     for field, place in {**old, **new}:
         first, second = old.get((field, place)), new.get((field, place))

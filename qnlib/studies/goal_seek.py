@@ -2,7 +2,9 @@
 
 import math
 from collections.abc import Callable
+from concurrent.futures import Executor
 from dataclasses import dataclass, field, replace
+from functools import partial
 
 import numpy as np
 import pandas as pd
@@ -11,7 +13,7 @@ from qnlib import limits, wording
 from qnlib.arrays import loads_of, network_of
 from qnlib.change_wording import goal_sentence, measure_value
 from qnlib.errors import ModelError, shown
-from qnlib.executors import Progress
+from qnlib.executors import Progress, mapped
 from qnlib.model.fields import Document
 from qnlib.model.model import Model, index_of, takes_model, without_alternatives
 from qnlib.model.modify import modify
@@ -48,11 +50,18 @@ class Seek:
 
 
 @takes_model
-def most_load(model: Model, class_name: str | None = None, method: str = "auto", *, progress: Progress = None) -> Seek:
+def most_load(
+    model: Model,
+    class_name: str | None = None,
+    method: str = "auto",
+    *,
+    executor: Executor | None = None,
+    progress: Progress = None,
+) -> Seek:
     """The highest whole population or arrival rate of a class; without a class, the highest factor on every load."""
     model = without_alternatives(model)
-    goals.require_goals(model)
-    axis, network = Axis.of(model, class_name, "class" if class_name is not None else "all"), network_of(model)
+    axis = Axis.of(model, class_name, "class" if class_name is not None else "all")
+    goals.searchable(axis.model_at(axis.current or 1))
     end = _furthest_useful_load(axis)
     if axis.counts_customers:
         dense = np.arange(1, min(end, EVERY_POPULATION_UP_TO) + 1)
@@ -61,7 +70,7 @@ def most_load(model: Model, class_name: str | None = None, method: str = "auto",
         grid = np.unique([*np.linspace(0, end, 65)[1:], *np.geomspace(end / 1e6, end, 21)])
 
     def judge(values: list[float]) -> Floats:
-        return goals.shortfalls(model, solve_at(model, network, axis.loads(np.array(values)), method).measures)
+        return mapped(partial(_shortfalls_along, axis, method), [values], executor)[0]
 
     part = model.classes[axis.c]
     template = (
@@ -82,7 +91,9 @@ def most_load(model: Model, class_name: str | None = None, method: str = "auto",
 
 
 @takes_model
-def least_speed_up(model: Model, center: str, method: str = "auto", *, progress: Progress = None) -> Seek:
+def least_speed_up(
+    model: Model, center: str, method: str = "auto", *, executor: Executor | None = None, progress: Progress = None
+) -> Seek:
     """The smallest factor, from 1 up, on the speed of a center."""
     index_of("center", center, model.centers)
 
@@ -92,11 +103,13 @@ def least_speed_up(model: Model, center: str, method: str = "auto", *, progress:
         return f"{center} must be {wording.figure(_safely_rounded(value, math.ceil))} times as fast to meet the goals."
 
     template = {"op": "speed_up", "center": center}
-    return _least(model, template, SPEED_UPS, method, progress, lead, f"No speed-up of {center}")
+    return _least(model, template, SPEED_UPS, method, executor, progress, lead, f"No speed-up of {center}")
 
 
 @takes_model
-def fewest_servers(model: Model, center: str, method: str = "auto", *, progress: Progress = None) -> Seek:
+def fewest_servers(
+    model: Model, center: str, method: str = "auto", *, executor: Executor | None = None, progress: Progress = None
+) -> Seek:
     """The smallest number of servers at a queueing center, which may be fewer than it has."""
     k = index_of("center", center, model.centers)
     if model.centers[k].type != "queueing":
@@ -112,7 +125,7 @@ def fewest_servers(model: Model, center: str, method: str = "auto", *, progress:
         return f"{center} needs {value:,.0f} server{'s' if value > 1 else ''}; it has {model.centers[k].servers:,}."
 
     template = {"op": "set", "center": center, "field": "servers"}
-    return _least(model, template, grid.tolist(), method, progress, lead, f"No number of servers at {center}")
+    return _least(model, template, grid.tolist(), method, executor, progress, lead, f"No number of servers at {center}")
 
 
 def _least(
@@ -120,18 +133,28 @@ def _least(
     template: Document,
     grid: list[float],
     method: str,
+    executor: Executor | None,
     progress: Progress,
     lead: Callable[[float], str],
     none: str,
 ) -> Seek:
     model = without_alternatives(model)
-    goals.require_goals(model)
+    goals.searchable(model)
 
     def judge(values: list[float]) -> Floats:
-        return goals.shortfalls(model, _at(model, template, values[0], method)[1].measures)
+        return np.vstack(mapped(partial(_shortfalls_with, model, template, method), values, executor))
 
-    search = Search(judge, whole=template["op"] == "set", batch=1)
+    search = Search(judge, whole=template["op"] == "set", batch=4)
     return _answer(model, template, method, search, search.first(grid, progress), lead, none, "With less")
+
+
+def _shortfalls_with(model: Model, template: Document, method: str, value: float) -> Floats:
+    return goals.shortfalls(model, _at(model, template, value, method)[1].measures)
+
+
+def _shortfalls_along(axis: Axis, method: str, values: list[float]) -> Floats:
+    found = solve_at(axis.model, network_of(axis.model), axis.loads(np.array(values)), method)
+    return goals.shortfalls(axis.model, found.measures)
 
 
 def _at(model: Model, template: Document, value: float, method: str) -> tuple[Model, Results]:
@@ -153,13 +176,16 @@ def _answer(
     if found:
         value, failing = found
     else:  # the last of the values that come nearest, since a tie means that going further does not help
-        value = failing = min(reversed(tried), key=lambda value: round(goals.worst(tried[value]), 6))
+        # More load can always send more requests, so where it does, look for what it then runs into.
+        sending = [goal.measure == "throughput" and "center" not in template for goal in model.goals]
+        candidates = [value for value in tried if not (tried[value][sending] > 0).any()] or list(tried)
+        value = failing = min(reversed(candidates), key=lambda value: round(goals.worst(tried[value]), 6))
     changed, results = _at(model, template, value, method)
     sentence, center, exact = lead(value) if found else f"{none} meets the goals.", None, results.exact
     if failing is not None:
         at_failure, failure = _at(model, template, failing, method)
         g = int(np.nan_to_num(tried[failing], nan=-1).argmax())
-        center, cause = _cause(at_failure, failure, g)
+        center, cause = goals.cause(at_failure, failure, g)
         exact, goal = exact and failure.exact, model.goals[g]
         named = f'"{goal_sentence(goal, model.time_unit)}"'
         reached = goals.goal_values(model, failure.measures)[0, g]
@@ -168,35 +194,15 @@ def _answer(
         elif found:
             sentence += f" {past}, {named} is missed: {cause}."
         elif any(not row[g] > 0 for row in tried.values()):
-            sentence += f" They conflict: where {named} is met, another is missed. At the best compromise, {cause}."
+            sentence += f" They conflict: where the others are met or nearly so, {named} is missed. There, {cause}."
         else:
             best = measure_value(goal.measure, reached, model.time_unit)
             sentence += f" {named} is always missed, at {best} in the best case: {cause}."
     sentence += "" if exact else f" Method: {wording.method_used(results.method, exact=False)}."
+    sentence += goals.left_out(changed)
     table = goals.goal_table(changed, results.measures).assign(exact=results.exact)
     changes = [with_amount(template, value)] if found else []
     return Seek(value if found else None, center, sentence, exact, True, changes, table)
-
-
-def _cause(model: Model, results: Results, g: int) -> tuple[str | None, str]:
-    """The center to blame for missing goal `g`, and a clause that says why."""
-    goal, measures = model.goals[g], results.measures
-    if math.isnan(measures.throughput[0, 0]):
-        network = network_of(model)
-        center = model.centers[(network.open_work(loads_of(model)) / network.capacities).argmax()].name
-        return center, f"{center} is saturated"
-    if goal.measure == "utilization":
-        return goal.subject, f"{goal.subject} is too busy"
-    c = index_of("class", goal.subject, model.classes)
-    part, times = model.classes[c], measures.residence_time[0, c]
-    if goal.measure == "throughput" and (part.is_open or part.load <= goal.limit * (part.think_time or 0)):
-        return None, f"{part.name} does not send that many requests, however fast the centers are"
-    demands = network_of(model).demands[c]
-    allowed = goal.limit if goal.measure == "response_time" else part.load / goal.limit - (part.think_time or 0)
-    # Queueing is to blame if the goal would be met without it.
-    kind, blamed = ("queueing", times - demands) if demands.sum() <= allowed else ("time", times)
-    center, share = model.centers[blamed.argmax()].name, wording.percentage(blamed.max() / times.sum())
-    return center, f"{kind} at {center} makes up {share} of the response time of {part.name}"
 
 
 def _furthest_useful_load(axis: Axis) -> float:
@@ -206,7 +212,7 @@ def _furthest_useful_load(axis: Axis) -> float:
     growth = np.diff(axis.loads(np.array([0.0, 1.0])), axis=0)[0]
     for goal in model.goals:
         c = goals.position_of(model, goal)
-        if goal.measure != "response_time" or c is None or not growth[c] or network.is_open[c]:
+        if goal.measure != "response_time" or goal.percentile or c is None or not growth[c] or network.is_open[c]:
             continue
         if largest := (network.demands[c] / network.top_speeds).max():
             beyond = ((goal.limit + network.think_times[c]) / largest + 2) / growth[c]

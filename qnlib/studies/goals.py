@@ -1,31 +1,70 @@
 """Whether results meet a model's goals."""
 
+import math
+from concurrent.futures import Executor
+
 import numpy as np
 import pandas as pd
 
+from qnlib import wording
 from qnlib.arrays import loads_of, network_of
 from qnlib.change_wording import goal_sentence
 from qnlib.errors import ModelError
-from qnlib.model.model import Model, takes_model
+from qnlib.executors import Progress
+from qnlib.model.model import Model, index_of, takes_model
 from qnlib.model.parts import Goal
 from qnlib.separable.network import Floats, Measures
-from qnlib.solver import Results, solve_at
+from qnlib.solution import Solution
+from qnlib.solver import Results, solve, solve_at
 
 # A result that equals its limit but for rounding meets it.
 ROUNDING = 1e-9
 MET, MISSED, SATURATED, NOT_APPLICABLE = "met", "missed", "saturated", "not applicable"
+NEEDS_SIMULATION, TOO_CLOSE = "needs simulation", "too close to call"
 FAILED = (MISSED, SATURATED)
+COLUMNS = ["goal", "measure", "subject", "limit", "value", "status"]
 
 
 @takes_model
-def check_goals(model: Model, method: str = "auto") -> pd.DataFrame:
+def check_goals(
+    model: Model, method: str = "auto", *, seed: int = 1, executor: Executor | None = None, progress: Progress = None
+) -> pd.DataFrame:
     """A row for each goal: goal, measure, subject, limit, value, status, and whether the value is exact.
 
-    The status is "met", "missed", "saturated" (which counts as missed), or "not applicable" where the goal's class or
+    A goal with a percentile is simulated. The status is "met", "missed", "saturated" (which counts as missed),
+    "too close to call" where a simulated interval holds the limit, or "not applicable" where the goal's class or
     center is gone, or the class has no customers to have a response time.
     """
+    if method == "simulation":
+        return simulated_goal_table(solve(model, method, seed=seed, executor=executor, progress=progress))
     found = results_of(model, method)
-    return goal_table(model, found.measures).assign(exact=found.exact)
+    table = goal_table(model, found.measures).assign(exact=found.exact)
+    if (unknown := table["status"] == NEEDS_SIMULATION).any():
+        table[unknown] = check_goals(model, "simulation", seed=seed, executor=executor, progress=progress)[unknown]
+    return table
+
+
+def simulated_goal_table(solution: Solution) -> pd.DataFrame:
+    model, simulation = solution.model, solution.simulation
+    assert simulation is not None
+    known = {
+        (row["measure"], row["class"] or row["center"], None): row
+        for row in simulation.intervals.to_dict("records")
+        if not (row["class"] and row["center"])
+    } | {("response_time", row["class"], row["percentile"]): row for row in simulation.percentiles.to_dict("records")}
+    rows = []
+    for goal in model.goals:
+        row = known.get((goal.measure, goal.subject, goal.percentile), {})
+        value, low, high = (row.get(key, math.nan) for key in ("value", "low", "high"))
+        starved = any(part.name == goal.class_name and part.load for part in model.classes)
+        if math.isnan(value):
+            status = MISSED if starved else NOT_APPLICABLE
+        elif low < goal.limit < high or math.isnan(high):
+            status = TOO_CLOSE
+        else:
+            status = MET if (value >= goal.limit if goal.measure == "throughput" else value <= goal.limit) else MISSED
+        rows.append((goal_sentence(goal, model.time_unit), goal.measure, goal.subject, goal.limit, value, status))
+    return pd.DataFrame(rows, columns=COLUMNS).assign(exact=False)
 
 
 def results_of(model: Model, method: str) -> Results:
@@ -36,11 +75,18 @@ def results_of(model: Model, method: str) -> Results:
 def goal_table(model: Model, measures: Measures) -> pd.DataFrame:
     """The goals at each point in turn."""
     rows = [
-        (goal_sentence(goal, model.time_unit), goal.measure, goal.subject, goal.limit, value, _status(shortfall))
+        (
+            goal_sentence(goal, model.time_unit),
+            goal.measure,
+            goal.subject,
+            goal.limit,
+            value,
+            _status(model, goal, shortfall),
+        )
         for values, row in zip(goal_values(model, measures), shortfalls(model, measures), strict=True)
         for goal, value, shortfall in zip(model.goals, values, row, strict=True)
     ]
-    return pd.DataFrame(rows, columns=["goal", "measure", "subject", "limit", "value", "status"])
+    return pd.DataFrame(rows, columns=COLUMNS)
 
 
 def position_of(model: Model, goal: Goal) -> int | None:
@@ -49,9 +95,47 @@ def position_of(model: Model, goal: Goal) -> int | None:
     return names.index(goal.subject) if goal.subject in names else None
 
 
-def require_goals(model: Model) -> None:
-    if all(position_of(model, goal) is None for goal in model.goals):
-        raise ModelError("The model has no goal for any of its classes or centers. Add one first.")
+def applies(model: Model, goal: Goal) -> bool:
+    """Its class or center exists, and a class with a response-time goal has customers, or is open."""
+    if (position := position_of(model, goal)) is None:
+        return False
+    return goal.measure != "response_time" or model.classes[position].is_open or model.classes[position].load > 0
+
+
+def searchable(model: Model) -> list[Goal]:
+    """The goals that MVA can judge. Raises ModelError if there is none."""
+    if found := [goal for goal in model.goals if applies(model, goal) and not goal.percentile]:
+        return found
+    if any(goal.percentile for goal in model.goals):
+        raise ModelError("This needs a goal for a mean. A percentile can only be checked, by simulation.")
+    raise ModelError("The model has no goal for any center, or for a class with customers. Add one first.")
+
+
+def left_out(model: Model) -> str:
+    """A sentence, to follow an answer, on the goals that it did not take into account."""
+    names = [f'"{goal_sentence(g, model.time_unit)}"' for g in model.goals if g.percentile or not applies(model, g)]
+    return f" Not taken into account: {wording.listed(names)}." if names else ""
+
+
+def cause(model: Model, results: Results, g: int) -> tuple[str | None, str]:
+    """The center to blame for missing goal `g`, and a clause that says why."""
+    goal, measures = model.goals[g], results.measures
+    if math.isnan(measures.throughput[0, 0]):
+        network = network_of(model)
+        center = model.centers[(network.open_work(loads_of(model)) / network.capacities).argmax()].name
+        return center, f"{center} is saturated"
+    if goal.measure == "utilization":
+        return goal.subject, f"{goal.subject} is too busy"
+    c = index_of("class", goal.subject, model.classes)
+    part, times = model.classes[c], measures.residence_time[0, c]
+    if goal.measure == "throughput" and (part.is_open or part.load <= goal.limit * (part.think_time or 0)):
+        return None, f"{part.name} does not send that many requests, however fast the centers are"
+    demands = network_of(model).demands[c]
+    allowed = goal.limit if goal.measure == "response_time" else part.load / goal.limit - (part.think_time or 0)
+    # Queueing is to blame if the goal would be met without it.
+    kind, blamed = ("queueing", times - demands) if demands.sum() <= allowed else ("time", times)
+    center, share = model.centers[blamed.argmax()].name, wording.percentage(blamed.max() / times.sum())
+    return center, f"{kind} at {center} makes up {share} of the response time of {part.name}"
 
 
 def measure_of(measures: Measures, measure: str) -> Floats:
@@ -67,7 +151,7 @@ def goal_values(model: Model, measures: Measures) -> Floats:
     """Points × goals."""
     values = np.full((len(measures.throughput), len(model.goals)), np.nan)
     for g, goal in enumerate(model.goals):
-        if (position := position_of(model, goal)) is not None:
+        if (position := position_of(model, goal)) is not None and not goal.percentile:
             values[:, g] = measure_of(measures, goal.measure)[:, position]
     return values
 
@@ -76,8 +160,8 @@ def shortfalls(model: Model, measures: Measures) -> Floats:
     """Points × goals: the share of its limit by which a goal is missed. Infinite if saturated, NaN if moot."""
     excess = goal_values(model, measures) / [goal.limit for goal in model.goals] - 1
     excess = excess * [-1 if goal.measure == "throughput" else 1 for goal in model.goals] - ROUNDING
-    applies = np.array([position_of(model, goal) is not None for goal in model.goals], dtype=bool)
-    excess[np.isnan(measures.throughput[:, :1]) & applies] = np.inf
+    named = np.array([position_of(model, goal) is not None for goal in model.goals], dtype=bool)
+    excess[np.isnan(measures.throughput[:, :1]) & named] = np.inf
     return excess
 
 
@@ -86,7 +170,7 @@ def worst(shortfall: Floats) -> float:
     return float(np.nan_to_num(shortfall, nan=-1, posinf=np.inf).max(initial=-1))
 
 
-def _status(shortfall: float) -> str:
+def _status(model: Model, goal: Goal, shortfall: float) -> str:
     if np.isnan(shortfall):
-        return NOT_APPLICABLE
+        return NEEDS_SIMULATION if goal.percentile and applies(model, goal) else NOT_APPLICABLE
     return SATURATED if np.isinf(shortfall) else MISSED if shortfall > 0 else MET

@@ -10,6 +10,7 @@ from qnlib.errors import ModelError, shown
 from qnlib.model.changes import AMOUNTS
 from qnlib.model.fields import Document
 from qnlib.model.model import Model, services
+from qnlib.model.overhead import restated
 from qnlib.model.parts import LOAD_FIELDS, Demand
 from qnlib.studies.axes import round_step
 
@@ -46,7 +47,7 @@ def with_amount(template: Mapping[str, Any], amount: float) -> Document:
 
 def parameters(model: Model) -> dict[str, Parameter]:
     """By label: those of whole centers and classes first, then those of single demands."""
-    return {parameter.label: parameter for parameter in (*_of_parts(model), *_of_demands(model))}
+    return {parameter.label: parameter for parameter in (*_of_parts(model), *_of_demands(restated(model)))}
 
 
 def _field(label: str, field: str, place: Document, current: float, *, whole: bool = False) -> Parameter:

@@ -2,19 +2,21 @@
 
 import math
 from collections.abc import Iterator
+from concurrent.futures import Executor
+from functools import partial
 
 import pandas as pd
 
 from qnlib.errors import ModelError, shown, unknown
-from qnlib.executors import Progress
+from qnlib.executors import Progress, mapped
 from qnlib.model.fields import Document
 from qnlib.model.model import Model, takes_model, without_alternatives
 from qnlib.model.modify import modify
-from qnlib.solver import solve
+from qnlib.solver import Results, solve
 from qnlib.studies import goals
 from qnlib.studies.bottlenecks import class_index
 from qnlib.studies.curves import MEASURES
-from qnlib.studies.progress import checked_share, tracked
+from qnlib.studies.progress import checked_share
 
 
 @takes_model
@@ -25,6 +27,7 @@ def sensitivity(
     change: float = 0.1,
     method: str = "auto",
     *,
+    executor: Executor | None = None,
     progress: Progress = None,
 ) -> pd.DataFrame:
     """How a class's response time or throughput answers to ± `change` in each center's demands, load and think time.
@@ -39,16 +42,19 @@ def sensitivity(
     if not model.classes[c].load:
         raise ModelError(f"Class {shown(model.classes[c].name)} has no load. Give it some, or pick another class.")
     base, rows = float(solution.classes[measure].iloc[c]), []
-    for (label, lower), (_, higher) in tracked(
-        list(zip(_moved(model, 1 - change), _moved(model, 1 + change), strict=True)), progress
-    ):
-        # One method throughout, or its error would pass for an effect.
-        found = [goals.results_of(modify(model, [step]), solution.method) for step in (lower, higher)]
+    labels, steps = zip(*_moved(model, 1 - change), *_moved(model, 1 + change), strict=True)
+    # One method throughout, or its error would pass for an effect.
+    each = mapped(partial(_after, model, solution.method), steps, executor, progress)
+    for label, *found in zip(labels, each, each[len(each) // 2 :], strict=False):
         low, high = (float(goals.measure_of(results.measures, measure)[0, c]) for results in found)
         swing = math.inf if math.isnan(low + high) else max(base, low, high) - min(base, low, high)
         rows.append((label, base, low, high, swing, all(results.exact for results in found)))
     table = pd.DataFrame(rows, columns=["input", "base", "low", "high", "swing", "exact"])
     return table.sort_values("swing", ascending=False, kind="stable", ignore_index=True)
+
+
+def _after(model: Model, method: str, change: Document) -> Results:
+    return goals.results_of(modify(model, [change]), method)
 
 
 def _moved(model: Model, factor: float) -> Iterator[tuple[str, Document]]:

@@ -2,19 +2,21 @@
 
 import itertools
 import math
+import re
 from collections.abc import Iterable, Mapping
+from concurrent.futures import Executor
+from functools import partial
 from typing import Any
 
 import pandas as pd
 
 from qnlib import limits
-from qnlib.errors import ModelError
-from qnlib.executors import Progress
+from qnlib.errors import ModelError, shown
+from qnlib.executors import Progress, mapped
 from qnlib.model.model import Model, takes_model, without_alternatives
 from qnlib.model.modify import modify
 from qnlib.studies import goals
 from qnlib.studies.parameters import with_amount
-from qnlib.studies.progress import tracked
 
 Varied = tuple[Mapping[str, Any], Iterable[float]]
 COLUMNS = ["measure", "subject", "value", "saturated", "goals_met", "exact"]
@@ -22,7 +24,13 @@ COLUMNS = ["measure", "subject", "value", "saturated", "goals_met", "exact"]
 
 @takes_model
 def sweep(
-    model: Model, x: Varied, y: Varied | None = None, method: str = "auto", *, progress: Progress = None
+    model: Model,
+    x: Varied,
+    y: Varied | None = None,
+    method: str = "auto",
+    *,
+    executor: Executor | None = None,
+    progress: Progress = None,
 ) -> pd.DataFrame:
     """Solve at every value of `x`, or every pair of `x` and `y`.
 
@@ -33,20 +41,31 @@ def sweep(
     varied = [_checked(pair) for pair in (x, y) if pair is not None]
     if not 0 < math.prod(len(amounts) for _, amounts in varied) <= limits.SWEEP_POINTS:
         raise ModelError(f"A sweep needs from 1 to {limits.SWEEP_POINTS:,} points.")
-    baseline, rows = without_alternatives(model), []
-    for point in tracked(list(itertools.product(*(amounts for _, amounts in varied))), progress):
-        changed = modify(baseline, [with_amount(template, a) for (template, _), a in zip(varied, point, strict=True)])
-        found = goals.results_of(changed, method)
-        saturated = math.isnan(found.measures.throughput[0, 0])
-        met = not saturated and goals.worst(goals.shortfalls(changed, found.measures)) <= 0
-        for measure in ("throughput", "response_time", "utilization"):
-            names = [p.name for p in changed.centers] if measure == "utilization" else [p.name for p in changed.classes]
-            values = goals.measure_of(found.measures, measure)[0].tolist()
-            rows += [
-                (*point, measure, name, value, saturated, met, found.exact)
-                for name, value in zip(names, values, strict=True)
-            ]
+    points = list(itertools.product(*(amounts for _, amounts in varied)))
+    task = partial(_rows, without_alternatives(model), [template for template, _ in varied], method)
+    rows = itertools.chain.from_iterable(mapped(task, points, executor, progress))
     return pd.DataFrame(rows, columns=[*"xy"[: len(varied)], *COLUMNS])
+
+
+def _rows(
+    model: Model, templates: list[Mapping[str, Any]], method: str, point: tuple[float, ...]
+) -> list[tuple[object, ...]]:
+    changes = [with_amount(template, amount) for template, amount in zip(templates, point, strict=True)]
+    try:
+        # A value is set before it is scaled; the other way round, the scaling would be lost.
+        changed = modify(model, sorted(changes, key=lambda change: change["op"] != "set"))
+    except ModelError as error:
+        reason = re.sub(r"^Change \d+( \(\w+\))?: ", "", str(error))
+        raise ModelError(f"The sweep cannot include {' and '.join(map(shown, point))}: {reason}") from None
+    found = goals.results_of(changed, method)
+    saturated = math.isnan(found.measures.throughput[0, 0])
+    met = not saturated and goals.worst(goals.shortfalls(changed, found.measures)) <= 0
+    classes, centers = [part.name for part in changed.classes], [part.name for part in changed.centers]
+    return [
+        (*point, measure, name, value, saturated, met, found.exact)
+        for measure, names in (("throughput", classes), ("response_time", classes), ("utilization", centers))
+        for name, value in zip(names, goals.measure_of(found.measures, measure)[0].tolist(), strict=True)
+    ]
 
 
 def _checked(varied: Varied) -> tuple[Mapping[str, Any], list[float]]:

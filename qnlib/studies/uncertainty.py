@@ -1,7 +1,9 @@
 """What errors in the inputs do to a curve and to the goals, by seeded random draws."""
 
 import math
+from concurrent.futures import Executor
 from dataclasses import dataclass, field, replace
+from functools import partial
 
 import numpy as np
 import pandas as pd
@@ -9,14 +11,14 @@ import pandas as pd
 from qnlib import limits
 from qnlib.arrays import loads_of, network_of
 from qnlib.change_wording import goal_sentence
-from qnlib.errors import ModelError, shown
-from qnlib.executors import Progress
+from qnlib.executors import Progress, mapped
 from qnlib.model.model import Model, takes_model
-from qnlib.solver import solve_at
+from qnlib.separable.network import Floats
+from qnlib.solver import checked_seed, solve_at
 from qnlib.studies import goals
 from qnlib.studies.axes import Axis
 from qnlib.studies.curves import MEASURES
-from qnlib.studies.progress import checked_count, checked_share, tracked
+from qnlib.studies.progress import checked_count, checked_share
 
 PERCENTILES = {"low": 0.05, "median": 0.5, "high": 0.95}
 BAND_POINTS = 24
@@ -48,6 +50,7 @@ def uncertainty(
     draws: int = 200,
     seed: int = 1,
     method: str = "auto",
+    executor: Executor | None = None,
     progress: Progress = None,
 ) -> Uncertainty:
     """Draw each demand, load and think time independently and uniformly within ± its share of the stated value.
@@ -58,34 +61,22 @@ def uncertainty(
         checked_share(f"error of the {what}", share)
         for what, share in (("demands", demands), ("loads", loads), ("think times", think_times))
     ]
-    if isinstance(seed, bool) or not isinstance(seed, int) or seed < 0:
-        raise ModelError(f"The seed is {shown(seed)}. It must be a whole number, 0 or more.")
-    axis, network, random = Axis.of(model, class_name), network_of(model), np.random.default_rng(seed)
+    axis, network = Axis.of(model, class_name), network_of(model)
     points = axis.points()
     at = np.unique([*points[np.linspace(0, len(points) - 1, BAND_POINTS).round().astype(int)], axis.current])
     stated = np.vstack([axis.loads(at), loads_of(model)])
     method = solve_at(model, network, stated, method).method
-    values, shortfalls = [], []
-    for _ in tracked(range(checked_count("draws", draws, limits.DRAWS)), progress):
-        drawn_demands, load_factors, drawn_think_times = (
-            stated_values * (1 + spread * random.uniform(-1, 1, stated_values.shape))
-            for stated_values, spread in zip(
-                (network.demands, np.ones(len(model.classes)), network.think_times), spreads, strict=True
-            )
-        )
-        drawn_loads = stated * load_factors
-        drawn_loads[:-1, axis.c] = at
-        drawn = replace(network, demands=drawn_demands, think_times=drawn_think_times)
-        measures = solve_at(model, drawn, drawn_loads, method).measures
-        values.append([goals.measure_of(measures, measure)[:, axis.c] for measure in MEASURES])
-        shortfalls.append(goals.shortfalls(model, measures)[-1])
+    seeds = np.random.SeedSequence(checked_seed(seed)).spawn(checked_count("draws", draws, limits.DRAWS))
+    values, shortfalls = zip(
+        *mapped(partial(_draw, axis, stated, spreads, method), seeds, executor, progress), strict=True
+    )
 
     # A saturated draw ranks above every other, so it widens the band instead of dropping out of it.
     ranked = np.nan_to_num(np.array(values), nan=np.inf)
     percentiles = np.quantile(ranked[..., :-1], list(PERCENTILES.values()), axis=0, method="inverted_cdf")
     columns = dict(zip(PERCENTILES, np.where(np.isinf(percentiles), np.nan, percentiles).reshape(3, -1), strict=True))
     band = pd.DataFrame({"load": np.tile(at, 2), "measure": np.repeat(MEASURES, len(at))} | columns)
-    applies = np.asarray(~np.isnan(shortfalls).all(axis=0))
+    applies = np.array([goals.applies(model, goal) and not goal.percentile for goal in model.goals], dtype=bool)
     met = ~(np.array(shortfalls) > 0)[:, applies]
     names = [goal_sentence(goal, model.time_unit) for goal, used in zip(model.goals, applies, strict=True) if used]
     chance = float(met.all(axis=1).mean()) if names else None
@@ -97,6 +88,25 @@ def uncertainty(
         band=band,
         method=method,
     )
+
+
+def _draw(
+    axis: Axis, stated: Floats, spreads: list[float], method: str, seed: np.random.SeedSequence
+) -> tuple[Floats, Floats]:
+    """The class's measures at each row of loads, and the shortfalls at the last, which is the model's own."""
+    model, network, random = axis.model, network_of(axis.model), np.random.default_rng(seed)
+    demands, factors, think_times = (
+        values * (1 + spread * random.uniform(-1, 1, values.shape))
+        for values, spread in zip(
+            (network.demands, np.ones(len(model.classes)), network.think_times), spreads, strict=True
+        )
+    )
+    loads = stated * factors
+    loads[:-1, axis.c] = stated[:-1, axis.c]
+    measures = solve_at(model, replace(network, demands=demands, think_times=think_times), loads, method).measures
+    return np.array([goals.measure_of(measures, measure)[:, axis.c] for measure in MEASURES]), goals.shortfalls(
+        model, measures
+    )[-1]
 
 
 def _margin(chance: float, draws: int) -> float:

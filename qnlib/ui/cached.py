@@ -9,7 +9,6 @@ SIZE = 64
 
 solve = functools.lru_cache(SIZE)(qnlib.solve)
 queue_distribution = functools.lru_cache(SIZE)(qnlib.queue_distribution)
-check_goals = functools.lru_cache(SIZE)(qnlib.check_goals)
 
 
 @functools.lru_cache(SIZE)

@@ -6,7 +6,7 @@ from typing import Any
 
 import streamlit as st
 
-from qnlib.editing.scenarios import with_class_type
+from qnlib.editing.scenarios import aimed, with_class_type
 from qnlib.model import units
 from qnlib.model.fields import Document
 from qnlib.model.model import Model
@@ -17,6 +17,7 @@ Edit = Callable[[Document], object]
 # How a stored factor or fraction is shown: shown = offset + scale × stored.
 PLAIN, PERCENT, PERCENT_MORE, PERCENT_LESS = (0, 1), (0, 100), (-100, 100), (100, -100)
 NARROWABLE = ("speed_up", "scale_load", "scale_demand", "move", "balance", "split", "cache")
+RANGES = {PLAIN: (0.0, None), PERCENT: (0.0, 100.0), PERCENT_MORE: (-100.0, None), PERCENT_LESS: (None, 100.0)}
 DEMAND_FIELDS = ("demand", "visits", "service_time")
 
 
@@ -42,7 +43,11 @@ class Form:
     def pick(self, label: str, field: str, names: Iterable[str], words: Callable[[str], str] = str) -> None:
         """A name that is gone stays among the choices, so that the form shows what the scenario misses."""
         options = list(dict.fromkeys([*names, self.change[field]]))
-        ties = self.tied((field, options), self.change[field], lambda change, name: change.update({field: name}))
+        ties = self.tied(
+            (field, options),
+            self.change[field],
+            lambda change, name: change.update(aimed(change | {field: name}, self.system)),
+        )
         st.selectbox(label, options, format_func=words, **ties)
 
     def pick_several(self, label: str, field: str, names: list[str], placeholder: str | None = None) -> None:
@@ -67,9 +72,9 @@ class Form:
 
         holder = parent(self.change)
         stored = holder.get(path[-1], default) if isinstance(holder, dict) else holder[path[-1]]
-        if isinstance(stored, int | float):
+        if isinstance(stored, int | float) and stored >= 0:
             ties = self.tied(path, float(f"{offset + scale * stored:.12g}"), store)
-            st.number_input(show.plain(label), step=5.0 if scale != 1 else 1.0, format="%g", **ties)
+            st.number_input(show.plain(label), *RANGES[shown_as], step=5.0 if scale != 1 else 1.0, format="%g", **ties)
 
 
 def draw(form: Form) -> None:
@@ -100,7 +105,7 @@ def draw(form: Form) -> None:
                 form.pick_several("Centers", "centers", form.centers)
             case "set":
                 _setting(form)
-    if change["op"] in ("split", "add_class", "add_center"):
+    if "name" in change:
         form.text("Name of the new " + ("class" if change["op"] == "add_class" else "center"), "name")
     if change["op"] == "overhead":
         _measurements(form)

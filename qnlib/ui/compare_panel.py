@@ -74,12 +74,15 @@ def _charts(found: Comparison, order: list[str], chosen: str) -> None:
             name = choices.select(
                 "Class", "class", {name: name for name in names}, label_visibility="collapsed", width=160
             )
-        st.caption(
-            show.plain(f"Dots mark each scenario's load. The bands are the bounds of {chosen}."), width="stretch"
-        )
+        caption_place = st.container(width="stretch")
         download_place = st.container(width="content")
     if (curves := jobs.result("curves", overlaid_curves, found, name)) is None:
         return
+    if all(curve.points["throughput"].isna().all() for curve in curves.values()):
+        caption_place.caption("Other classes saturate the system at every load of this one, so there is no curve.")
+        return
+    bands = f" The bands are the bounds of {chosen}." if chosen in curves else ""
+    caption_place.caption(show.plain(f"Dots mark each scenario's load.{bands}"))
     with download_place:
         show.download("CSV", lambda: study_tables.overlaid_table(curves), "scenario_curves")
     for column, measure in zip(st.columns(2), reversed(MEASURES), strict=True):

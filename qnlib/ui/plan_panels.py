@@ -6,22 +6,23 @@ from qnlib import study_tables
 from qnlib.charts import plan as charts
 from qnlib.charts.what_if import sweep_chart
 from qnlib.editing.plan_sheets import goal_sheet, growth_sheet, upgrade_sheet
-from qnlib.errors import ModelError
+from qnlib.editing.scenarios import with_upgrades
 from qnlib.executors import Progress
 from qnlib.launch import ROOT
 from qnlib.model.fields import Document
 from qnlib.model.model import Model
+from qnlib.model.modify import modify
 from qnlib.studies import goal_seek
 from qnlib.studies.axes import Axis
 from qnlib.studies.comparison import variants
-from qnlib.studies.goals import position_of
+from qnlib.studies.goals import check_goals, left_out, searchable
 from qnlib.studies.growth import forecast
 from qnlib.studies.parameters import parameters, with_amount
 from qnlib.studies.plans import cheapest_plan
 from qnlib.studies.sensitivity import sensitivity
 from qnlib.studies.sweeps import sweep
 from qnlib.studies.uncertainty import uncertainty
-from qnlib.ui import bound, cached, choices, jobs, scenario_panel, session, show, view
+from qnlib.ui import bound, choices, jobs, scenario_panel, session, show, view
 
 MEASURES = {"response_time": "Response time", "throughput": "Throughput"}
 QUESTIONS = {"load": "The most load", "speed": "The least speed-up", "servers": "The fewest servers"}
@@ -35,14 +36,19 @@ def goal_panel(model: Model) -> Model | None:
     _unused_rows("goals")
     system = view.system_choice(model, "Plan for")
     if system and model.goals:
-        try:
-            checked = cached.check_goals(system)
-        except ModelError as error:
-            show.error(error)
-            return None
-        show.table(study_tables.goal_status_table(system, checked), "status")
-        show.notes([] if checked["exact"].all() else ["These values are interpolated or approximate."])
+        _goal_status(system, "status")
     return system
+
+
+def _goal_status(system: Model, key: str) -> None:
+    if (checked := jobs.result(key, check_goals, system)) is not None:
+        show.table(study_tables.goal_status_table(system, checked), key)
+        how = (
+            "Percentiles are simulated."
+            if any(goal.percentile for goal in system.goals)
+            else "These values are interpolated or approximate."
+        )
+        show.notes([] if checked["exact"].all() else [how])
 
 
 def seek_panel(model: Model, system: Model) -> None:
@@ -67,7 +73,10 @@ def seek_panel(model: Model, system: Model) -> None:
     if found.changes:
         _scenario_button(model, QUESTIONS[question] + (f" ({subject})" if subject else ""), found.changes)
     st.caption("At that answer:" if found.changes else "At the nearest miss:")
-    show.table(study_tables.goal_status_table(system, found.goals), "seek")
+    if found.changes:
+        _goal_status(modify(system, found.changes), "answer")
+    else:
+        show.table(study_tables.goal_status_table(system, found.goals), "miss")
     if found.value is not None:
         _seek_chart(system, found.changes[0], found.value)
 
@@ -76,9 +85,11 @@ def _seek_chart(system: Model, change: Document, value: float) -> None:
     """The first goal's measure on both sides of the answer."""
     parameter = next(own for own in parameters(system).values() if with_amount(own.template, value) == change)
     varied = (parameter.template, parameter.around(value))
-    goal = next(goal for goal in system.goals if position_of(system, goal) is not None)
+    goal = searchable(modify(system, [change]))[0]
     if (table := jobs.result("seek_chart", sweep, system, varied)) is not None:
-        figure = sweep_chart(system, table, goal.measure, goal.subject, parameter.label, parameter.current)
+        figure = sweep_chart(
+            system, table, goal.measure, goal.subject, parameter.label, {"Now": parameter.current, "Answer": value}
+        )
         show.chart(figure, "seek_chart", "The first goal's measure around the answer")
 
 
@@ -138,7 +149,7 @@ def uncertainty_panel(system: Model) -> None:
         }
         seed = st.number_input("Seed", 0, **choices.kept("seed", 1))
     if (found := jobs.result("uncertainty", uncertainty, system, name, **errors, seed=seed)) is not None:
-        show.lead(study_tables.uncertainty_sentence(found))
+        show.lead(study_tables.uncertainty_sentence(found) + left_out(system))
         show.chart(charts.uncertainty_chart(Axis.of(system, name), found, measure), "band", "The band of likely curves")
         if len(found.goals) > 1:
             show.table(study_tables.chance_table(found), "chances")
@@ -155,12 +166,19 @@ def cheapest_panel(model: Model, system: Model) -> None:
     if not model.upgrades:
         st.info("List what could be bought, to find the cheapest set that meets the goals.")
     elif (
-        plan := jobs.result("plan", cheapest_plan, system.model_copy(update={"upgrades": model.upgrades}))
+        plan := jobs.result("plan", cheapest_plan, with_upgrades(model, planned := view.planned_scenario(model)))
     ) is not None:
         show.lead(plan.sentence)
-        show.notes(plan.warnings)
+        on_top = (
+            f"This is on top of {planned}, whose own cost is not included. What it has bought is not offered again."
+        )
+        show.notes([*plan.warnings, *([on_top] if planned else [])])
         if plan.changes:
             _scenario_button(model, "Cheapest plan", plan.changes, plan.cost)
+            if any(goal.percentile for goal in system.goals):
+                _goal_status(modify(system, plan.changes), "planned")
+        if plan.frontier.empty:
+            return
         st.caption(show.plain(f"The best response time of {plan.class_name} at each cost"))
         show.chart(charts.frontier_chart(system, plan), "frontier", "The best response time at each cost")
         show.table(study_tables.frontier_table(system, plan), "frontier")

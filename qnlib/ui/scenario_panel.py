@@ -63,7 +63,9 @@ def refusal() -> None:
 
 
 def scenario_panel(model: Model) -> None:
-    s = chosen_scenario(model)
+    s, place = chosen_scenario(model), st.empty()
+    if choices.remembered("promoted", None) is session.current().work.state:
+        place.info("It is now the baseline. Other scenarios apply on top of it, less the changes that it has made.")
     if s is None:
         st.markdown("**Scenarios**")
         st.write(
@@ -77,7 +79,7 @@ def scenario_panel(model: Model) -> None:
         choices.remember("scenario", s)
         choices.select("Scenario", "scenario", dict(enumerate(part.name for part in model.scenarios)))
         _add_menu(model, None, "New")
-        with st.popover("Manage"):
+        with st.popover("Manage", key=f"manage-{len(model.scenarios)}"):
             _settings(s, scenario)
     refusal()
     for position in range(len(scenario["changes"])):
@@ -112,15 +114,24 @@ def _settings(s: int, scenario: Document) -> None:
     def promote(work: Workspace) -> None:
         work.edit_scenarios(lambda _: None)
         work.replace_baseline(as_baseline(work.state.model, scenario["name"]))
-        st.toast("The scenario is now the baseline, and the other scenarios apply on top of it. Undo takes it back.")
+        choices.remember("promoted", work.state)
 
+    which = hash(scenario["name"])  # so that a second click cannot land on the next scenario
     st.text_input("Name", **tied("name", ""))
     st.number_input("Cost", 0.0, value=None, step=100.0, format="%g", placeholder="Optional", **tied("cost", None))
     copied = (f"{scenario['name']} (copy)", scenario["changes"], scenario.get("cost"))
     st.button("Copy the scenario", on_click=add_scenario, args=copied, type="tertiary", icon=":material/content_copy:")
-    st.button("Make it the baseline", on_click=attempt, args=(promote,), type="tertiary", icon=":material/publish:")
+    st.button(
+        "Make it the baseline",
+        key=f"promote-{which}",
+        on_click=attempt,
+        args=(promote,),
+        type="tertiary",
+        icon=":material/publish:",
+    )
     st.button(
         "Delete the scenario",
+        key=f"delete-{which}",
         on_click=edit,
         args=(lambda rows: rows.pop(s),),
         type="tertiary",

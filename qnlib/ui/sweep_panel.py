@@ -36,7 +36,7 @@ def sweep_panel(model: Model) -> None:
     if second:
         figure = heat_map(system, table, measure, subject, [first.label, second.label], [first.current, second.current])
     else:
-        figure = sweep_chart(system, table, measure, subject, first.label, first.current)
+        figure = sweep_chart(system, table, measure, subject, first.label, {"Now": first.current})
     show.chart(figure, "sweep", "The result against the chosen inputs")
     saturated = "Where nothing is drawn, a center is saturated." if table["saturated"].any() else ""
     show.notes(

@@ -127,13 +127,14 @@ def _name(choice: str, axis: Axis) -> str:
 
 def planned_scenario(model: Model) -> str | None:
     """The scenario that sweeps and plans start from; None for the baseline."""
-    return choices.remembered("system", "", lambda name: any(part.name == name for part in model.scenarios)) or None
+    position = choices.remembered("system", -1, lambda position: position < len(model.scenarios))
+    return None if position < 0 else model.scenarios[position].name
 
 
 def system_choice(model: Model, label: str) -> Model | None:
     """The baseline or a scenario. None, after saying why, if that scenario does not apply."""
     if model.scenarios:
-        choices.select(label, "system", {"": "The baseline"} | {part.name: part.name for part in model.scenarios})
+        choices.select(label, "system", {-1: "The baseline"} | dict(enumerate(part.name for part in model.scenarios)))
     try:
         return in_scenario(model, planned_scenario(model))
     except ModelError as error:

@@ -6,7 +6,7 @@ import pytest
 from playwright.sync_api import expect
 
 from tests.browser.test_journeys import HOSTILE
-from tests.builders import document, terminal
+from tests.builders import ROOT, document, terminal
 from tests.oracles import textbook_mva
 
 
@@ -101,3 +101,14 @@ def test_long_work_shows_progress_survives_a_click_and_stops(dashboard):
     assert 0 < before <= int(bar.get_attribute("aria-valuenow"))
     dashboard.page.get_by_role("button", name="Stop").last.click()
     dashboard.sees("Stopped.")
+
+
+def test_verify_a_model_and_lay_simulated_points_over_its_curve(dashboard):
+    model = json.loads((ROOT / "sample_models/05_memory_limited_timesharing.json").read_text(encoding="utf-8"))
+    model["goals"] = [{"measure": "response_time", "class": "users", "percentile": 95, "limit": 500}]
+    dashboard.upload("goal.json", json.dumps(model).encode()).go_to("Verify").click("Verify")
+    dashboard.sees("Global balance agrees with the simulation")
+    assert dashboard.cells("table-goals")[0][1].startswith("✓ met")
+    dashboard.page.get_by_text("Simulate at several loads").click()
+    expect(dashboard.page.locator(".st-key-verify_throughput .errorbar")).to_have_count(7)
+    assert dashboard.go_to("Plan").cells("table-status")[0][0] == "95% of response times of users under 500 s"

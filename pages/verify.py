@@ -1,0 +1,7 @@
+"""Can I trust the approximation?"""
+
+from qnlib.ui import verify_panels, view
+
+if found := verify_panels.run(view.current_model()):
+    verify_panels.comparison(found)
+    verify_panels.details(found)

@@ -1,0 +1,151 @@
+"""A second opinion: the analytic methods beside simulation and global balance."""
+
+import math
+from collections.abc import Iterator, Sequence
+from concurrent.futures import Executor
+from dataclasses import dataclass, field
+
+import pandas as pd
+
+from qnlib import wording
+from qnlib.errors import ModelError, SaturationError
+from qnlib.executors import Progress
+from qnlib.model.model import Model, takes_model
+from qnlib.solution import Solution
+from qnlib.solver import METHOD_NAMES, solve
+from qnlib.studies import goals
+from qnlib.studies.axes import Axis
+from qnlib.studies.curves import MEASURES
+from qnlib.studies.progress import part_of
+
+QUICK_STATES = 100_000
+# One true value in twenty lies outside its 95% interval. Only one in a thousand lies this many half-widths away.
+DISAGREEMENT = 1.8
+SIMULATED_LOADS = 7
+
+
+@dataclass(frozen=True, eq=False)
+class Verification:
+    verdict: str
+    table: pd.DataFrame = field(repr=False)
+    """class, measure, method, value, and the simulation's low and high; the signed errors as shares,
+    error_from_simulation and error_from_markov; and `agrees`, if chance explains the gap to the simulation."""
+    goals: pd.DataFrame = field(repr=False)
+    """As from `check_goals`, all by simulation."""
+    simulated: Solution = field(repr=False)
+    warnings: tuple[str, ...]
+    """Why a method is absent, and what went wrong in the simulation."""
+
+
+@takes_model
+def verify(
+    model: Model,
+    *,
+    seed: int = 1,
+    precision: float = 0.01,
+    seconds: float = 30.0,
+    executor: Executor | None = None,
+    progress: Progress = None,
+) -> Verification:
+    """Solve a model by every method that can solve it in reasonable time, and compare each class's results."""
+    from qnlib.markov.solve import solve_markov
+
+    step = part_of(progress, 0, 0.8)
+    simulated = solve(
+        model, "simulation", seed=seed, precision=precision, seconds=seconds, executor=executor, progress=step
+    )
+    assert simulated.simulation is not None
+    solutions, warnings = {"simulation": simulated}, list(simulated.warnings)
+    try:
+        solutions["markov"] = solve_markov(model, part_of(progress, 0.8, 1), QUICK_STATES)
+    except ModelError as error:
+        warnings.append(f"Global balance is left out. {str(error).partition(' Use simulation')[0]}")
+    try:
+        best = solve(model)
+        methods = list(METHOD_NAMES)[list(METHOD_NAMES).index(best.method) :]
+        solutions |= {method: best if method == best.method else solve(model, method) for method in methods}
+        warnings += [
+            f"{wording.method_title(method)} is left out: it would be slow."
+            for method in METHOD_NAMES
+            if method not in methods
+        ]
+    except ModelError as error:
+        warnings.append(f"MVA is left out. {str(error).partition(' Use simulation')[0]}")
+
+    intervals = {tuple(row[:3]): row[3:] for row in simulated.simulation.intervals.to_numpy().tolist()}
+    rows = []
+    for name in (part.name for part in model.classes if part.load):
+        for measure in reversed(MEASURES):
+            mean, low, high = intervals[name, "", measure]
+            values = {method: float(solution.classes[measure][name]) for method, solution in solutions.items()}
+            for method, value in values.items():
+                errors = [value / own - 1 if own else math.nan for own in (mean, values.get("markov", math.nan))]
+                agrees = not abs(value - mean) > DISAGREEMENT * (high - mean) + 1e-9 * mean
+                rows.append((name, measure, method, value, low, high, *errors, agrees))
+    columns = [
+        "class",
+        "measure",
+        "method",
+        "value",
+        "low",
+        "high",
+        "error_from_simulation",
+        "error_from_markov",
+        "agrees",
+    ]
+    table = pd.DataFrame(rows, columns=columns)
+    verdict = " ".join(_verdict(table, solutions))
+    return Verification(verdict, table, goals.simulated_goal_table(simulated), simulated, tuple(warnings))
+
+
+def simulated_points(axis: Axis, loads: Sequence[float], seed: int = 1, *, progress: Progress = None) -> pd.DataFrame:
+    """load, measure, value, low, high and converged of the axis's class, to lay over its curve. To about 2%."""
+    rows = []
+    for done, load in enumerate(loads):
+        step = part_of(progress, done / len(loads), (done + 1) / len(loads))
+        try:
+            found = solve(
+                axis.model_at(load), "simulation", seed=seed, precision=0.02, seconds=5, progress=step
+            ).simulation
+        except SaturationError:
+            continue
+        assert found is not None
+        own = found.intervals.set_index(["class", "center"]).sort_index().loc[[(axis.model.classes[axis.c].name, "")]]
+        rows += [(load, *row, found.converged) for row in own.itertuples(index=False) if row.measure in MEASURES]
+    return pd.DataFrame(rows, columns=["load", "measure", "value", "low", "high", "converged"])
+
+
+def spread_loads(axis: Axis, end: float) -> list[float]:
+    """A few round loads along an axis, short of the last climb to saturation."""
+    last, step = min(end, 0.92 * (axis.saturation or math.inf)), axis.step(end)
+    loads = {
+        float(f"{max(math.floor(last * i / SIMULATED_LOADS / step), 1) * step:.12g}")
+        for i in range(1, SIMULATED_LOADS + 1)
+    }
+    return sorted(loads)
+
+
+def _verdict(table: pd.DataFrame, solutions: dict[str, Solution]) -> Iterator[str]:
+    simulation = solutions["simulation"].simulation
+    assert simulation is not None
+    if table.empty:
+        yield "There is no load, so there is nothing to compare."
+        return
+    if not simulation.converged:
+        yield "The simulation did not settle, so treat its figures with care."
+    exact: list[str] = [method for method in ("mva", "markov") if method in solutions]
+    for method in exact:
+        own = table[table["method"] == method]
+        if own["agrees"].all():
+            yield f"{wording.method_title(method)} agrees with the simulation."
+        else:
+            gap = wording.percentage(own["error_from_simulation"].abs().max())
+            yield f"{wording.method_title(method)} is up to {gap} from the simulation: more than chance explains."
+    reference = exact[-1] if exact else "simulation"
+    truth = table["value"][table["method"] == reference].to_numpy()
+    against = wording.method_used(reference, exact=True) + ("" if exact else f" (itself ±{simulation.precision:.1%})")
+    for method in (own for own in solutions if own in ("linearizer", "schweitzer")):
+        worst = abs(table["value"][table["method"] == method].to_numpy() / truth - 1).max() if truth.all() else math.nan
+        yield f"{wording.method_title(method)} is within {max(worst, 1e-4):.2%} of {against}."
+    if len(solutions) == 1:
+        yield "Only simulation can solve this model, so there is nothing to compare it with."
