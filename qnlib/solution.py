@@ -22,7 +22,10 @@ class Simulation:
     seed: int
     precision: float
     """The widest half-width of a class's response time or throughput, as a share of its value."""
+    settled: bool
+    """Whether the run was long and steady enough for its intervals to be trusted."""
     converged: bool
+    """Whether it settled, and reached the precision that was asked for."""
     replications: int
     simulated_time: float
     events: int

@@ -20,7 +20,7 @@ from qnlib.tables import headed
 
 MARKS = {
     goals.NEEDS_SIMULATION: "needs simulation",
-    goals.TOO_CLOSE: "? too close to call",
+    goals.UNDECIDED: "? undecided",
     goals.MET: "✓ met",
     goals.MISSED: "✗ missed",
     goals.SATURATED: "✗ saturated",

@@ -37,7 +37,9 @@ def test_links_lead_somewhere_and_every_public_name_is_documented():
     for page in PAGES:
         for target in re.findall(r"\]\(([^)#:]+)[)#]", page.read_text(encoding="utf-8")):
             assert (page.parent / target).exists(), (page.name, target)
-    manual = "".join((ROOT / "docs" / name).read_text(encoding="utf-8") for name in ("interface.md", "studies.md"))
+    manual = "".join(
+        (ROOT / "docs" / name).read_text(encoding="utf-8") for name in ("interface.md", "studies.md", "verification.md")
+    )
     assert [name for name in qnlib.__all__ if f"`{name}" not in manual] == []
 
 

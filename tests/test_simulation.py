@@ -160,7 +160,7 @@ def test_percentile_goals_are_checked_by_simulation():
         {"measure": "response_time", "class": "api", "limit": limit, "percentile": 95} for limit in (5.5, 5.9915, 6.5)
     ]
     system = qnlib.Model.from_dict(one_queue(0.5).to_dict() | {"goals": goals})
-    assert qnlib.check_goals(system)["status"].tolist() == ["missed", "too close to call", "met"]
+    assert qnlib.check_goals(system)["status"].tolist() == ["missed", "undecided", "met"]
     assert set(qnlib.compare(system).goals["status"]) == {"needs simulation"}
     with pytest.raises(ModelError, match="can only be checked"):
         qnlib.most_load(system)

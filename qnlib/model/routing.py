@@ -46,8 +46,8 @@ def routed_visits(routing: Routing) -> dict[str, float]:
 
 
 def central_server(visits: Mapping[str, float]) -> Routing | None:
-    """If one center is visited between all other visits, as a processor is between I/Os: the routing that does so."""
-    hub = max(visits, key=visits.__getitem__)
+    """If the first center is visited between all other visits, as a processor is between I/Os: the routing that does so."""
+    hub = next(iter(visits))
     others = {name: count for name, count in visits.items() if name != hub}
     total, slack = sum(others.values()), 1e-9 * visits[hub]
     if visits[hub] <= 1 or not others or not visits[hub] - 1 - slack <= total <= visits[hub] + slack:

@@ -55,6 +55,7 @@ def simulate(
     details = Simulation(
         seed=seed,
         precision=found.precision,
+        settled=found.settled and not found.overflowed,
         converged=found.settled and found.precision <= precision and not found.overflowed,
         replications=REPLICATIONS,
         simulated_time=found.simulated_time,

@@ -20,7 +20,7 @@ from qnlib.solver import Results, solve, solve_at
 # A result that equals its limit but for rounding meets it.
 ROUNDING = 1e-9
 MET, MISSED, SATURATED, NOT_APPLICABLE = "met", "missed", "saturated", "not applicable"
-NEEDS_SIMULATION, TOO_CLOSE = "needs simulation", "too close to call"
+NEEDS_SIMULATION, UNDECIDED = "needs simulation", "undecided"
 FAILED = (MISSED, SATURATED)
 COLUMNS = ["goal", "measure", "subject", "limit", "value", "status"]
 
@@ -32,7 +32,7 @@ def check_goals(
     """A row for each goal: goal, measure, subject, limit, value, status, and whether the value is exact.
 
     A goal with a percentile is simulated. The status is "met", "missed", "saturated" (which counts as missed),
-    "too close to call" where a simulated interval holds the limit, or "not applicable" where the goal's class or
+    "undecided" where a simulation cannot tell, or "not applicable" where the goal's class or
     center is gone, or the class has no customers to have a response time.
     """
     if method == "simulation":
@@ -59,8 +59,8 @@ def simulated_goal_table(solution: Solution) -> pd.DataFrame:
         starved = any(part.name == goal.class_name and part.load for part in model.classes)
         if math.isnan(value):
             status = MISSED if starved else NOT_APPLICABLE
-        elif low < goal.limit < high or math.isnan(high):
-            status = TOO_CLOSE
+        elif low < goal.limit < high or math.isnan(high) or not simulation.settled:
+            status = UNDECIDED
         else:
             status = MET if (value >= goal.limit if goal.measure == "throughput" else value <= goal.limit) else MISSED
         rows.append((goal_sentence(goal, model.time_unit), goal.measure, goal.subject, goal.limit, value, status))

@@ -59,7 +59,9 @@ def verify(
     try:
         solutions["markov"] = solve_markov(model, part_of(progress, 0.8, 1), QUICK_STATES)
     except ModelError as error:
-        warnings.append(f"Global balance is left out. {str(error).partition(' Use simulation')[0]}")
+        warnings.append(
+            f"No global balance: {str(error).partition(' Use simulation')[0].replace('Global balance', 'it')}"
+        )
     try:
         best = solve(model)
         methods = list(METHOD_NAMES)[list(METHOD_NAMES).index(best.method) :]
@@ -70,7 +72,7 @@ def verify(
             if method not in methods
         ]
     except ModelError as error:
-        warnings.append(f"MVA is left out. {str(error).partition(' Use simulation')[0]}")
+        warnings.append(f"No MVA: {str(error).partition(' Use simulation')[0]}")
 
     intervals = {tuple(row[:3]): row[3:] for row in simulated.simulation.intervals.to_numpy().tolist()}
     rows = []
@@ -131,7 +133,7 @@ def _verdict(table: pd.DataFrame, solutions: dict[str, Solution]) -> Iterator[st
     if table.empty:
         yield "There is no load, so there is nothing to compare."
         return
-    if not simulation.converged:
+    if not simulation.settled:
         yield "The simulation did not settle, so treat its figures with care."
     exact: list[str] = [method for method in ("mva", "markov") if method in solutions]
     for method in exact:

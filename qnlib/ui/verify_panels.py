@@ -20,7 +20,7 @@ from qnlib.ui import cached, choices, jobs, show, view
 def run(model: Model) -> Verification | None:
     """Nothing runs until the button is pressed, and an edit or another setting needs it pressed again."""
     with st.container(horizontal=True, vertical_alignment="bottom"):
-        system = view.system_choice(model, "Verify")
+        system = view.system_choice(model, "System")
         percent = st.number_input(
             "Precision ± (%)", 0.05, 20.0, step=0.5, format="%g", width=150, **choices.kept("precision", 1.0)
         )
@@ -86,7 +86,12 @@ def _distribution(simulation: Simulation, axis: Axis, name: str) -> None:
         histogram_chart(simulation, name, axis.c, axis.model.time_unit), "histogram", "Histogram of response time"
     )
     show.table(study_tables.percentile_table(axis.model, simulation), "percentiles")
-    st.caption("Unlike the means, percentiles depend on the order of visits and on the spread of service times.")
+    assumed = (
+        ""
+        if name in axis.model.routing
+        else " This class has no routing, so its path is the one drawn on the Results page."
+    )
+    st.caption(f"Unlike the means, percentiles depend on the path and on the spread of service times.{assumed}")
 
 
 def _along_the_curve(axis: Axis, seed: int) -> None:
