@@ -11,7 +11,7 @@ from qnlib.model.model import Model, index_of, services
 from qnlib.model.parts import Center, Demand
 from qnlib.separable.network import Floats, Network
 
-SIMULATE = "Use simulation or global balance, as on the Verify page."
+SIMULATE = "Use simulation, as the Verify page does."
 
 
 def network_of(model: Model) -> Network:

@@ -152,6 +152,9 @@ def compare(
         _print_report(lead, [frame for frame in frames if not frame.empty], [])
     if check and (missing := missing_goals(found, scenario)):
         print(f"The goals are not met in: {', '.join(missing)}", file=sys.stderr)
+        for name, unmet in missing.items():
+            for goal, result in study_tables.goal_status_table(model, unmet).itertuples(index=False):
+                print(f"  {name}: {goal}: {result}", file=sys.stderr)
         raise typer.Exit(GOAL_MISSED)
 
 

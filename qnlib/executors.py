@@ -8,7 +8,7 @@ from collections.abc import Callable, Sequence
 from concurrent.futures import Executor, Future, ThreadPoolExecutor
 from typing import TypeVar
 
-from qnlib.errors import ModelError
+from qnlib.errors import ModelError, shown
 
 Item = TypeVar("Item")
 Result = TypeVar("Result")
@@ -28,6 +28,8 @@ def mapped(
     """`function` of each item, in order. Both must be picklable if the executor uses other processes."""
     if executor is None:
         executor = _cluster(address) if (address := os.environ.get(SCHEDULER)) else _threads()
+    if not callable(getattr(executor, "submit", None)):
+        raise ModelError(f"The executor is {shown(executor)}. Give a concurrent.futures.Executor, or None.")
     waiting, results = iter(items), list[Result]()
     running: deque[Future[Result]] = deque()
     try:
@@ -59,12 +61,13 @@ def _threads() -> Executor:
 def _cluster(address: str) -> Executor:
     try:
         from distributed import Client
+        from distributed.comm import resolve_address
     except ImportError:
         raise ModelError(
             'A scheduler needs Dask. Install qnlib with the extra "dask": pip install ".[dask]".'
         ) from None
     try:
-        executor: Executor = Client(address, timeout=5, set_as_default=False).get_executor(pure=False)
+        executor: Executor = Client(resolve_address(address), timeout=5, set_as_default=False).get_executor(pure=False)
     except (OSError, ValueError) as error:
         raise ModelError(f"Cannot reach the Dask scheduler at {address}: {error}. Check that it is running.") from None
     return executor

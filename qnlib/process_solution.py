@@ -24,8 +24,9 @@ def solution_of(model: Model, means: Means, method: str, *, exact: bool) -> Solu
     utilization = shares * means.busy / [center.servers for center in model.centers]
     utilization = np.where([center.type == "delay" for center in model.centers], means.queues[:, :-1], utilization)
     warnings = [
-        f"Class {shown(part.name)} completes nothing: other classes keep it from service."
-        for part, flow in zip(model.classes, means.throughput, strict=True)
+        f"Class {shown(part.name)} completes nothing: "
+        + ("its customers wait, and are never served." if queues.any() else "it is too rare for so short a run.")
+        for part, flow, queues in zip(model.classes, means.throughput, means.queues, strict=True)
         if part.load and not flow
     ]
     if any(part.load % 1 for part in model.classes if not part.is_open):

@@ -73,7 +73,7 @@ def solve(
         from qnlib.simulation.solve import simulate
 
         for name, value in (("precision", precision), ("time budget", seconds)):
-            if isinstance(value, bool) or not isinstance(value, int | float) or not 0 < value < math.inf:
+            if isinstance(value, bool) or not isinstance(value, numbers.Real) or not 0 < float(value) < math.inf:
                 raise ModelError(f"The {name} is {shown(value)}. It must be a number above 0.")
         return simulate(model, checked_seed(seed), precision, seconds, executor, progress)
     found = solve_at(model, network, loads[None], method)
@@ -89,7 +89,7 @@ def checked_seed(seed: object) -> int:
 def solve_at(model: Model, network: Network, loads: Floats, method: str) -> Results:
     """Solve at each row of `loads`, all by one method."""
     if method in tuple(PROCESS_METHODS):
-        raise ModelError(f"The method {shown(method)} solves one load at a time. Use it with solve or verify.")
+        raise ModelError(f"The method {shown(method)} goes only with solve and verify. Here, use an MVA method.")
     _check_choice("method", method, ["auto", *METHOD_NAMES], ())
     populations = loads[:, ~network.is_open]
     warnings = list(remarks(model))

@@ -127,21 +127,22 @@ def frontier_table(model: Model, plan: Plan) -> pd.DataFrame:
     return headed(plan.frontier[["plan", "cost", "response_time"]].assign(goals=marks), model)
 
 
-def reference_name(found: Verification) -> str:
-    return "global balance" if (found.table["method"] == "markov").any() else "the simulation"
+def verification_note(found: Verification) -> str:
+    note = "After ± stands the 95% confidence interval; one true value in twenty lies a little outside it."
+    against = f" In brackets is the error against {wording.method_used(found.reference, exact=True)}."
+    return note + (against if found.table["method"].nunique() > 1 else "")
 
 
 def verification_table(model: Model, found: Verification) -> pd.DataFrame:
     """A row for each class and measure, and a column for each method."""
-    reference = "markov" if (found.table["method"] == "markov").any() else "simulation"
     rows: dict[object, dict[str, str]] = {}
     for row in found.table.to_dict("records"):
         first = {"Class": row["class"], "Result": wording.measure_title(row["measure"], model.time_unit)}
-        error, method = row[f"error_from_{reference}"], row["method"]
+        error, method = row["error"], row["method"]
         cell = _with_interval(row) if method == "simulation" else wording.figure(row["value"])
         cell += (
             f" ({error:+.2%})".replace("-0.00", "+0.00").replace("-", "−")
-            if method != reference and math.isfinite(error)
+            if method != found.reference and math.isfinite(error)
             else ""
         )
         rows.setdefault((row["class"], row["measure"]), first)[wording.method_title(method)] = cell
@@ -213,7 +214,12 @@ def center_inputs(model: Model) -> pd.DataFrame:
 
 def _verdict(model: Model, row: dict[Any, Any]) -> str:
     value = f": {measure_value(row['measure'], row['value'], model.time_unit)}" if math.isfinite(row["value"]) else ""
-    return MARKS[row["status"]] + value
+    margin = (
+        f" ± {wording.figure(row['margin'] * (100 if row['measure'] == 'utilization' else 1), 2)}"
+        if row.get("margin", 0) > 0
+        else ""
+    )
+    return MARKS[row["status"]] + value + margin
 
 
 def _by_scenario(table: pd.DataFrame, column: str) -> pd.DataFrame:

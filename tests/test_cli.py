@@ -48,7 +48,7 @@ def test_tables_for_reading(run, tmp_path):
         (["solve", "none.json"], "Cannot read none.json"),
         (["app", "--server.port", "1", "none.json"], "Cannot read none.json"),
         (["solve", MIXED, "--scenario", "faster cpu"], 'Did you mean "Faster CPU"?'),
-        (["curve", MIXED, "--method", "markov"], '"markov" solves one load at a time'),
+        (["curve", MIXED, "--method", "markov"], '"markov" goes only with solve'),
         (["solve", MIXED, "--colour"], "No such option"),
         (["curve", MIXED, "--class", "nobody"], 'no class "nobody"'),
         (["curve", MIXED, "--at", "1,x"], '--at has "x"'),
@@ -73,7 +73,7 @@ def test_compare_can_fail_on_a_missed_goal(run):
     plan = SAMPLES[10]
     assert run("compare", plan)[0] == 0
     status, output, errors = run("compare", plan, "--check", "--json")
-    assert (status, errors) == (1, "The goals are not met in: Baseline, Solid-state disk\n")
+    assert (status, errors.splitlines()[0]) == (1, "The goals are not met in: Baseline, Solid-state disk")
     assert len(json.loads(output)["scenarios"]) == 3
     assert run("compare", plan, "--check", "--scenario", "Four more cores and that disk")[0] == 0
     assert run("compare", TWO_DISKS, "--check")[0] == 2

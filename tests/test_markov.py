@@ -32,8 +32,8 @@ def test_global_balance_equals_exact_mva_on_separable_models(seed):
 def test_a_wide_chain_is_solved_by_iteration(monkeypatch):
     monkeypatch.setattr(balance, "_factored", None)
     demands = {f"k{k}": 1 + k / 10 for k in range(6)}
-    found = qnlib.solve(one_class(terminal("u", 12, 4), demands), "markov")
-    assert found.system["throughput"] == pytest.approx(textbook_mva(list(demands.values()), 4, 12), rel=1e-10)
+    found = qnlib.solve(one_class(terminal("u", 14, 4), demands), "markov")
+    assert found.system["throughput"] == pytest.approx(textbook_mva(list(demands.values()), 4, 14), rel=1e-10)
 
 
 def test_a_memory_domain_around_one_server_changes_only_where_users_wait():
@@ -78,12 +78,13 @@ def test_the_count_is_never_below_the_states_reached(seed):
             model([batch(c, 12) for c in "ab"], {c: {"x": 1, "y": 1} for c in "ab"}, {"x": {"discipline": "fcfs"}}),
             "need 10,400,599 states",
         ),
+        (one_class(terminal("u", 3, 1e13), {"a": 1}), "rounding spoils"),
         (one_class(transaction("api", 0.5), {"a": 1}), '"api" is open'),
         (one_class(batch("j", 2), {"a": visits(1, 1) | {"scv": 0}}), "too many phases"),
         (one_class(batch("j", 2), {"a": visits(1, 1) | {"scv": 9, "branch_probability": 0.5}}), "must be above 0.8"),
         (qnlib.load(DATA / "format_1/every_part.json"), '(?s)"paging".*"io".*"swap"'),
     ],
-    ids=range(6),
+    ids=range(7),
 )
 def test_what_does_not_fit_is_refused(system, message):
     with pytest.raises(ModelError, match=message):

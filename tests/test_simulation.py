@@ -15,7 +15,17 @@ import qnlib
 from qnlib import ModelError
 from qnlib.samples import samples
 from qnlib.simulation import experiment
-from tests.builders import model, one_class, random_closed, random_model, random_unseparable, transaction, visits
+from tests.builders import (
+    batch,
+    model,
+    one_class,
+    random_closed,
+    random_model,
+    random_unseparable,
+    terminal,
+    transaction,
+    visits,
+)
 from tests.oracles import erlang_c_response_time
 
 
@@ -117,6 +127,28 @@ def test_running_out_of_time_and_a_growing_queue_are_reported():
         simulated(one_queue(1))
 
 
+@pytest.mark.parametrize(
+    "system",
+    [
+        one_queue(0.5, scv=1e9),
+        one_class(batch("jobs", 2000), {"x": 1, "y": 1.005}),
+        one_class(
+            terminal("u", 60, 100), {"x": 1}, {"x": {"type": "load_dependent", "rate_multipliers": [1] * 22 + [0.1]}}
+        ),
+    ],
+    ids=["a rare long service", "a slow drain", "thrashing that is hard to reach"],
+)
+def test_a_run_that_only_looks_precise_does_not_count_as_settled(system):
+    found = simulated(system, seconds=0.5)
+    assert not found.simulation.settled
+    assert "Do not trust" in found.warnings[-1]
+
+
+def test_a_percentile_in_a_spike_has_an_interval_that_holds_it():
+    rows = simulated(one_queue(0.02, scv=0)).simulation.percentiles[:3]  # 98% of requests take exactly 1
+    assert ((rows["low"] <= 1 + 1e-9) & (rows["high"] >= 1)).all()
+
+
 def everything(executor):
     plan, faster = samples()[10], ({"op": "speed_up", "center": "Disk"}, [1, 2, 3])
     return [
@@ -146,10 +178,8 @@ def test_verify_compares_every_method_that_fits():
         qnlib.modify(samples()[0], [{"op": "set", "class": "users", "field": "population", "value": 3}])
     )
     times = found.table.query("measure == 'response_time'").set_index("method")
-    assert times["error_from_markov"][["mva", "schweitzer"]].tolist() == pytest.approx(
-        [0, 4.87 / 4.802 - 1], abs=1e-3
-    )  # Table 6.3
-    assert found.verdict.startswith("Exact MVA agrees with the simulation. Global balance agrees with the simulation.")
+    assert times["error"][["mva", "schweitzer"]].tolist() == pytest.approx([0, 4.87 / 4.802 - 1], abs=1e-3)  # Table 6.3
+    assert found.verdict.startswith("The simulation agrees with global balance. Exact MVA matches global balance.")
     alone = qnlib.verify(one_queue(0.5, scv=4), precision=0.05)
     assert ("Only simulation" in alone.verdict, len(alone.warnings)) == (True, 2)
 
@@ -162,5 +192,7 @@ def test_percentile_goals_are_checked_by_simulation():
     system = qnlib.Model.from_dict(one_queue(0.5).to_dict() | {"goals": goals})
     assert qnlib.check_goals(system)["status"].tolist() == ["missed", "undecided", "met"]
     assert set(qnlib.compare(system).goals["status"]) == {"needs simulation"}
+    erratic = qnlib.Model.from_dict(one_queue(0.5, scv=4).to_dict() | {"goals": [goals[0] | {"limit": 30}]})
+    assert qnlib.check_goals(erratic)["status"].tolist() == ["met"]
     with pytest.raises(ModelError, match="can only be checked"):
         qnlib.most_load(system)

@@ -3,6 +3,7 @@
 import numpy as np
 from scipy import sparse
 from scipy.sparse import csgraph, linalg
+from threadpoolctl import threadpool_limits
 
 from qnlib.errors import ModelError
 from qnlib.executors import Progress
@@ -31,7 +32,9 @@ def stationary(rates: sparse.csr_array, widest: int, progress: Progress) -> Floa
     # In terms of the flow out of each state, the equations do not depend on the time unit, and are well scaled.
     leaving = inner.sum(axis=1)
     equations = sparse.csc_array(sparse.eye_array(len(kept)) - inner.T @ sparse.diags_array(1 / leaving))
-    flows = _factored(equations) if widest <= WIDEST_FACTORED else _iterated(equations, leaving, progress)
+    # On a busy machine, BLAS threads that wait for each other make this a hundred times slower.
+    with threadpool_limits(1, "blas"):
+        flows = _factored(equations) if widest <= WIDEST_FACTORED else _iterated(equations, leaving, progress)
     if not abs(equations @ flows).sum() < 10 * IMBALANCE:
         raise ModelError("The balance equations did not converge. Use simulation, or fewer customers.")
     probabilities[kept] = np.maximum(flows, 0) / leaving

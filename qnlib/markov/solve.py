@@ -16,6 +16,7 @@ from qnlib.process_solution import Means, solution_of
 from qnlib.solution import Solution
 
 MOST_STAGES = 100
+WIDEST_TIMES = 1e8
 
 
 def solve_markov(model: Model, progress: Progress, most_states: int = limits.STATES) -> Solution:
@@ -28,6 +29,13 @@ def solve_markov(model: Model, progress: Progress, most_states: int = limits.STA
                 f"Class {shown(model.classes[c].name)} at center {shown(model.centers[k].name)} has an scv below "
                 f"{1 / MOST_STAGES:g}, which needs too many phases for global balance. Use simulation."
             )
+    times = [branch.mean for branches in process.times.values() for branch in branches]
+    times += [part.think_time for part in model.classes if part.think_time]
+    if max(times) > WIDEST_TIMES * min(times):
+        raise ModelError(
+            f"Its times run from {min(times):.3g} to {max(times):.3g}. Past a ratio of {WIDEST_TIMES:g}, rounding "
+            "spoils global balance. Use MVA or simulation, or leave the shortest out."
+        )
     corners = whole_populations(process)
     counts = [count_states(process, populations, most_states) for _, populations in corners]
     if (total := sum(count.states for count in counts)) > most_states:

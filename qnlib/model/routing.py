@@ -46,7 +46,7 @@ def routed_visits(routing: Routing) -> dict[str, float]:
 
 
 def central_server(visits: Mapping[str, float]) -> Routing | None:
-    """If the first center is visited between all other visits, as a processor is between I/Os: the routing that does so."""
+    """The routing that returns to the first center between all other visits, if the counts allow it."""
     hub = next(iter(visits))
     others = {name: count for name, count in visits.items() if name != hub}
     total, slack = sum(others.values()), 1e-9 * visits[hub]

@@ -31,7 +31,8 @@ JOB = np.dtype(
 STATION = np.dtype(
     [(name, "f8") for name in ("clock", "speed", "updated", "weights", "busy")]
     + [
-        (name, "i8") for name in ("kind", "servers", "ranked", "rates_from", "rate_count", "present", "serving", "heap")
+        (name, "i8")
+        for name in ("kind", "servers", "ranked", "capped", "rates_from", "rate_count", "present", "serving", "heap")
     ],
     align=True,
 )
@@ -152,7 +153,7 @@ def _preempt(jobs: Records, classes: Records, stations: Records, lines: Integers
 @kernel
 def _share_out(jobs: Records, classes: Records, cells: Records, stations: Records, k: int) -> None:
     """Biased sharing of several servers: speeds follow the shares, except that no job can use more than one server."""
-    station, unit = stations[k], 0.0
+    station, unit, servers = stations[k], 0.0, 0.0
     for _ in range(len(classes) + 1):
         servers, shares = float(station.servers), 0.0
         for c in range(len(classes)):
@@ -161,12 +162,15 @@ def _share_out(jobs: Records, classes: Records, cells: Records, stations: Record
             else:
                 shares += cells[c, k].present * classes[c].share
         unit = max(unit, servers / shares) if shares else unit
+    was_capped, station.capped, station.speed = station.capped, servers < station.servers, unit
+    if not (was_capped or station.capped):  # the usual case in a crowd: every weight is still its share
+        return
     chain, station.heap = _unheaped(jobs, station.heap), NONE
     while chain != NONE:
         job, chain = chain, int(jobs[chain].next)
-        speed = min(classes[jobs[job].owner].share * unit, 1.0)
-        jobs[job].tag = station.clock + (jobs[job].tag - station.clock) * jobs[job].weight / speed
-        jobs[job].weight = speed
+        weight = min(classes[jobs[job].owner].share, 1 / unit)
+        jobs[job].tag = station.clock + (jobs[job].tag - station.clock) * jobs[job].weight / weight
+        jobs[job].weight = weight
         station.heap = _melded(jobs, station.heap, job)
 
 
@@ -197,7 +201,7 @@ def advance(
         elif job == NONE and state.unborn:
             state.unborn -= 1
             job = state.unborn
-            target = think if classes[jobs[job].owner].think_time else BEGIN
+            target = think if classes[jobs[job].owner].think_time and jobs[job].first == NONE else BEGIN
         k = target
         if job == NONE:
             k = tree[1]
@@ -259,7 +263,11 @@ def advance(
                     starting = NONE
             _count(cells, jobs[job].owner, k, -1 if leaving else 1, now)
             if starting != NONE:
-                weight = classes[jobs[starting].owner].share if station.kind == SHARING and station.ranked else 1.0
+                weight = (
+                    classes[jobs[starting].owner].share
+                    if station.kind in (SHARING, CAPPED_SHARING) and station.ranked
+                    else 1.0
+                )
                 jobs[starting].weight, jobs[starting].tag = weight, station.clock + jobs[starting].tag / weight
                 station.weights, station.serving = station.weights + weight, station.serving + 1
                 station.heap = _melded(jobs, station.heap, starting)
@@ -270,7 +278,8 @@ def advance(
                 _share_out(jobs, classes, cells, stations, k)
             if station.present:
                 speed = rates[station.rates_from + min(station.present, station.rate_count) - 1]
-                station.speed = speed / station.weights if station.kind == SHARING else speed
+                if station.kind != CAPPED_SHARING:
+                    station.speed = speed / station.weights if station.kind == SHARING else speed
                 _set_timer(due, tree, k, now + max(jobs[station.heap].tag - station.clock, 0.0) / station.speed)
             else:
                 station.clock, station.speed, station.weights = 0.0, 0.0, 0.0
@@ -289,6 +298,8 @@ def advance(
                 route += 1
         target = routes[route].target if route < end else DONE
         if k == think:
+            if jobs[job].ticket == NONE and jobs[job].first != NONE:  # its first request starts where it was placed
+                target = jobs[job].first
             jobs[job].start, domain = now, classes[c].domain
             if domain != NONE and target != DONE:
                 jobs[job].resident, jobs[job].first = 1, target

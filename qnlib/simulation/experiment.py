@@ -2,6 +2,7 @@
 
 All replications run to the same simulated time, which grows in rounds. The first quarter of it is dropped as warm-up.
 Replications are independent, so their spread gives honest intervals however correlated the customers within one are.
+Half of them start with the closed classes crowded at one center, so a run that remembers its start gives itself away.
 When to stop depends only on the numbers, unless the clock runs out, so a seed gives the same answer on any executor.
 """
 
@@ -23,8 +24,9 @@ WARM_UP = 0.25
 GROWTH = 2**0.5
 FIRST_EVENTS, MOST_EVENTS_IN_A_TASK = 500, 1_000_000
 # Before an interval is trusted, each replication must have seen this much of every class.
-LEAST_COMPLETIONS, LEAST_CYCLES = 200, 10
-# A change between the halves of the run counts if it is this many standard errors.
+LEAST_COMPLETIONS, LEAST_CYCLES, LEAST_LONG_VISITS = 200, 10, 20
+WIDEST_TRUSTED = 0.1
+# A difference between the halves of the run, or the two kinds of start, counts if it is this many standard errors.
 DRIFT = 4.5
 
 
@@ -49,10 +51,14 @@ def experiment(
             f"{limits.SIMULATED_CUSTOMERS:,}. Model so many users as a transaction class."
         )
     seeds = iter(np.random.SeedSequence(seed).spawn(REPLICATIONS * len(weights)))
-    runs = [started(process, corner, next(seeds)) for _ in range(REPLICATIONS) for corner in populations]
+    runs = [
+        started(process, corner, next(seeds), r // 2 if r % 2 else None)
+        for r in range(REPLICATIONS)
+        for corner in populations
+    ]
     until, share = (FIRST_EVENTS + customers) / _most_event_rate(process), 0.0
     marks: list[tuple[float, Totals]] = [(0.0, _totals(runs, weights))]
-    found, began = None, None
+    found, began, precise = None, None, 0
     while True:
         if until * np.finfo(float).eps > precision * process.demands.sum(axis=1).min():
             raise ModelError(
@@ -70,9 +76,15 @@ def experiment(
             del marks[0]
         found = _judged(process, runs, marks, now, precision)
         elapsed = time.monotonic() - began
-        if (found.settled and found.precision <= precision) or elapsed > seconds:
+        # Stopping at the first narrow interval would favour those that are narrow by luck, so it must hold twice.
+        precise = precise + 1 if found.settled and found.precision <= precision else 0
+        if precise == 2 or elapsed > seconds:
             return found
-        share = max(share, elapsed / seconds, min((precision / found.precision) ** 2, 0.99) if found.settled else 0)
+        share = max(
+            share,
+            elapsed / seconds,
+            min((precision / (found.precision or precision)) ** 2 / GROWTH, 0.99) if found.settled else 0,
+        )
         if until >= GROWTH * marks[-1][0] * (1 - 1e-9):
             marks.append(now)
         until *= min(GROWTH, 1 + MOST_EVENTS_IN_A_TASK / max(max(run.events for run in runs), 1))
@@ -104,6 +116,32 @@ def _between(first: tuple[float, Totals], last: tuple[float, Totals]) -> Totals:
     return Totals(*((end - start) / (last[0] - first[0]) for start, end in zip(first[1], last[1], strict=True)))
 
 
+def _remember_their_start(runs: list[Replication], queues: Floats, noticeable: Floats) -> bool:
+    """Whether a queue is still longer in the replications that began with a crowd there (a two-sample t test)."""
+    starts = np.array([run.crowded for run in runs[:: len(runs) // REPLICATIONS]])
+    for c, k in {(c, k) for row in starts.tolist() for c, k in enumerate(row) if k >= 0}:
+        groups = [queues[(starts[:, c] == k) == crowded, c, k] for crowded in (True, False)]
+        variance = sum(len(group) * group.var() for group in groups) / (REPLICATIONS - 2)
+        error = np.sqrt(variance * sum(1 / len(group) for group in groups))
+        if groups[0].mean() - groups[1].mean() > max(DRIFT * error, noticeable[c, 0]):
+            return True
+    return False
+
+
+def _least_completions(process: Process, wanted: float) -> Floats:
+    """By class. A run that has not met a rare, long service looks precise and is wrong, so it must meet some."""
+    loads = np.array([part.load for part in process.classes])
+    closed = np.minimum(loads, 1) * LEAST_COMPLETIONS + LEAST_CYCLES * loads
+    needed = np.where([part.is_open for part in process.classes], LEAST_COMPLETIONS, closed)
+    visits, totals = process.visits, process.demands.sum(axis=1)
+    for (c, k), branches in process.times.items():
+        for probability, _, mean in branches:
+            size = mean / totals[c]
+            if visits[c, k] * probability * max(size, size**2) > wanted:
+                needed[c] = max(needed[c], LEAST_LONG_VISITS / (visits[c, k] * probability))
+    return needed
+
+
 def _judged(
     process: Process,
     runs: list[Replication],
@@ -116,23 +154,25 @@ def _judged(
     reached = np.inf
     if (flows > 0).all() and (queues > 0).all():
         reached = max((half_width(values) / values.mean(axis=0)).max(initial=0) for values in (flows, queues / flows))
-    needed = [
-        min(part.load, 1) * LEAST_COMPLETIONS + LEAST_CYCLES * part.load if not part.is_open else LEAST_COMPLETIONS
-        for part in process.classes
-    ]
     seen = rates.completions.mean(axis=0) * (now[0] - marks[0][0])
 
     change, middle = np.zeros_like(rates.areas), marks[len(marks) // 2]
     if len(marks) > 1:
         change = _between(middle, now).areas - _between(marks[0], middle).areas
-    matters = abs(change.mean(axis=0)) > wanted * rates.areas.sum(axis=2).mean(axis=0)[:, None] / 2
-    moving = matters & (abs(change.mean(axis=0)) > DRIFT * change.std(axis=0, ddof=1) / np.sqrt(REPLICATIONS))
+    noticeable = wanted * rates.areas.sum(axis=2).mean(axis=0)[:, None] / 2
+    moving = abs(change.mean(axis=0)) > np.maximum(DRIFT * change.std(axis=0, ddof=1) / REPLICATIONS**0.5, noticeable)
+    remembers = _remember_their_start(runs, rates.areas, noticeable)
     least, most = (np.array([run.arrays["classes"][key] for run in runs]) for key in ("least", "most"))
     return Experiment(
         rates=rates,
         extremes=np.column_stack([least.min(axis=0), most.max(axis=0)]),
         precision=float(reached),
-        settled=bool(marks[0][0] > 0 and (seen >= needed)[loaded].all() and not moving.any()),
+        settled=bool(
+            marks[0][0] > 0
+            and (seen >= _least_completions(process, wanted))[loaded].all()
+            and reached <= max(WIDEST_TRUSTED, wanted)
+            and not (moving.any() or remembers)
+        ),
         overflowed=False,
         drifting=[(int(c), int(k)) for c, k in np.argwhere(moving & (change.mean(axis=0) > 0))],
         simulated_time=now[0],

@@ -28,6 +28,7 @@ class Totals(NamedTuple):
 class Replication:
     random: np.random.Generator
     arrays: dict[str, Records]  # the arguments of engine.advance, in order
+    crowded: list[int]  # by class: the center where all its customers began, or NONE
     time: float = 0.0
     overflowed: bool = False  # more jobs were present than there is room for
 
@@ -57,8 +58,10 @@ def advanced(task: tuple[Replication, float]) -> Replication:
     return run
 
 
-def started(process: Process, populations: tuple[int, ...], seed: np.random.SeedSequence) -> Replication:
-    """At time 0: no open customers, terminal users thinking, and batch jobs about to begin."""
+def started(
+    process: Process, populations: tuple[int, ...], seed: np.random.SeedSequence, crowded: int | None
+) -> Replication:
+    """At time 0, with no open customers. Each closed class is at rest, or all at its `crowded`th center."""
     random, count = np.random.Generator(np.random.SFC64(seed)), len(process.stations)
     priorities = sorted({part.priority for part in process.classes}, reverse=True)
     classes = np.zeros(len(process.classes), engine.CLASS)
@@ -69,7 +72,10 @@ def started(process: Process, populations: tuple[int, ...], seed: np.random.Seed
         own["share"], own["level"], own["domain"] = part.share, priorities.index(part.priority), domain
         own["scale"], own["least"] = scale, np.inf
     jobs = np.zeros(sum(populations), engine.JOB)
-    jobs["owner"], jobs["child"] = random.permutation(np.repeat(np.arange(len(classes)), populations)), NONE
+    jobs["owner"] = np.repeat(np.arange(len(classes)), populations)[::-1]  # they are born from the end
+    used = [[k for own, k in sorted(process.times) if own == c] for c in range(len(classes))]
+    places = np.array([NONE if crowded is None else centers[crowded % len(centers)] for centers in used])
+    jobs["first"], jobs["child"], jobs["ticket"] = places[jobs["owner"]], NONE, NONE
     stations, rates = _stations([*process.stations, Station("delay", 1, None)])
     cells, routes = _cells(process)
 
@@ -94,7 +100,7 @@ def started(process: Process, populations: tuple[int, ...], seed: np.random.Seed
         "histogram": np.zeros((len(classes), engine.OCTAVES * engine.BINS_PER_OCTAVE)),
     }
     _add_spare_jobs(arrays, FIRST_SPARE_JOBS)
-    return Replication(random, arrays)
+    return Replication(random, arrays, places.tolist())
 
 
 def bin_edges(scale: float) -> Floats:

@@ -47,8 +47,11 @@ def simulate(
         wanted = sorted(
             {*PERCENTILES, *(g.percentile for g in model.goals if g.percentile and g.class_name == part.name)}
         )
-        values, *estimates = (_percentiles(totals.histogram[c], edges, wanted) for totals in (pooled, *others))
-        for percent, value, width in zip(wanted, values, half_width(np.array(estimates)), strict=True):
+        (values, errors), *others_found = (
+            _percentiles(totals.histogram[c], edges, wanted) for totals in (pooled, *others)
+        )
+        widths = half_width(np.array([estimates for estimates, _ in others_found])) + errors
+        for percent, value, width in zip(wanted, values, widths, strict=True):
             percentiles.append((part.name, percent, value, max(value - width, 0), value + width))
         shares = pooled.histogram[c] / pooled.histogram[c].sum()
         bins += [(part.name, edges[b], edges[b + 1], shares[b]) for b in np.flatnonzero(shares)]
@@ -68,14 +71,15 @@ def simulate(
     return replace(solution, simulation=details, warnings=warnings)
 
 
-def _percentiles(histogram: Floats, edges: Floats, percents: list[float]) -> Floats:
-    """Linear within a bin, which is about 2% wide."""
-    cumulative = np.concatenate([[0], histogram.cumsum()])
+def _percentiles(histogram: Floats, edges: Floats, percents: list[float]) -> tuple[Floats, Floats]:
+    """Linear within a bin, with the error of that: up to the bin's width where it stands out as a spike."""
+    cumulative, padded = np.concatenate([[0], histogram.cumsum()]), np.pad(histogram, 1)
     if not cumulative[-1] > 0:
-        return np.full(len(percents), np.nan)
+        return np.full(len(percents), np.nan), np.zeros(len(percents))
     targets = np.array(percents) / 100 * cumulative[-1]
     b = np.searchsorted(cumulative, targets) - 1
-    return np.asarray(edges[b] + (edges[b + 1] - edges[b]) * (targets - cumulative[b]) / histogram[b])
+    widths, bend = edges[b + 1] - edges[b], abs(1 - (padded[b] + padded[b + 2]) / 2 / histogram[b])
+    return edges[b] + widths * (targets - cumulative[b]) / histogram[b], widths * np.minimum(2 * bend, 1)
 
 
 def _warnings(model: Model, found: Experiment, details: Simulation, precision: float, seconds: float) -> Iterator[str]:
@@ -88,8 +92,7 @@ def _warnings(model: Model, found: Experiment, details: Simulation, precision: f
             f"The queue {' and '.join(growing) or 'of open customers'} keeps growing, so these are not long-run means. "
             f"The load may be more than the system can carry, or the warm-up ({WARM_UP:.0%} of the run) too short."
         )
-    if not found.overflowed:
-        reached = f"±{found.precision:.2%}" if found.precision < 10 else "no precision yet"
-        unsettled = "" if found.settled else " The run was too short for its intervals to be trusted."
-        wanted = f"where ±{precision:.2%} was asked for"
-        yield f"The simulation ran out of its {seconds:g} seconds at {reached}, {wanted}.{unsettled}"
+    if found.settled and not found.overflowed:
+        yield f"The simulation ran out of its {seconds:g} seconds at ±{found.precision:.2%}, not ±{precision:.2%}."
+    elif not found.overflowed:
+        yield f"The simulation ran out of its {seconds:g} seconds before it settled. Do not trust its intervals."

@@ -107,23 +107,19 @@ def variants(model: Model) -> list[tuple[str, float | None, Model | ModelError]]
     return found
 
 
-def missing_goals(comparison: Comparison, only: str | None = None) -> list[str]:
-    """The scenarios that cannot be shown to meet the goals. Percentiles are simulated, which takes a while."""
+def missing_goals(comparison: Comparison, only: str | None = None) -> dict[str, pd.DataFrame]:
+    """The scenarios that cannot be shown to meet the goals, each with those goals. Percentiles are simulated."""
     statuses = comparison.goals["status"].eq(goals.NOT_APPLICABLE).groupby(comparison.goals["goal"]).all()
     if statuses.any():
         raise ModelError(f"The goal {shown(statuses.idxmax())} applies nowhere. Mend its name, or remove it.")
-    return [
-        case.name
-        for case in comparison._cases
-        if only in (None, case.name)
-        and not (
-            case.solution
-            and case.model
-            and goals.check_goals(case.model, case.solution.method)["status"]
-            .isin([goals.MET, goals.NOT_APPLICABLE])
-            .all()
-        )
-    ]
+    found = {}
+    for case in (case for case in comparison._cases if only in (None, case.name)):
+        checked = goals.check_goals(case.model, case.solution.method) if case.model and case.solution else None
+        if checked is None:
+            found[case.name] = pd.DataFrame(columns=goals.COLUMNS)
+        elif (unmet := ~checked["status"].isin([goals.MET, goals.NOT_APPLICABLE])).any():
+            found[case.name] = checked[unmet]
+    return found
 
 
 def overlaid_curves(

@@ -9,7 +9,7 @@ import pandas as pd
 from qnlib import wording
 from qnlib.arrays import loads_of, network_of
 from qnlib.change_wording import goal_sentence
-from qnlib.errors import ModelError
+from qnlib.errors import InvalidModelError, ModelError
 from qnlib.executors import Progress
 from qnlib.model.model import Model, index_of, takes_model
 from qnlib.model.parts import Goal
@@ -29,16 +29,22 @@ COLUMNS = ["goal", "measure", "subject", "limit", "value", "status"]
 def check_goals(
     model: Model, method: str = "auto", *, seed: int = 1, executor: Executor | None = None, progress: Progress = None
 ) -> pd.DataFrame:
-    """A row for each goal: goal, measure, subject, limit, value, status, and whether the value is exact.
+    """A row for each goal: goal, measure, subject, limit, value, status, exact, and the margin of a simulated value.
 
-    A goal with a percentile is simulated. The status is "met", "missed", "saturated" (which counts as missed),
+    A goal with a percentile is simulated, and so is every goal of a model that MVA cannot solve.
+    The status is "met", "missed", "saturated" (which counts as missed),
     "undecided" where a simulation cannot tell, or "not applicable" where the goal's class or
     center is gone, or the class has no customers to have a response time.
     """
     if method == "simulation":
         return simulated_goal_table(solve(model, method, seed=seed, executor=executor, progress=progress))
-    found = results_of(model, method)
-    table = goal_table(model, found.measures).assign(exact=found.exact)
+    try:
+        found = results_of(model, method)
+    except InvalidModelError:
+        if method != "auto":
+            raise
+        return check_goals(model, "simulation", seed=seed, executor=executor, progress=progress)
+    table = goal_table(model, found.measures).assign(exact=found.exact, margin=math.nan)
     if (unknown := table["status"] == NEEDS_SIMULATION).any():
         table[unknown] = check_goals(model, "simulation", seed=seed, executor=executor, progress=progress)[unknown]
     return table
@@ -52,19 +58,25 @@ def simulated_goal_table(solution: Solution) -> pd.DataFrame:
         for row in simulation.intervals.to_dict("records")
         if not (row["class"] and row["center"])
     } | {("response_time", row["class"], row["percentile"]): row for row in simulation.percentiles.to_dict("records")}
-    rows = []
+    rows, margins = [], []
     for goal in model.goals:
         row = known.get((goal.measure, goal.subject, goal.percentile), {})
         value, low, high = (row.get(key, math.nan) for key in ("value", "low", "high"))
-        starved = any(part.name == goal.class_name and part.load for part in model.classes)
+        # An interval that only touches its limit, as a constant time can, meets it.
+        worst_case, best_case = (
+            (goal.limit - low, goal.limit - high)
+            if goal.measure == "throughput"
+            else (high - goal.limit, low - goal.limit)
+        )
         if math.isnan(value):
-            status = MISSED if starved else NOT_APPLICABLE
-        elif low < goal.limit < high or math.isnan(high) or not simulation.settled:
-            status = UNDECIDED
+            status = UNDECIDED if any(p.name == goal.class_name and p.load for p in model.classes) else NOT_APPLICABLE
+        elif simulation.settled and worst_case <= ROUNDING * goal.limit:
+            status = MET
         else:
-            status = MET if (value >= goal.limit if goal.measure == "throughput" else value <= goal.limit) else MISSED
+            status = MISSED if simulation.settled and best_case > 0 else UNDECIDED
+        margins.append(high - value)
         rows.append((goal_sentence(goal, model.time_unit), goal.measure, goal.subject, goal.limit, value, status))
-    return pd.DataFrame(rows, columns=COLUMNS).assign(exact=False)
+    return pd.DataFrame(rows, columns=COLUMNS).assign(exact=False, margin=margins)
 
 
 def results_of(model: Model, method: str) -> Results:

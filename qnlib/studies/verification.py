@@ -11,7 +11,7 @@ from qnlib import wording
 from qnlib.errors import ModelError, SaturationError
 from qnlib.executors import Progress
 from qnlib.model.model import Model, takes_model
-from qnlib.solution import Solution
+from qnlib.solution import Simulation, Solution
 from qnlib.solver import METHOD_NAMES, solve
 from qnlib.studies import goals
 from qnlib.studies.axes import Axis
@@ -27,9 +27,10 @@ SIMULATED_LOADS = 7
 @dataclass(frozen=True, eq=False)
 class Verification:
     verdict: str
+    reference: str
+    """The method that errors are taken against: "markov" if it fits, else "mva", else "simulation"."""
     table: pd.DataFrame = field(repr=False)
-    """class, measure, method, value, and the simulation's low and high; the signed errors as shares,
-    error_from_simulation and error_from_markov; and `agrees`, if chance explains the gap to the simulation."""
+    """class, measure, method, value, the simulation's low and high, the signed `error` as a share, and `agrees`."""
     goals: pd.DataFrame = field(repr=False)
     """As from `check_goals`, all by simulation."""
     simulated: Solution = field(repr=False)
@@ -75,29 +76,18 @@ def verify(
         warnings.append(f"No MVA: {str(error).partition(' Use simulation')[0]}")
 
     intervals = {tuple(row[:3]): row[3:] for row in simulated.simulation.intervals.to_numpy().tolist()}
-    rows = []
+    rows, reference = [], next(method for method in ("markov", "mva", "simulation") if method in solutions)
     for name in (part.name for part in model.classes if part.load):
         for measure in reversed(MEASURES):
             mean, low, high = intervals[name, "", measure]
             values = {method: float(solution.classes[measure][name]) for method, solution in solutions.items()}
             for method, value in values.items():
-                errors = [value / own - 1 if own else math.nan for own in (mean, values.get("markov", math.nan))]
+                gap = value / values[reference] - 1 if values[reference] else math.nan
                 agrees = not abs(value - mean) > DISAGREEMENT * (high - mean) + 1e-9 * mean
-                rows.append((name, measure, method, value, low, high, *errors, agrees))
-    columns = [
-        "class",
-        "measure",
-        "method",
-        "value",
-        "low",
-        "high",
-        "error_from_simulation",
-        "error_from_markov",
-        "agrees",
-    ]
-    table = pd.DataFrame(rows, columns=columns)
-    verdict = " ".join(_verdict(table, solutions))
-    return Verification(verdict, table, goals.simulated_goal_table(simulated), simulated, tuple(warnings))
+                rows.append((name, measure, method, value, low, high, gap, agrees))
+    table = pd.DataFrame(rows, columns=["class", "measure", "method", "value", "low", "high", "error", "agrees"])
+    verdict = " ".join(_verdict(table, simulated.simulation, reference))
+    return Verification(verdict, reference, table, goals.simulated_goal_table(simulated), simulated, tuple(warnings))
 
 
 def simulated_points(axis: Axis, loads: Sequence[float], seed: int = 1, *, progress: Progress = None) -> pd.DataFrame:
@@ -127,27 +117,23 @@ def spread_loads(axis: Axis, end: float) -> list[float]:
     return sorted(loads)
 
 
-def _verdict(table: pd.DataFrame, solutions: dict[str, Solution]) -> Iterator[str]:
-    simulation = solutions["simulation"].simulation
-    assert simulation is not None
+def _verdict(table: pd.DataFrame, simulation: Simulation, reference: str) -> Iterator[str]:
     if table.empty:
         yield "There is no load, so there is nothing to compare."
         return
+    worst = table["error"].abs().groupby(table["method"]).max()
+    against = wording.method_used(reference, exact=True)
     if not simulation.settled:
-        yield "The simulation did not settle, so treat its figures with care."
-    exact: list[str] = [method for method in ("mva", "markov") if method in solutions]
-    for method in exact:
-        own = table[table["method"] == method]
-        if own["agrees"].all():
-            yield f"{wording.method_title(method)} agrees with the simulation."
-        else:
-            gap = wording.percentage(own["error_from_simulation"].abs().max())
-            yield f"{wording.method_title(method)} is up to {gap} from the simulation: more than chance explains."
-    reference = exact[-1] if exact else "simulation"
-    truth = table["value"][table["method"] == reference].to_numpy()
-    against = wording.method_used(reference, exact=True) + ("" if exact else f" (itself ±{simulation.precision:.1%})")
-    for method in (own for own in solutions if own in ("linearizer", "schweitzer")):
-        worst = abs(table["value"][table["method"] == method].to_numpy() / truth - 1).max() if truth.all() else math.nan
-        yield f"{wording.method_title(method)} is within {max(worst, 1e-4):.2%} of {against}."
-    if len(solutions) == 1:
+        yield "The simulation did not settle, so it confirms nothing."
+    elif reference != "simulation" and table["agrees"][table["method"] == reference].all():
+        yield f"The simulation agrees with {against}."
+    elif reference != "simulation":
+        gap = wording.percentage(worst["simulation"])
+        yield f"The simulation is up to {gap} from {against}, which is more than chance explains: run it for longer."
+    else:
+        against += f" (itself ±{simulation.precision:.1%})"
+    for method in (method for method in METHOD_NAMES if method in worst and method != reference):
+        closeness = "matches" if worst[method] < 1e-7 else f"is within {max(worst[method], 1e-4):.2%} of"
+        yield f"{wording.method_title(method)} {closeness} {against}."
+    if len(worst) == 1:
         yield "Only simulation can solve this model, so there is nothing to compare it with."

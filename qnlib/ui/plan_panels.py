@@ -44,8 +44,8 @@ def _goal_status(system: Model, key: str) -> None:
     if (checked := jobs.result(key, check_goals, system)) is not None:
         show.table(study_tables.goal_status_table(system, checked), key)
         how = (
-            "Percentiles are simulated."
-            if any(goal.percentile for goal in system.goals)
+            "A value with ± is simulated."
+            if checked["margin"].notna().any()
             else "These values are interpolated or approximate."
         )
         show.notes([] if checked["exact"].all() else [how])

@@ -49,12 +49,7 @@ def comparison(found: Verification) -> None:
     model = found.simulated.model
     show.table(study_tables.verification_table(model, found), "verification")
     with st.container(horizontal=True, vertical_alignment="center"):
-        st.caption(
-            "After ± stands the 95% confidence interval. In brackets is the error against "
-            + study_tables.reference_name(found)
-            + ".",
-            width="stretch",
-        )
+        st.caption(study_tables.verification_note(found), width="stretch")
         show.download("CSV", found.table.copy, "verification")
     if model.goals:
         st.markdown("**Goals, by simulation**")

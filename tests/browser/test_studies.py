@@ -107,7 +107,7 @@ def test_verify_a_model_and_lay_simulated_points_over_its_curve(dashboard):
     model = json.loads((ROOT / "sample_models/05_memory_limited_timesharing.json").read_text(encoding="utf-8"))
     model["goals"] = [{"measure": "response_time", "class": "users", "percentile": 95, "limit": 500}]
     dashboard.upload("goal.json", json.dumps(model).encode()).go_to("Verify").click("Verify")
-    dashboard.sees("Global balance agrees with the simulation")
+    dashboard.sees("The simulation agrees with global balance")
     assert dashboard.cells("table-goals")[0][1].startswith("✓ met")
     dashboard.page.get_by_text("Simulate at several loads").click()
     expect(dashboard.page.locator(".st-key-verify_throughput .errorbar")).to_have_count(7)
