@@ -107,14 +107,14 @@ def test_a_constant_time_has_that_time_as_every_percentile():
     assert found.simulation.percentiles["value"].tolist() == pytest.approx([1] * 4)
 
 
-def coverage(load, runs, precision):
-    rows = pd.concat(response_times(simulated(one_queue(load), seed=seed, precision=precision)) for seed in range(runs))
+def coverage(load, seeds, precision):
+    rows = pd.concat(response_times(simulated(one_queue(load), seed=seed, precision=precision)) for seed in seeds)
     return ((rows["low"] <= 1 / (1 - load)) & (1 / (1 - load) <= rows["high"])).mean()
 
 
 def test_intervals_cover_the_truth():
     # Sixty runs of a true 95% cover at least 52 times, 99.7% of the time. The benchmark makes hundreds.
-    assert coverage(0.5, 60, 0.02) >= 52 / 60
+    assert coverage(0.5, range(60), 0.02) >= 52 / 60
     assert stats.t.ppf(0.975, experiment.REPLICATIONS - 1) == pytest.approx(experiment.STUDENT_T)
 
 

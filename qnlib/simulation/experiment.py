@@ -20,6 +20,8 @@ from qnlib.simulation.replication import Replication, Totals, advanced, started
 
 REPLICATIONS = 24
 STUDENT_T = 2.0686576104190486  # the 97.5th percentile, with 23 degrees of freedom
+# Stopping when the interval is narrow, on skewed queue lengths, makes plain intervals cover only about 93% of the time.
+STOPPING_ALLOWANCE = 1.08
 WARM_UP = 0.25
 GROWTH = 2**0.5
 FIRST_EVENTS, MOST_EVENTS_IN_A_TASK = 500, 1_000_000
@@ -92,7 +94,7 @@ def experiment(
 
 def half_width(leaving_out_each: Floats) -> Floats:
     """Of a 95% interval, by the jackknife, which suits ratios and percentiles as well as means."""
-    return np.asarray(STUDENT_T * np.sqrt(REPLICATIONS - 1) * leaving_out_each.std(axis=0))
+    return np.asarray(STOPPING_ALLOWANCE * STUDENT_T * np.sqrt(REPLICATIONS - 1) * leaving_out_each.std(axis=0))
 
 
 def without_each(values: Floats) -> Floats:
