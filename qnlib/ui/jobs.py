@@ -53,7 +53,11 @@ class Job:
 
 
 def result(name: str, study: Callable[..., T], *arguments: Any, **options: Any) -> T | None:
-    """The study's answer, or None after showing its progress or error. It runs again only for other arguments."""
+    """The study's answer, or None after showing its progress or error. It runs again only for other arguments.
+
+    Never call this inside a fragment. The progress bar's timer would outlive that fragment's rerun, and write to a
+    place that is gone, which blanks the page.
+    """
     running: dict[str, Job] = session.current().jobs
     job, call = running.get(name), (study, arguments, options)
     if job is None or job.call != call:
@@ -61,13 +65,13 @@ def result(name: str, study: Callable[..., T], *arguments: Any, **options: Any) 
             job.stop()
         job = running[name] = Job(call)
         job.done.wait(WAIT_SECONDS)
-    place = st.empty()
+    place = st.container()
     if job.stopped:
         with place.container(horizontal=True, vertical_alignment="center"):
             st.caption("Stopped.", width="content")
             st.button("Run again", key=f"again-{name}", on_click=_forget, args=(name,))
     elif not job.done.is_set():
-        with place.container():
+        with place:
             _watch(name, job)
     elif isinstance(job.error, ModelError):
         with place:

@@ -11,7 +11,6 @@ from qnlib.ui import choices, jobs, show, view
 CURVE_POINTS, MAP_POINTS = 61, 21
 
 
-@st.fragment
 def sweep_panel(model: Model) -> None:
     with st.container(horizontal=True):
         system = view.system_choice(model, "In")

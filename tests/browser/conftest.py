@@ -7,7 +7,7 @@ from playwright.sync_api import expect, sync_playwright
 
 from tests.browser.driver import Dashboard, serving
 
-PATIENCE = 20_000
+PATIENCE = 45_000  # the first simulation compiles its loop
 
 
 @pytest.fixture(scope="session")
@@ -31,7 +31,7 @@ def server(browser):
 @pytest.fixture
 def visit(browser):
     """Opens an address as a new visitor."""
-    contexts = []
+    contexts, errors = [], []
 
     def open_page(address):
         context = browser.new_context(
@@ -40,12 +40,14 @@ def visit(browser):
         contexts.append(context)
         context.set_default_timeout(PATIENCE)
         page = context.new_page()
+        page.on("pageerror", lambda error: errors.append(error))
         page.goto(address)
         return Dashboard(page).settled()
 
     yield open_page
     for context in contexts:
         context.close()
+    assert errors == []
 
 
 @pytest.fixture
