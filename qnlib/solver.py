@@ -103,7 +103,7 @@ def solve_at(model: Model, network: Network, loads: Floats, method: str) -> Resu
         exact = not (populations % 1).any()
         warnings += [] if exact else [INTERPOLATED]
     elif not exact:
-        reason = " An exact solution would be slow; choose exact MVA to get one." if method == "auto" else ""
+        reason = " An exact solution would be slow." if method == "auto" else ""
         warnings.append(f"These results are approximate ({METHOD_NAMES[used]}).{reason}")
         warnings += [
             f"Approximations can be off by tens of percent at center {shown(model.centers[k].name)}, whose speed "

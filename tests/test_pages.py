@@ -76,6 +76,11 @@ def test_odd_models_draw_on_every_axis(system):
     assert charts(page(app, "results"))
 
 
+def test_approximate_headline_figures_say_so():
+    assert "approximate" in opened(ODD["wide"]).metric[0].delta
+    assert not opened(ODD["only delay"]).metric[0].delta
+
+
 def test_a_saturated_model_names_the_center_and_still_draws():
     app = opened(one_class(transaction("api", 3), {"cpu": 0.5}))
     assert "is saturated" in app.error[0].value

@@ -70,6 +70,7 @@ def _figures(seen: View, *, compare: bool) -> Solution | None:
         for measure, text in figures.items():
             truth = math.nan if exact is None else exact.classes[measure].iloc[seen.axis.c]
             error_text = wording.error_against_exact(own[measure], truth)
+            error_text = error_text or (None if solution.exact else wording.method_used(solution.method, exact=False))
             label = measure.replace("_", " ").capitalize()
             label += f" at {wording.load(seen.axis, seen.load)}" if measure == "throughput" else ""
             st.metric(label, show.plain(text), error_text, delta_color="off", delta_arrow="off")
