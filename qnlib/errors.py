@@ -40,6 +40,11 @@ def abridged(messages: Sequence[str]) -> list[str]:
     return [*messages[:MOST_PROBLEMS_SHOWN], *([f"… and {hidden:,} more."] if hidden > 0 else [])]
 
 
+def capitalized(text: str) -> str:
+    """Unlike str.capitalize, it leaves the rest alone: names and "MVA" keep their case."""
+    return text[:1].upper() + text[1:]
+
+
 def shown(value: object) -> str:
     """A user's value as a model file would spell it, cut to fit in a message."""
     if isinstance(value, float):

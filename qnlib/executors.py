@@ -45,6 +45,11 @@ def mapped(
     return results
 
 
+def part_of(progress: Progress, first: float, last: float) -> Progress:
+    """For one step of some work, which takes it from the share `first` to `last`."""
+    return progress and (lambda share: progress(first + share * (last - first)))
+
+
 def use_cluster(address: str) -> None:
     """Make a Dask scheduler the default for this process."""
     _cluster(address)

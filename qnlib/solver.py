@@ -131,9 +131,8 @@ def check_capacity(model: Model, network: Network, loads: Floats) -> None:
     """Raise if open classes saturate a center, naming it and the highest rate that fits."""
     if not network.saturated(loads).any():
         return
-    work = network.open_work(loads)
-    k = int(np.argmax(work / network.capacities))
-    busiest = work[k] / network.capacities[k]
+    offered = network.offered(loads)
+    k, busiest = int(offered.argmax()), offered.max()
     scale = saturation(model, network, loads * ~network.is_open, loads * network.is_open) or 0.0
     arriving = np.flatnonzero(network.is_open & (loads > 0))
     fits = " and ".join(
@@ -154,7 +153,7 @@ def saturation(model: Model, network: Network, start: Floats, direction: Floats)
 
     def room(t: float) -> float:
         ((grown, loads),) = networks_at(model, network, (start + t * direction)[None])
-        return 1 - float((grown.open_work(loads[0]) / grown.capacities).max())
+        return 1 - float(grown.offered(loads[0]).max())
 
     added = network.open_work(direction)
     if not added[~network.is_delay].any() or room(0) <= 0:

@@ -3,6 +3,7 @@
 import math
 
 from qnlib.arrays import loads_of, network_of
+from qnlib.errors import capitalized
 from qnlib.model import units
 from qnlib.model.model import Model
 from qnlib.model.parts import CustomerClass
@@ -64,8 +65,7 @@ def measure_title(measure: str, unit: str) -> str:
 
 
 def method_title(method: str) -> str:
-    name = (METHOD_NAMES | PROCESS_METHODS)[method]
-    return name[0].upper() + name[1:]
+    return capitalized((METHOD_NAMES | PROCESS_METHODS)[method])
 
 
 def axis_title(axis: Axis) -> str:

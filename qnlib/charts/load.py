@@ -12,6 +12,7 @@ from qnlib import wording
 from qnlib.charts import style
 from qnlib.charts.goal_lines import goal_limits, mark_goals, with_goals
 from qnlib.charts.simulated import estimates
+from qnlib.errors import capitalized
 from qnlib.studies.axes import Axis
 from qnlib.studies.curves import Curve
 
@@ -76,14 +77,14 @@ def marker(load: float, value: float, colour: str) -> go.Scatter:
 def load_layout(curve: Curve, axis: Axis, title: str, top: float, height: int, load: float) -> dict[str, Any]:
     """The frame of any chart against load: the current load, N* and saturation are marked."""
     end = float(curve.points["load"].max())
-    shapes, notes = [upright(load, {"color": style.faded(style.colour(axis.c), 0.5), "width": 1})], []
+    shapes, notes = [style.upright(load, {"color": style.faded(style.colour(axis.c), 0.5), "width": 1})], []
     knee, saturation = curve.bottlenecks.n_star if axis.counts_customers else None, axis.saturation
     if knee and knee < end:
-        shapes.append(upright(knee, {"color": style.GREY, "width": 1, "dash": "dot"}))
-        notes.append(note(knee, f"N* = {wording.figure(knee, 3)}", "left" if knee < 0.8 * end else "right"))
+        shapes.append(style.upright(knee, {"color": style.GREY, "width": 1, "dash": "dot"}))
+        notes.append(style.note(knee, f"N* = {wording.figure(knee, 3)}", "left" if knee < 0.8 * end else "right"))
     if saturation and saturation < end:
         shapes.append(_shaded(saturation, end))
-        notes.append(note(saturation, f"Saturated from {wording.figure(saturation)}", "right"))
+        notes.append(style.note(saturation, f"Saturated from {wording.figure(saturation)}", "right"))
         notes[-1].update(y=0, yanchor="bottom")  # the curves leave through the top
     if axis.kind == "mix":  # saturated at either end, or at both
         points = zip(curve.points["load"].tolist(), curve.points["throughput"].isna().tolist(), strict=True)
@@ -91,7 +92,7 @@ def load_layout(curve: Curve, axis: Axis, title: str, top: float, height: int, l
             if full:
                 loads = [at for at, _ in run]
                 shapes.append(_shaded(loads[0], loads[-1]))
-                notes.append(note(loads[0], "Saturated", "left"))
+                notes.append(style.note(loads[0], "Saturated", "left"))
     return style.layout(
         height,
         xaxis=style.axis(wording.axis_title(axis), end * 1.01),
@@ -122,8 +123,7 @@ def throughput_top(curve: Curve, secondary: list[float]) -> float:
 
 
 def _name(curve: Curve) -> str:
-    name = wording.method_used(curve.method, curve.exact)
-    return name[0].upper() + name[1:]
+    return capitalized(wording.method_used(curve.method, curve.exact))
 
 
 def line_trace(x: Any, y: Any, name: str, line: dict[str, Any], **settings: Any) -> go.Scatter:
@@ -170,13 +170,5 @@ def _secondary(curve: Curve, axis: Axis, measure: str, center: str, ceiling: flo
     return line_trace(loads, values, f"Limit of {style.label(center)}", line)
 
 
-def upright(load: float, line: dict[str, Any]) -> dict[str, Any]:
-    return {"type": "line", "x0": load, "x1": load, "y0": 0, "y1": 1, "yref": "paper", "line": line, "layer": "below"}
-
-
 def _shaded(first: float, last: float) -> dict[str, Any]:
-    return upright(first, {"width": 0}) | {"type": "rect", "x1": last, "fillcolor": SATURATED}
-
-
-def note(load: float, words: str, anchor: str) -> dict[str, Any]:
-    return {"x": load, "y": 1, "yref": "paper", "text": words, "showarrow": False, "xanchor": anchor, "yanchor": "top"}
+    return style.upright(first, {"width": 0}) | {"type": "rect", "x1": last, "fillcolor": SATURATED}

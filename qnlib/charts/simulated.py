@@ -52,18 +52,9 @@ def histogram_chart(simulation: Simulation, class_name: str, position: int, unit
             300,
             xaxis=style.axis(wording.measure_title("response_time", unit), edges[-1]),
             yaxis=style.axis("Share of requests", tickformat="~p"),
-            shapes=[
-                {"type": "line", "x0": at, "x1": at, "y0": 0, "y1": 1, "yref": "paper", "line": line} for at in shown
-            ],
+            shapes=[style.upright(at, line) | {"layer": "above"} for at in shown],
             annotations=[
-                {
-                    "x": at,
-                    "y": 1 - 0.08 * row,
-                    "yref": "paper",
-                    "text": f"{percent:g}%",
-                    "showarrow": False,
-                    "xanchor": "left",
-                }
+                style.note(at, f"{percent:g}%", "left") | {"y": 1 - 0.08 * row}
                 for row, (percent, at) in enumerate(shown.items())
             ],
             bargap=0.05,

@@ -51,3 +51,11 @@ def layout(height: int, **settings: Any) -> dict[str, Any]:
         "legend": {"orientation": "h", "x": 0, "y": 1, "yanchor": "bottom", "traceorder": "normal"},
         "hoverlabel": {"namelength": -1},
     } | settings
+
+
+def upright(x: float, line: dict[str, Any]) -> dict[str, Any]:
+    return {"type": "line", "x0": x, "x1": x, "y0": 0, "y1": 1, "yref": "paper", "line": line, "layer": "below"}
+
+
+def note(x: float, words: str, anchor: str) -> dict[str, Any]:
+    return {"x": x, "y": 1, "yref": "paper", "text": words, "showarrow": False, "xanchor": anchor, "yanchor": "top"}

@@ -63,9 +63,9 @@ def sweep_chart(
         HEIGHT + 20,
         xaxis=style.axis(title, 1.02 * rows["x"].max()),
         yaxis=style.axis(wording.measure_title(measure, model.time_unit), top),
-        shapes=[load.upright(at, {"color": style.GREY, "width": 1}) for at in marks.values()],
+        shapes=[style.upright(at, {"color": style.GREY, "width": 1}) for at in marks.values()],
         annotations=[
-            load.note(at, words, "left") | {"y": 1 - 0.07 * row} for row, (words, at) in enumerate(marks.items())
+            style.note(at, words, "left") | {"y": 1 - 0.07 * row} for row, (words, at) in enumerate(marks.items())
         ],
         hovermode="x unified",
     )
@@ -82,14 +82,15 @@ def heat_map(
         return _of(table, measure, subject).pivot(index="y", columns="x", values="value")
 
     values = grid(measure, subject)
+    top = _calm_top(values.stack())
     place = {"x": values.columns.tolist(), "y": values.index.tolist()}
     title = wording.measure_title(measure, model.time_unit)
     traces = [
         go.Heatmap(
             **place,
             z=values.replace({np.nan: None}).to_numpy().tolist(),
-            zmin=float(np.nanmin(values.to_numpy(float), initial=_calm_top(values.stack()))),
-            zmax=_calm_top(values.stack()),
+            zmin=float(np.nanmin(values.to_numpy(float), initial=top)),
+            zmax=top,
             colorscale=[[0, "#eef5fb"], [0.5, "#7db7e3"], [1, "#12507f"]],
             colorbar={"title": {"text": title, "side": "right"}, "thickness": 14, "exponentformat": "power"},
             hovertemplate=f"%{{x}}, %{{y}}: %{{z:{style.NUMBER}}}<extra></extra>",

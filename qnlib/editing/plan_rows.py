@@ -2,7 +2,7 @@
 
 from pydantic import ValidationError
 
-from qnlib.errors import Problem
+from qnlib.errors import Problem, capitalized
 from qnlib.model import messages
 from qnlib.model.changes import AMOUNTS, Upgrade
 from qnlib.model.fields import Document, Part
@@ -59,5 +59,5 @@ def _fault(section: str, content: Document, earlier: list[Document]) -> str | No
         SECTIONS[section].model_validate(content)
     except ValidationError as error:
         message = messages.problems(error, content, SECTIONS[section])[0].message
-        return message.removeprefix("Change 1: ")[:1].upper() + message.removeprefix("Change 1: ")[1:]
+        return capitalized(message.removeprefix("Change 1: "))
     return None

@@ -7,7 +7,7 @@ from typing import Any
 from pydantic import ValidationError
 from pydantic_core import ErrorDetails
 
-from qnlib.errors import Problem, shown, suggestion
+from qnlib.errors import Problem, capitalized, shown, suggestion
 from qnlib.model.fields import Part
 
 ROW_WORDS = {
@@ -98,8 +98,7 @@ def _place(path: tuple[int | str, ...], document: Mapping[str, Any]) -> str:
         elif not (isinstance(node, dict) and node.get("op") == step):
             node = node.get(step) if isinstance(node, dict) else None
             parts.append(_words(step))
-    place = ": ".join(parts)
-    return place[:1].upper() + place[1:]
+    return capitalized(": ".join(parts))
 
 
 def _words(key: int | str) -> str:

@@ -11,7 +11,7 @@ from qnlib.charts import plan as plan_charts
 from qnlib.charts import results
 from qnlib.charts.what_if import scenario_chart
 from qnlib.errors import ModelError
-from qnlib.executors import Progress
+from qnlib.executors import Progress, part_of
 from qnlib.model.model import Model
 from qnlib.model.overhead import restated
 from qnlib.solver import solve
@@ -22,7 +22,6 @@ from qnlib.studies.goal_seek import most_load
 from qnlib.studies.goals import applies, check_goals
 from qnlib.studies.growth import forecast
 from qnlib.studies.plans import cheapest_plan
-from qnlib.studies.progress import part_of
 from qnlib.studies.sensitivity import sensitivity
 
 MOST_CLASSES_DRAWN = 4

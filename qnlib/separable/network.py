@@ -39,6 +39,10 @@ class Network:
         """The work that open classes bring each center in a unit of time."""
         return loads[..., self.is_open] @ self.demands[self.is_open]
 
+    def offered(self, loads: Floats) -> Floats:
+        """That work as a share of each center's capacity."""
+        return self.open_work(loads) / self.capacities
+
     def saturated(self, loads: Floats) -> Flags:
         """Whether each center gets more open work than it can do."""
         return self.open_work(loads) >= self.capacities * SATURATION

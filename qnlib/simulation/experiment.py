@@ -14,7 +14,7 @@ import numpy as np
 
 from qnlib import limits
 from qnlib.errors import ModelError
-from qnlib.executors import Progress, mapped
+from qnlib.executors import Progress, mapped, part_of
 from qnlib.process import Floats, Process, whole_populations
 from qnlib.simulation.replication import Replication, Totals, advanced, started
 
@@ -60,14 +60,15 @@ def experiment(
     ]
     until, share = (FIRST_EVENTS + customers) / _most_event_rate(process), 0.0
     marks: list[tuple[float, Totals]] = [(0.0, _totals(runs, weights))]
+    needed, shortest = _least_completions(process, precision), process.demands.sum(axis=1).min()
     found, began, precise = None, None, 0
     while True:
-        if until * np.finfo(float).eps > precision * process.demands.sum(axis=1).min():
+        if until * np.finfo(float).eps > precision * shortest:
             raise ModelError(
                 "Requests are so short beside the time between them that the clock cannot tell them apart. Use MVA."
             )
         tasks = [(run, until) for run in runs]
-        runs = mapped(advanced, tasks, executor, progress and (lambda _, done=share: progress(done)))  # type: ignore[misc]
+        runs = mapped(advanced, tasks, executor, part_of(progress, share, share))
         began = began or time.monotonic()  # the first round may include compiling
         if any(run.overflowed for run in runs):
             if found is None:
@@ -76,7 +77,7 @@ def experiment(
         now = (until, _totals(runs, weights))
         while len(marks) > 1 and marks[1][0] <= WARM_UP * until * (1 + 1e-9):
             del marks[0]
-        found = _judged(process, runs, marks, now, precision)
+        found = _judged(process, runs, marks, now, precision, needed)
         elapsed = time.monotonic() - began
         # Stopping at the first narrow interval would favour those that are narrow by luck, so it must hold twice.
         precise = precise + 1 if found.settled and found.precision <= precision else 0
@@ -150,6 +151,7 @@ def _judged(
     marks: list[tuple[float, Totals]],
     now: tuple[float, Totals],
     wanted: float,
+    needed: Floats,
 ) -> Experiment:
     rates, loaded = _between(marks[0], now), np.array([part.load > 0 for part in process.classes])
     flows, queues = without_each(rates.completions)[:, loaded], without_each(rates.areas.sum(axis=2))[:, loaded]
@@ -171,7 +173,7 @@ def _judged(
         precision=float(reached),
         settled=bool(
             marks[0][0] > 0
-            and (seen >= _least_completions(process, wanted))[loaded].all()
+            and (seen >= needed)[loaded].all()
             and reached <= max(WIDEST_TRUSTED, wanted)
             and not (moving.any() or remembers)
         ),

@@ -11,7 +11,7 @@ import pandas as pd
 from qnlib import wording
 from qnlib.arrays import loads_of, network_of
 from qnlib.change_wording import measure_value
-from qnlib.errors import ModelError, SaturationError, shown
+from qnlib.errors import ModelError, SaturationError, capitalized, shown
 from qnlib.executors import Progress
 from qnlib.model.model import Model, takes_model, without_alternatives
 from qnlib.model.modify import modify
@@ -164,8 +164,7 @@ def _bottleneck(case: Case) -> tuple[str | None, float]:
         return (wording.listed(busiest.centers), busiest.used) if busiest else (None, math.nan)
     if case.model is None:
         return None, math.nan
-    network = network_of(case.model)
-    offered = network.open_work(loads_of(case.model)) / network.capacities
+    offered = network_of(case.model).offered(loads_of(case.model))
     return case.model.centers[offered.argmax()].name, float(offered.max())
 
 
@@ -239,5 +238,4 @@ def _class_sentence(row: dict[Any, Any], unit: str, *, several: bool, compared: 
             verb = f"{'rises' if change > 0 else 'falls'} by {wording.percentage(abs(change))}, to"
         parts.append(f"{measure.replace('_', ' ')} {verb} {value}")
     lead = f"Worse for {row['class']}: " if row["worse"] else f"For {row['class']}, " if several else ""
-    sentence = f"{lead}{'; '.join(parts)}."
-    return sentence[0].upper() + sentence[1:]
+    return capitalized(f"{lead}{'; '.join(parts)}.")

@@ -131,7 +131,7 @@ def _absences(model: Model, runs: list[tuple[Network, Floats]], c: int) -> Itera
     """Why a part of the curve or a band is missing."""
     for network, loads in runs:
         if (full := network.saturated(loads).any(axis=1)).any():
-            fullest = (network.open_work(loads[full][0]) / network.capacities).argmax()
+            fullest = network.offered(loads[full][0]).argmax()
             yield f"The curve has no results at the loads that saturate {shown(model.centers[fullest].name)}."
             break
     network = runs[0][0]

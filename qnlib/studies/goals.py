@@ -133,8 +133,7 @@ def cause(model: Model, results: Results, g: int) -> tuple[str | None, str]:
     """The center to blame for missing goal `g`, and a clause that says why."""
     goal, measures = model.goals[g], results.measures
     if math.isnan(measures.throughput[0, 0]):
-        network = network_of(model)
-        center = model.centers[(network.open_work(loads_of(model)) / network.capacities).argmax()].name
+        center = model.centers[network_of(model).offered(loads_of(model)).argmax()].name
         return center, f"{center} is saturated"
     if goal.measure == "utilization":
         return goal.subject, f"{goal.subject} is too busy"

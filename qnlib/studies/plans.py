@@ -18,14 +18,14 @@ import pandas as pd
 from qnlib import limits, wording
 from qnlib.arrays import loads_of, network_of
 from qnlib.errors import ModelError, shown
-from qnlib.executors import Progress, mapped
+from qnlib.executors import Progress, mapped, part_of
 from qnlib.model.fields import Document
 from qnlib.model.model import Model, takes_model, without_alternatives
 from qnlib.model.modify import modify
 from qnlib.separable import bounds
 from qnlib.studies import goals
 from qnlib.studies.bottlenecks import class_index
-from qnlib.studies.progress import checked_count, part_of, tracked
+from qnlib.studies.progress import checked_count, tracked
 from qnlib.studies.upgrade_sets import Counts, Shop
 
 # Sets are judged this many at a time, against what was known before them, whichever executor runs them.
@@ -159,10 +159,7 @@ class _Judge(NamedTuple):
         )
         shortfall = float(np.nansum(np.maximum(goals.shortfalls(system, found.measures), 0)))
         if math.isinf(shortfall):  # less overload is nearer, and any of it is further than the worst miss
-            network = network_of(system)
-            shortfall = 1e12 * float(
-                np.maximum(network.open_work(loads_of(system)) / network.capacities - 0.9, 0).sum()
-            )
+            shortfall = 1e12 * float(np.maximum(network_of(system).offered(loads_of(system)) - 0.9, 0).sum())
         # Doing away with a class's customers is no way to meet its goal.
         shortfall += sum(not goals.applies(system, goal) for goal in goals.searchable(self.baseline) if goal.class_name)
         return _Trial(

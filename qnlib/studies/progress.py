@@ -26,8 +26,3 @@ def checked_share(what: str, value: object) -> float:
     if isinstance(value, bool) or not isinstance(value, int | float) or not 0 <= value < 1:
         raise ModelError(f"The {what} is {shown(value)}. It must be from 0 to below 1: 0.1 means ±10%.")
     return float(value)
-
-
-def part_of(progress: Progress, first: float, last: float) -> Progress:
-    """For one step of a study, which takes it from the share `first` to `last`."""
-    return progress and (lambda share: progress(first + share * (last - first)))

@@ -9,14 +9,13 @@ import pandas as pd
 
 from qnlib import wording
 from qnlib.errors import ModelError, SaturationError
-from qnlib.executors import Progress
+from qnlib.executors import Progress, part_of
 from qnlib.model.model import Model, takes_model
 from qnlib.solution import Simulation, Solution
 from qnlib.solver import METHOD_NAMES, solve
 from qnlib.studies import goals
 from qnlib.studies.axes import Axis
 from qnlib.studies.curves import MEASURES
-from qnlib.studies.progress import part_of
 
 QUICK_STATES = 100_000
 # One true value in twenty lies outside its 95% interval. Only one in a thousand lies this many half-widths away.
