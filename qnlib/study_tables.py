@@ -214,12 +214,10 @@ def center_inputs(model: Model) -> pd.DataFrame:
 
 def _verdict(model: Model, row: dict[Any, Any]) -> str:
     value = f": {measure_value(row['measure'], row['value'], model.time_unit)}" if math.isfinite(row["value"]) else ""
-    margin = (
-        f" ± {wording.figure(row['margin'] * (100 if row['measure'] == 'utilization' else 1), 2)}"
-        if row.get("margin", 0) > 0
-        else ""
-    )
-    return MARKS[row["status"]] + value + margin
+    if row.get("margin", 0) > 0:
+        margin = float(f"{row['margin']:.2g}")
+        value += f" ± {measure_value(row['measure'], margin, model.time_unit)}"
+    return MARKS[row["status"]] + value
 
 
 def _by_scenario(table: pd.DataFrame, column: str) -> pd.DataFrame:
