@@ -69,7 +69,13 @@ def solve(
     method: Annotated[
         str, typer.Option(help="auto, mva (exact), linearizer, schweitzer, markov or simulation.")
     ] = "auto",
-    variability: Annotated[str, typer.Option(help="How to treat variable service times: auto.")] = "auto",
+    variability: Annotated[
+        str,
+        typer.Option(
+            help="How to treat variable service times: auto, standard, simple_interpolation, interpolation, "
+            "decomposition, amva_decomp or amva_decomp_bursty."
+        ),
+    ] = "auto",
     scenario: Scenario = None,
     seed: Annotated[int, typer.Option(help="Of a simulation.")] = 1,
     precision: Annotated[float, typer.Option(help="A simulation stops at intervals of ± this share.")] = 0.01,

@@ -8,7 +8,7 @@ from qnlib.model.fields import Document
 
 CLASS_REFERENCES = ("class", "classes")
 CENTER_REFERENCES = ("center", "centers", "cpu", "from", "to")
-REFERRING_SECTIONS = ("memory", "paging", "overhead", "scenarios", "goals", "upgrades")
+REFERRING_SECTIONS = ("memory", "paging", "overhead", "scenarios", "goals", "upgrades", "measured")
 
 
 def renamed(document: Document, classes: Mapping[str, str], centers: Mapping[str, str]) -> Document:
@@ -53,9 +53,9 @@ def in_unit(document: Document, unit: str) -> Document:
 
     def meaning(node: Document, key: str) -> str:
         """The field whose unit a general key such as "value" has."""
-        if key == "value":
+        if key == "value" and "measure" not in node:
             return str(node.get("field"))
-        if key == "limit":
+        if key in ("limit", "value"):
             return {"response_time": "time", "throughput": "arrival_rate"}.get(node.get("measure", ""), key)
         return "arrival_rate" if key == "load" and node.get("class") in open_classes else key
 

@@ -18,6 +18,7 @@ ROW_WORDS = {
     "memory": "memory domain",
     "paging": "paging entry",
     "goals": "goal",
+    "measured": "measurement",
     "upgrades": "upgrade",
     "overhead": "overhead entry",
     "rate_multipliers": "rate multiplier",

@@ -13,6 +13,7 @@ from qnlib.errors import InvalidModelError, ModelError, Problem, shown, unknown
 from qnlib.model import messages, units
 from qnlib.model.changes import Scenario, Upgrade
 from qnlib.model.fields import ByName, Document, Part, Text
+from qnlib.model.measured import Measurement
 from qnlib.model.parts import Center, CustomerClass, Demand, DemandEntry, Goal, MemoryDomain, Overhead, Paging, Routing
 from qnlib.model.routing import central_server, in_order, routed_visits
 
@@ -42,6 +43,7 @@ class Model(Part):
     scenarios: tuple[Scenario, ...] = ()
     goals: tuple[Goal, ...] = ()
     upgrades: tuple[Upgrade, ...] = ()
+    measured: tuple[Measurement, ...] = ()
 
     @classmethod
     def from_dict(cls, document: Mapping[str, Any]) -> Self:
