@@ -28,7 +28,7 @@ def plain_network(model: Model) -> Network:
         given = services(model, part.name)
         row[[column[center] for center in given]] = [visits * time for visits, time in given.values()]
     demands *= _overhead_factors(model, loads_of(model))
-    speeds = [center.rate_multipliers or range(1, center.servers + 1) for center in model.centers]
+    speeds = [center.speeds for center in model.centers]
     rates = {k: np.array(speed, dtype=float) for k, speed in enumerate(speeds) if len(speed) > 1}
     return Network(
         demands=demands,

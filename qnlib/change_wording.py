@@ -79,3 +79,16 @@ def _sentence(change: Change, unit: str) -> str:
             return f"Remove the class {change.class_name}"
         case ops.RemoveCenter():
             return f"Remove the center {change.center}"
+        case ops.SetPaths():
+            ways = " or ".join(" > ".join(path) for path in change.paths) or "no path"
+            how = f", with {change.reconnect} reconnection" if change.reconnect else ""
+            return f"Connect {listed(list(change.centers))} through {ways}{how}"
+        case ops.AddPathElement():
+            whose = f", for {listed(list(change.centers))}" if change.centers else ""
+            return f"Add {change.name} {'in place of' if change.instead else 'beside'} {change.like}{whose}"
+        case ops.LimitMemory():
+            return f"Admit at most {figure(change.capacity)} at once to {change.name}"
+        case ops.Group():
+            return f"Solve {listed(list(change.centers))} as the one center {change.name}"
+        case ops.SpreadLoad():
+            return f"Multiply the swings of the load by {figure(change.factor)}" if change.factor else "Steady the load"

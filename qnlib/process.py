@@ -5,15 +5,17 @@ The simulator and global balance both start from this, and from nothing in the a
 
 import itertools
 import math
-from collections.abc import Iterator
 from typing import NamedTuple
 
 import numpy as np
 from numpy.typing import NDArray
 
-from qnlib.errors import InvalidModelError, ModelError, Problem, shown
-from qnlib.model.model import Model, routing_of, services
+from qnlib.errors import ModelError, shown
+from qnlib.model.conflicts import check_subsystems
+from qnlib.model.levels import levels_at
+from qnlib.model.model import Model, path_elements, routing_of, services
 from qnlib.model.parts import Center, CustomerClass, Demand
+from qnlib.model.subsystems import InputOutput, MemoryDomain
 
 Floats = NDArray[np.float64]
 
@@ -33,11 +35,35 @@ class Station(NamedTuple):
     discipline: str  # a center's, or "delay"
     servers: int  # how many are served at once under a queueing discipline
     multipliers: tuple[float, ...] | None  # at a load-dependent center
+    interference: float = 0.0
+
+    def pace(self, present: int) -> float:
+        """The speed of each busy server."""
+        return 1 / (1 + self.interference * (min(present, self.servers) - 1))
 
 
 class Domain(NamedTuple):
     capacity: int
     by_priority: bool
+    swap_center: int  # -1 for none
+    swap_time: float
+    dedicated: bool
+
+
+class Disk(NamedTuple):
+    paths: tuple[tuple[int, ...], ...]  # of elements
+    rotation: float  # 0 if it holds its path through the latency
+    dynamic: bool
+    hit_chance: float
+    parts: dict[int, tuple[float, float]]  # by class: the shares of a visit's time that are latency and transfer
+
+
+class Faults(NamedTuple):
+    cpu: int
+    center: int
+    time: float
+    frames: float
+    lifetime: Floats  # points × (frames, time), rising
 
 
 class Process(NamedTuple):
@@ -47,6 +73,10 @@ class Process(NamedTuple):
     domain_of: tuple[int, ...]  # by class; -1 for none
     routes: Floats  # classes × (centers, then the start) × centers. What a row leaves short of 1 completes
     times: dict[tuple[int, int], tuple[Branch, ...]]  # by class and center
+    disks: dict[int, Disk]  # by center
+    elements: int
+    faults: dict[int, Faults]  # by class
+    levels: tuple[Floats, Floats]  # shares of the time, and levels × classes
 
     @property
     def visits(self) -> Floats:
@@ -62,9 +92,8 @@ class Process(NamedTuple):
 
 
 def process_of(model: Model, method: str) -> Process:
-    """Raises ModelError, naming `method`, for each part that has no place in the process."""
-    if refused := [Problem("", f"{part}, which {method} does not represent. {mend}") for part, mend in _missing(model)]:
-        raise InvalidModelError(refused)
+    """Raises ModelError, naming `method`, if the model is too large for it."""
+    check_subsystems(model)
     if (cells := len(model.classes) * len(model.centers) ** 2) > MOST_ROUTING_CELLS:
         raise ModelError(f"Classes × centers² is {cells:,}; the limit for {method} is {MOST_ROUTING_CELLS:,}. Use MVA.")
     column = {center.name: k for k, center in enumerate(model.centers)}
@@ -88,32 +117,76 @@ def process_of(model: Model, method: str) -> Process:
                 routes[c] += np.outer(routes[c, :, k], routes[c, k]) / (1 - routes[c, k, k])
                 routes[c, :, k] = routes[c, k] = 0
     domain_of = {name: d for d, domain in enumerate(model.memory) for name in domain.classes}
+    row_of, elements = {part.name: c for c, part in enumerate(model.classes)}, path_elements(model)
+    weights, loads = levels_at(model, np.array([[part.load for part in model.classes]]))
     return Process(
         classes=model.classes,
         stations=tuple(map(_station, model.centers)),
-        domains=tuple(Domain(int(domain.capacity), domain.order == "priority") for domain in model.memory),
+        domains=tuple(_domain(domain, column) for domain in model.memory),
         domain_of=tuple(domain_of.get(part.name, -1) for part in model.classes),
         routes=routes,
         times=times,
+        disks={k: _disk(model, part.name, part.io, elements) for k, part in enumerate(model.centers) if part.io},
+        elements=len(elements),
+        faults={
+            row_of[own.class_name]: Faults(
+                column[own.cpu], column[own.center], own.fault_time, own.frames, np.array(sorted(own.lifetime))
+            )
+            for own in model.paging
+            if own.fault_time
+        },
+        levels=(weights, loads[0]),
     )
 
 
-def whole_populations(process: Process) -> list[tuple[float, tuple[int, ...]]]:
-    """The whole populations around the stated ones, each with its weight in a multilinear mean. Open classes have 0."""
-    options = []
-    for part in process.classes:
-        whole, fraction = divmod(0 if part.is_open else part.load, 1)
-        options.append([(1 - fraction, int(whole)), *([(fraction, int(whole) + 1)] if fraction else [])])
-    if sum(len(option) > 1 for option in options) > MOST_FRACTIONAL_CLASSES:
-        raise ModelError(
-            f"More than {MOST_FRACTIONAL_CLASSES} classes have a fractional population. Round some of them."
-        )
-    return [(math.prod(w for w, _ in corner), tuple(n for _, n in corner)) for corner in itertools.product(*options)]
+def steady_loads(process: Process) -> list[tuple[float, tuple[float, ...]]]:
+    """Loads with whole populations, each with its weight: those around each load level, in a multilinear mean."""
+    found = []
+    for share, loads in zip(*(part.tolist() for part in process.levels), strict=True):
+        options = []
+        for part, load in zip(process.classes, loads, strict=True):
+            whole, fraction = (load, 0) if part.is_open else divmod(load, 1)
+            options.append([(1 - fraction, whole), *([(fraction, whole + 1)] if fraction else [])])
+        if sum(len(option) > 1 for option in options) > MOST_FRACTIONAL_CLASSES:
+            raise ModelError(
+                f"More than {MOST_FRACTIONAL_CLASSES} classes have a fractional population. Round some of them."
+            )
+        found += [
+            (share * math.prod(w for w, _ in corner), tuple(n for _, n in corner))
+            for corner in itertools.product(*options)
+        ]
+    return found
+
+
+def populations_of(process: Process, loads: tuple[float, ...]) -> tuple[int, ...]:
+    """Open classes have 0."""
+    return tuple(0 if part.is_open else int(load) for part, load in zip(process.classes, loads, strict=True))
 
 
 def _station(center: Center) -> Station:
-    return Station(
-        "delay" if center.type == "delay" else center.discipline, center.servers, center.rate_multipliers or None
+    discipline = "delay" if center.type == "delay" else center.discipline
+    discipline = "fcfs" if center.io and discipline == "ps" else discipline
+    return Station(discipline, center.servers, center.rate_multipliers or None, center.interference)
+
+
+def _domain(domain: MemoryDomain, column: dict[str, int]) -> Domain:
+    swap = domain.swap
+    swapping = (column[swap.center], swap.time, swap.dedicated) if swap and swap.time else (-1, 0.0, False)
+    return Domain(int(domain.capacity), domain.order == "priority", *swapping)
+
+
+def _disk(model: Model, name: str, io: InputOutput, elements: list[str]) -> Disk:
+    entries = (model.demands[part.name].get(name) for part in model.classes)
+    return Disk(
+        paths=tuple(dict.fromkeys(tuple(map(elements.index, dict.fromkeys(path))) for path in io.paths)) or ((),),
+        rotation=io.rotation or 0.0,
+        dynamic=io.reconnect == "dynamic",
+        hit_chance=io.hit_ratio * io.read_ratio,
+        parts={
+            c: ((entry.latency or 0) / entry.time_per_visit, (entry.transfer or 0) / entry.time_per_visit)
+            for c, entry in enumerate(entries)
+            if isinstance(entry, Demand) and any(entry.disk_times)
+        },
     )
 
 
@@ -137,20 +210,3 @@ def _branches(mean: float, entry: Demand | float, place: str) -> tuple[Branch, .
     fewer = (stages * scv - math.sqrt(stages * (1 + scv) - stages**2 * scv)) / (1 + scv)
     stage = mean / (stages - fewer)
     return Branch(fewer, stages - 1, stage * (stages - 1)), Branch(1 - fewer, stages, stage * stages)
-
-
-def _missing(model: Model) -> Iterator[tuple[str, str]]:
-    for paging in model.paging:
-        yield f'Class {shown(paging.class_name)} has "paging"', "Give the paging device's demand instead."
-    for center in model.centers:
-        if center.io:
-            yield f'Center {shown(center.name)} has "io" paths', "Remove them to leave their contention out."
-    members = [name for domain in model.memory for name in set(domain.classes)]
-    for domain in model.memory:
-        place = f"Memory domain {shown(domain.name)}"
-        if domain.swap:
-            yield f'{place} has "swap"', "Add the swap time to the demands instead."
-        if domain.capacity % 1:
-            yield f"{place} has the fractional capacity {domain.capacity:g}", "Round it."
-        if shared := [name for name in domain.classes if members.count(name) > 1]:
-            yield f"{place} shares the class {shown(shared[0])} with another domain", "Put the class in one."

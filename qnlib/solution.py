@@ -8,11 +8,12 @@ from typing import Any
 import numpy as np
 import pandas as pd
 
-from qnlib.model.model import Model
+from qnlib.model.model import Model, path_elements
 from qnlib.separable.network import Floats, Measures
 
 CLASS_MEASURES = ("throughput", "response_time", "number_in_system")
 CENTER_MEASURES = ("utilization", "residence_time", "queue_length")
+DOMAIN_MEASURES = ("capacity", "active", "waiting", "occupancy")
 
 
 @dataclass(frozen=True, eq=False)
@@ -66,7 +67,7 @@ class Solution:
         """By class: throughput, response_time and number_in_system, and memory_wait if the model has a domain."""
         index = pd.Index([part.name for part in self.model.classes], name="class")
         table = pd.DataFrame(self._classes(), index, list(CLASS_MEASURES))
-        return table.assign(memory_wait=self._memory_waits()) if self.model.memory else table
+        return table.assign(memory_wait=self._measures.memory_wait) if self.model.memory else table
 
     @property
     def centers(self) -> pd.DataFrame:
@@ -80,6 +81,18 @@ class Solution:
         names = [[part.name for part in parts] for parts in (self.model.classes, self.model.centers)]
         index = pd.MultiIndex.from_product(names, names=["class", "center"])
         return pd.DataFrame(self._class_centers().reshape(-1, 3), index, list(CENTER_MEASURES))
+
+    @property
+    def domains(self) -> pd.DataFrame:
+        """By memory domain: its capacity, the mean numbers active and waiting, and occupancy, the share in use."""
+        index = pd.Index([domain.name for domain in self.model.memory], name="domain")
+        return pd.DataFrame(self._domains(), index, list(DOMAIN_MEASURES))
+
+    @property
+    def paths(self) -> pd.DataFrame:
+        """By channel, controller and string: its utilization, other systems' use included."""
+        index = pd.Index(path_elements(self.model), name="element")
+        return pd.DataFrame({"utilization": self._capped(self._measures.path_utilization)}, index)
 
     def to_dict(self) -> dict[str, Any]:
         """The solution as strict JSON: None stands for a value that does not exist."""
@@ -103,14 +116,18 @@ class Solution:
             },
             "centers": by_center(self._centers()),
         }
-        for part, wait in zip(self.model.classes, self._memory_waits().tolist(), strict=True):
+        for part, wait in zip(self.model.classes, self._measures.memory_wait.tolist(), strict=True):
             if part.name in resident:
                 content["classes"][part.name]["memory_wait"] = or_none(wait)
+        if self.model.memory:
+            content["domains"] = self.domains.to_dict("index")
+        if len(self._measures.path_utilization):
+            content["paths"] = self.paths.to_dict("index")
         return content | ({"simulation": self.simulation.to_dict()} if self.simulation else {})
 
     def _values(self) -> Floats:
         """Every mean, in the order of `_tidy`."""
-        waits = self._memory_waits() if self.model.memory else np.empty(0)
+        waits = self._measures.memory_wait if self.model.memory else np.empty(0)
         return np.concatenate(
             [self._system(), self._classes().ravel(), self._centers().ravel(), self._class_centers().ravel(), waits]
         )
@@ -130,10 +147,18 @@ class Solution:
         return np.nan_to_num(self._measures.throughput[:, None] * self._measures.residence_time)
 
     def _waiting_for_memory(self) -> Floats:
-        return np.zeros(len(self.model.classes)) if self._lengths is None else self._lengths[:, -1]
+        if self._lengths is not None:
+            return self._lengths[:, -1]
+        return np.nan_to_num(self._measures.throughput * self._measures.memory_wait)
 
-    def _memory_waits(self) -> Floats:
-        return self._waiting_for_memory() / np.where(self._measures.throughput > 0, self._measures.throughput, np.inf)
+    def _domains(self) -> Floats:
+        queues, waiting, rows = self._queues(), self._waiting_for_memory(), []
+        for domain in self.model.memory:
+            members = [part.name in domain.classes for part in self.model.classes]
+            outside = domain.swap.center if domain.swap and domain.swap.dedicated else None
+            active = queues[members][:, [center.name != outside for center in self.model.centers]].sum()
+            rows.append([domain.capacity, active, waiting[members].sum(), self._capped(active / domain.capacity)])
+        return np.array(rows).reshape(-1, len(DOMAIN_MEASURES))
 
     def _per_completion(self, number: Floats) -> Floats:
         """Little's law over all classes."""
@@ -144,7 +169,7 @@ class Solution:
         return np.array([self._measures.throughput.sum(), self._per_completion(number), number])
 
     def _classes(self) -> Floats:
-        times = self._measures.residence_time.sum(axis=1) + self._memory_waits()
+        times = self._measures.response_time
         return np.column_stack(
             [self._measures.throughput, times, self._queues().sum(axis=1) + self._waiting_for_memory()]
         )

@@ -82,7 +82,10 @@ def test_the_count_is_never_below_the_states_reached(seed):
         (one_class(transaction("api", 0.5), {"a": 1}), '"api" is open'),
         (one_class(batch("j", 2), {"a": visits(1, 1) | {"scv": 0}}), "too many phases"),
         (one_class(batch("j", 2), {"a": visits(1, 1) | {"scv": 9, "branch_probability": 0.5}}), "must be above 0.8"),
-        (qnlib.load(DATA / "format_1/every_part.json"), '(?s)"paging".*"io".*"swap"'),
+        (
+            qnlib.load(DATA / "format_1/every_part.json"),
+            'the paging of .* the paths of "Disk", the swapping of "main". Use simulation',
+        ),
     ],
     ids=range(7),
 )

@@ -1,6 +1,7 @@
 """A model's exact means from the probabilities of its states. Time and memory grow with the number of states."""
 
 import math
+from collections.abc import Iterator
 
 import numpy as np
 
@@ -11,7 +12,7 @@ from qnlib.markov.balance import stationary
 from qnlib.markov.chain import chain_of
 from qnlib.markov.counting import count_states
 from qnlib.model.model import Model
-from qnlib.process import Process, process_of, whole_populations
+from qnlib.process import Process, populations_of, process_of, steady_loads
 from qnlib.process_solution import Means, solution_of
 from qnlib.solution import Solution
 
@@ -21,6 +22,8 @@ WIDEST_TIMES = 1e8
 
 def solve_markov(model: Model, progress: Progress, most_states: int = limits.STATES) -> Solution:
     process = process_of(model, "global balance")
+    if parts := list(_beyond_the_chain(model)):
+        raise ModelError(f"Global balance cannot represent {', '.join(parts[:4])}. Use simulation.")
     if arriving := [part.name for part in model.classes if part.is_open and part.load]:
         raise ModelError(f"Class {shown(arriving[0])} is open, so the states are endless. Use simulation.")
     for (c, k), branches in process.times.items():
@@ -36,7 +39,7 @@ def solve_markov(model: Model, progress: Progress, most_states: int = limits.STA
             f"Its times run from {min(times):.3g} to {max(times):.3g}. Past a ratio of {WIDEST_TIMES:g}, rounding "
             "spoils global balance. Use MVA or simulation, or leave the shortest out."
         )
-    corners = whole_populations(process)
+    corners = [(weight, populations_of(process, loads)) for weight, loads in steady_loads(process)]
     counts = [count_states(process, populations, most_states) for _, populations in corners]
     if (total := sum(count.states for count in counts)) > most_states:
         number = f"{total:,.0f}" if total < 1e15 else f"{total:.2g}"
@@ -50,7 +53,14 @@ def solve_markov(model: Model, progress: Progress, most_states: int = limits.STA
     ]
     weights = [weight for weight, _ in corners]
     means = Means(*(np.tensordot(weights, np.array(parts), 1) for parts in zip(*each, strict=True)))
-    return solution_of(model, means, "markov", exact=len(corners) == 1)
+    return solution_of(model, means, "markov", exact=len(corners) == len(process.levels[0]))
+
+
+def _beyond_the_chain(model: Model) -> Iterator[str]:
+    yield from (f"the paging of {shown(paging.class_name)}" for paging in model.paging)
+    yield from (f"the paths of {shown(center.name)}" for center in model.centers if center.io)
+    yield from (f"the swapping of {shown(domain.name)}" for domain in model.memory if domain.swap)
+    yield from (f"the guaranteed throughput of {shown(own.name)}" for own in model.classes if own.guaranteed_throughput)
 
 
 def _means(process: Process, populations: tuple[int, ...], count: float, progress: Progress) -> Means:
@@ -72,4 +82,4 @@ def _means(process: Process, populations: tuple[int, ...], count: float, progres
                 for rate, _, c in place.moves(number):
                     flows[c] += chances[number] * rate if c >= 0 else 0
     throughput = flows / process.visits.sum(axis=1)
-    return Means(throughput, queues, throughput[:, None] * process.demands, busy)
+    return Means(throughput, queues, throughput[:, None] * process.demands, busy, np.zeros(0))

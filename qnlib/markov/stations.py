@@ -75,7 +75,7 @@ class Sharing(Automaton):
         return found
 
     def _speeds(self, present: Counter[int]) -> dict[int, float]:
-        discipline, servers, multipliers = self.station
+        discipline, servers, multipliers, _ = self.station
         if discipline == "delay":
             return dict.fromkeys(present, 1.0)
         left = multipliers[min(present.total(), len(multipliers)) - 1] if multipliers else float(servers)
@@ -84,7 +84,7 @@ class Sharing(Automaton):
             speed = left * self.shares[c] / sum(self.shares[other] * present[other] for other in order[position:])
             speeds[c] = speed if multipliers else min(speed, 1.0)
             left -= speeds[c] * present[c]
-        return speeds
+        return {c: speed * self.station.pace(present.total()) for c, speed in speeds.items()}
 
 
 class InTurn(Automaton):
@@ -174,7 +174,11 @@ def line_population(line: State) -> Counter[int]:
 
 
 def _speed(station: Station, present: int) -> float:
-    return station.multipliers[min(present, len(station.multipliers)) - 1] if station.multipliers else 1.0
+    return (
+        station.multipliers[min(present, len(station.multipliers)) - 1]
+        if station.multipliers
+        else station.pace(present)
+    )
 
 
 def _replaced(items: State, position: int, item: object) -> State:

@@ -6,6 +6,7 @@ from pydantic import Field, PlainValidator, StrictBool, WithJsonSchema
 
 from qnlib.model.fields import ByName, Count, Name, NonNegative, Part, Positive, Probability, finite_number, tidy
 from qnlib.model.parts import Center, CustomerClass, DemandEntry
+from qnlib.model.subsystems import Aggregate, MemoryDomain, Paths
 
 
 def _setting(value: object) -> object:
@@ -156,6 +157,44 @@ class RemoveCenter(Switchable):
     center: Name
 
 
+class SetPaths(Switchable):
+    """Gives disks other paths."""
+
+    op: Literal["set_paths"]
+    centers: tuple[Name, ...] = Field(min_length=1)
+    paths: Paths
+    reconnect: Literal["static", "dynamic"] | None = None
+
+
+class AddPathElement(Switchable):
+    """Adds a channel, controller or string, connected as an existing one is."""
+
+    op: Literal["add_path_element"]
+    name: Name
+    like: Name
+    centers: tuple[Name, ...] | None = Field(None, min_length=1, description="The disks that use it; all if absent.")
+    instead: StrictBool = Field(False, description="Whether they use it instead of the existing one, or as well.")
+
+
+class LimitMemory(MemoryDomain, Switchable):
+    """Adds a memory domain, or replaces the one of that name."""
+
+    op: Literal["limit_memory"]
+
+
+class Group(Aggregate, Switchable):
+    """Adds an aggregate, or replaces the one of that name."""
+
+    op: Literal["aggregate"]
+
+
+class SpreadLoad(Switchable):
+    """Multiplies how far each load level lies from the mean. 0 makes the load steady."""
+
+    op: Literal["spread_load"]
+    factor: NonNegative
+
+
 Change = Annotated[
     SpeedUp
     | ScaleLoad
@@ -171,7 +210,12 @@ Change = Annotated[
     | AddClass
     | AddCenter
     | RemoveClass
-    | RemoveCenter,
+    | RemoveCenter
+    | SetPaths
+    | AddPathElement
+    | LimitMemory
+    | Group
+    | SpreadLoad,
     Field(discriminator="op"),
 ]
 
@@ -186,6 +230,7 @@ AMOUNTS = {
     "add_servers": "count",
     "cache": "hit_ratio",
     "route": "probability",
+    "spread_load": "factor",
 }
 
 

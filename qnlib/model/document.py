@@ -8,7 +8,17 @@ from qnlib.model.fields import Document
 
 CLASS_REFERENCES = ("class", "classes")
 CENTER_REFERENCES = ("center", "centers", "cpu", "from", "to")
-REFERRING_SECTIONS = ("memory", "paging", "overhead", "scenarios", "goals", "upgrades", "measured")
+REFERRING_SECTIONS = (
+    "memory",
+    "paging",
+    "aggregates",
+    "load_levels",
+    "overhead",
+    "scenarios",
+    "goals",
+    "upgrades",
+    "measured",
+)
 
 
 def renamed(document: Document, classes: Mapping[str, str], centers: Mapping[str, str]) -> Document:

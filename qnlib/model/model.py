@@ -1,6 +1,7 @@
 """The Model: a queueing network and its workloads, checked once and never changed."""
 
 import functools
+import itertools
 import math
 from collections import Counter
 from collections.abc import Callable, Collection, Iterable, Iterator, Mapping
@@ -14,8 +15,9 @@ from qnlib.model import messages, units
 from qnlib.model.changes import Scenario, Upgrade
 from qnlib.model.fields import ByName, Document, Part, Text
 from qnlib.model.measured import Measurement
-from qnlib.model.parts import Center, CustomerClass, Demand, DemandEntry, Goal, MemoryDomain, Overhead, Paging, Routing
+from qnlib.model.parts import Center, CustomerClass, Demand, DemandEntry, Goal, Overhead, Routing
 from qnlib.model.routing import central_server, in_order, routed_visits
+from qnlib.model.subsystems import Aggregate, LoadLevel, MemoryDomain, Paging, PathElement
 
 FORMAT = 1
 # Stated visits may differ this much from the routing's, since probabilities such as 1/11 are typed rounded.
@@ -39,6 +41,9 @@ class Model(Part):
     routing: ByName[Routing] = Field({}, validate_default=True, description="By class. Visits follow from it.")
     memory: tuple[MemoryDomain, ...] = ()
     paging: tuple[Paging, ...] = ()
+    path_elements: tuple[PathElement, ...] = ()
+    aggregates: tuple[Aggregate, ...] = ()
+    load_levels: tuple[LoadLevel, ...] = ()
     overhead: tuple[Overhead, ...] = ()
     scenarios: tuple[Scenario, ...] = ()
     goals: tuple[Goal, ...] = ()
@@ -127,12 +132,20 @@ def visited(model: Model, class_name: str) -> dict[str, float]:
     return {c.name: given[c.name].visits for c in model.centers if c.name in given and given[c.name].demand}
 
 
+def path_elements(model: Model) -> list[str]:
+    """The channels, controllers and strings on the disks' paths, from the channels down."""
+    paths = [path for center in model.centers if center.io for path in center.io.paths]
+    return list(dict.fromkeys(name for depth in itertools.zip_longest(*paths) for name in depth if name))
+
+
 def without_alternatives(model: Model) -> Model:
     """The system and its goals alone: quicker to change, and equal to itself after a scenario is edited."""
     return model.model_copy(update={"scenarios": (), "upgrades": ()})
 
 
-def index_of(kind: str, name: object, parts: Iterable[CustomerClass | Center | Scenario | MemoryDomain]) -> int:
+def index_of(
+    kind: str, name: object, parts: Iterable[CustomerClass | Center | Scenario | MemoryDomain | Aggregate]
+) -> int:
     """The position of a named part. Raises ModelError, with the nearest name, if there is none."""
     names = [part.name for part in parts]
     if not isinstance(name, str) or name not in names:
@@ -141,7 +154,7 @@ def index_of(kind: str, name: object, parts: Iterable[CustomerClass | Center | S
 
 
 def _duplicate_names(model: Model) -> Iterator[Problem]:
-    for section in ("classes", "centers", "memory", "scenarios", "upgrades"):
+    for section in ("classes", "centers", "memory", "path_elements", "aggregates", "scenarios", "upgrades"):
         for name, count in Counter(part.name for part in getattr(model, section)).items():
             if count > 1:
                 kind = messages.ROW_WORDS[section]
@@ -176,6 +189,10 @@ def _unknown_names(model: Model) -> Iterator[Problem]:
     for paging in model.paging:
         yield from check("paging", "Paging", "class", [paging.class_name])
         yield from check("paging", "Paging", "center", [paging.cpu, paging.center])
+    for aggregate in model.aggregates:
+        yield from check("aggregates", f"Aggregate {shown(aggregate.name)}", "center", aggregate.centers)
+    for level in model.load_levels:
+        yield from check("load_levels", "Load levels", "class", [own.class_name for own in level.loads])
     for overhead in model.overhead:
         yield from check("overhead", "Overhead", "class", [overhead.class_name])
         yield from check("overhead", "Overhead", "center", [overhead.center])

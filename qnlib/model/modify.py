@@ -8,7 +8,7 @@ from pydantic import ValidationError
 
 from qnlib.errors import InvalidModelError, ModelError, shown
 from qnlib.model import changes as ops
-from qnlib.model import messages, moves, overhead, structure
+from qnlib.model import messages, moves, overhead, structure, subsystem_changes
 from qnlib.model.changes import Change, Scenario
 from qnlib.model.fields import Document
 from qnlib.model.model import Model, index_of, takes_model, without_alternatives
@@ -69,6 +69,7 @@ def _changed(model: Model, change: Change) -> Document:
             for row in (document["demands"][name] for name in classes):
                 if change.center in row:
                     row[change.center] = moves.faster(row[change.center], speed)
+            subsystem_changes.speed_up_parts(document, change, speed, classes)
         case ops.ScaleLoad():
             for row in rows:
                 # Rounded so that 50 × 1.1 is the whole population 55, which has an exact solution.
@@ -102,6 +103,16 @@ def _changed(model: Model, change: Change) -> Document:
             structure.remove_class(document, change.class_name)
         case ops.RemoveCenter():
             structure.remove_center(model, document, change.center)
+        case ops.SetPaths():
+            subsystem_changes.set_paths(model, document, change)
+        case ops.AddPathElement():
+            subsystem_changes.add_path_element(model, document, change)
+        case ops.LimitMemory():
+            subsystem_changes.put_named(document, "memory", change)
+        case ops.Group():
+            subsystem_changes.put_named(document, "aggregates", change)
+        case ops.SpreadLoad():
+            subsystem_changes.spread_load(model, document, change.factor)
     return document
 
 

@@ -1,8 +1,8 @@
-"""Classes, centers, demands and the optional parts of a model. The descriptions go into the JSON Schema."""
+"""Classes, centers, demands, routing and goals. The descriptions go into the JSON Schema."""
 
 from typing import Annotated, Literal, Self
 
-from pydantic import Discriminator, Field, StrictBool, Tag, model_validator
+from pydantic import Discriminator, Field, Tag, model_validator
 
 from qnlib import limits
 from qnlib.model.fields import (
@@ -17,6 +17,7 @@ from qnlib.model.fields import (
     Probability,
     Servers,
 )
+from qnlib.model.subsystems import InputOutput
 
 LOAD_FIELDS = {
     "terminal": ("population", "think_time"),
@@ -36,6 +37,9 @@ class CustomerClass(Part):
     arrival_rate: NonNegative | None = Field(None, description="A transaction class's arrivals per time unit.")
     priority: Number = Field(0, description="Higher is served first at a priority center.")
     share: Positive = Field(1, description="Weight at a biased_ps center.")
+    guaranteed_throughput: Positive | None = Field(
+        None, description="Whenever the class falls behind this, it gets the highest priority."
+    )
     growth: Growth = Field(0, description="For forecasts: the share by which the load grows in each period.")
 
     @property
@@ -65,20 +69,13 @@ class CustomerClass(Part):
         return self
 
 
-class InputOutput(Part):
-    """The paths from a disk to memory."""
-
-    paths: tuple[tuple[Name, ...], ...]
-    rotation: Positive | None = None
-    reconnect: Literal["static", "dynamic"] | None = None
-
-
 class Center(Part):
     """A resource that customers use."""
 
     name: Name
     type: Literal["queueing", "delay", "load_dependent"] = "queueing"
     servers: Servers = Field(1, description="Like servers that share one queue.")
+    interference: Probability = Field(0, description="n busy servers do the work of n / (1 + interference × (n − 1)).")
     rate_multipliers: tuple[Positive, ...] | None = Field(
         None,
         max_length=limits.SERVERS,
@@ -86,6 +83,11 @@ class Center(Part):
     )
     discipline: Literal["ps", "fcfs", "priority", "nonpreemptive_priority", "biased_ps"] = "ps"
     io: InputOutput | None = None
+
+    @property
+    def speeds(self) -> tuple[float, ...]:
+        """With 1, 2, … customers present. The last holds for every longer queue. Not for a delay center."""
+        return self.rate_multipliers or tuple((n + 1) / (1 + self.interference * n) for n in range(self.servers))
 
     @model_validator(mode="after")
     def _fields_suit_the_type(self) -> Self:
@@ -183,32 +185,3 @@ class Goal(Part):
         if of_center and self.limit > 1:
             raise ValueError(f"A utilization of {self.limit:g} is above 1. For 70%, write 0.7.")
         return self
-
-
-class Swap(Part):
-    """Swapping in and out of a memory domain."""
-
-    center: Name
-    time: NonNegative
-    dedicated: StrictBool = False
-
-
-class MemoryDomain(Part):
-    """A limit on the customers that may be active at once."""
-
-    name: Name
-    capacity: Positive
-    classes: tuple[Name, ...]
-    order: Literal["fcfs", "priority"] = "fcfs"
-    swap: Swap | None = None
-
-
-class Paging(Part):
-    """Page faults of one class, from its lifetime function."""
-
-    class_name: Name = Field(alias="class")
-    cpu: Name
-    center: Name
-    frames: Positive
-    fault_time: NonNegative
-    lifetime: tuple[tuple[NonNegative, NonNegative], ...]

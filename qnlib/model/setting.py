@@ -5,13 +5,25 @@ from qnlib.model import units
 from qnlib.model.changes import Set
 from qnlib.model.fields import Document
 from qnlib.model.model import Model, Service, index_of, services
-from qnlib.model.moves import detailed
+from qnlib.model.moves import detailed, faster
 
+DISK_FIELDS = ("rotation", "reconnect", "hit_ratio", "read_ratio", "foreign")
+PAGING_FIELDS = ("frames", "fault_time")
+DISK_TIMES = ("seek", "latency", "transfer")
 SETTABLE = {
-    "center": ("servers", "type", "rate_multipliers", "discipline"),
-    "class": ("population", "think_time", "arrival_rate", "priority", "share", "growth"),
-    "demand": ("demand", "visits", "service_time", "scv", "branch_probability"),
-    "memory domain": ("capacity", "order"),
+    "center": ("servers", "interference", "type", "rate_multipliers", "discipline", *DISK_FIELDS),
+    "class": (
+        "population",
+        "think_time",
+        "arrival_rate",
+        "priority",
+        "share",
+        "guaranteed_throughput",
+        "growth",
+        *PAGING_FIELDS,
+    ),
+    "demand": ("demand", "visits", "service_time", "scv", "branch_probability", *DISK_TIMES),
+    "memory domain": ("capacity", "order", "swap_time"),
 }
 
 
@@ -46,7 +58,25 @@ def set_field(model: Model, document: Document, change: Set, classes: list[str])
             part.update(servers=None, rate_multipliers=None)
         if part.get("servers", 1) is None:
             del part["servers"]
-        part[change.field] = change.value
+        holder, key = _holder(document, part, change.field)
+        # A rotation or a guarantee of 0 is none.
+        holder[key] = None if change.value == 0 and key in ("rotation", "guaranteed_throughput") else change.value
+
+
+def _holder(document: Document, part: Document, field: str) -> tuple[Document, str]:
+    """The object that holds a field of a center, class or domain, and the field's key there."""
+    if field in DISK_FIELDS:
+        holder, missing = part.get("io"), "paths"
+    elif field in PAGING_FIELDS:
+        holder, missing = (
+            next((own for own in document.get("paging", []) if own["class"] == part["name"]), None),
+            "paging",
+        )
+    else:
+        holder, missing = part.get("swap") if field == "swap_time" else part, "swapping"
+    if holder is None:
+        raise ModelError(f"{shown(part['name'])} has no {missing}, so it has no {field.replace('_', ' ')} to set.")
+    return holder, field.removeprefix("swap_")
 
 
 def set_demand(model: Model, document: Document, name: str, center: str, field: str, value: object) -> None:
@@ -60,7 +90,17 @@ def set_demand(model: Model, document: Document, name: str, center: str, field: 
         if value and not visits:
             raise ModelError(f"{place}: It makes no visits, so it cannot have a demand of {value:g}. Give it visits.")
         value = value / visits if visits else 0
+    if field in DISK_TIMES and entry and not (isinstance(entry, dict) and "service_time" not in entry):
+        raise ModelError(f"{place}: It has one service time, not seek, latency and transfer. Set that.")
+    if field in DISK_TIMES:
+        row[center] = (entry or {}) | {field: value}
+        return
     if field in ("demand", "service_time"):
+        parts = sum(entry.get(key, 0) for key in DISK_TIMES) if isinstance(entry, dict) else 0
+        on_paths = any(part.io for part in model.centers if part.name == center)
+        if parts and on_paths and isinstance(value, int | float) and value > 0:  # the paths need the parts
+            row[center] = faster(entry, parts / value)
+            return
         if not isinstance(entry, dict):
             row[center] = value
             return

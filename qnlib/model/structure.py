@@ -9,11 +9,14 @@ from qnlib.model.fields import Document
 from qnlib.model.model import Model, index_of
 from qnlib.model.parts import Routing
 from qnlib.model.routing import bypassing, routed_visits
+from qnlib.model.subsystem_changes import forget
 
 
 def split(model: Model, document: Document, change: Split, classes: list[str]) -> None:
     k = index_of("center", change.center, model.centers)
     _insert_center(model, document, k + 1, document["centers"][k] | {"name": change.name})
+    for aggregate in document.get("aggregates", []):
+        aggregate["centers"] += [change.name] if change.center in aggregate["centers"] else []
     for name in classes:
         moves.move(model, document, name, change.center, change.name, change.fraction)
 
@@ -66,7 +69,7 @@ def remove_class(document: Document, name: str) -> None:
     document["classes"] = [row for row in document["classes"] if row["name"] != name]
     for section in ("demands", "routing"):
         document.get(section, {}).pop(name, None)
-    _forget_overhead(document, "class", name)
+    forget(document, "class", name)
 
 
 def remove_center(model: Model, document: Document, name: str) -> None:
@@ -77,7 +80,7 @@ def remove_center(model: Model, document: Document, name: str) -> None:
         row.pop(name, None)
     for class_name, routing in model.routing.items():
         document["routing"][class_name] = bypassing(routing, name)
-    _forget_overhead(document, "center", name)
+    forget(document, "center", name)
 
 
 def _row(change: AddClass | AddCenter) -> Document:
@@ -88,8 +91,3 @@ def _insert_center(model: Model, document: Document, position: int, row: Documen
     if any(center.name == row["name"] for center in model.centers):
         raise ModelError(f"There is already a center {shown(row['name'])}. Give the new one another name.")
     document["centers"].insert(position, row)
-
-
-def _forget_overhead(document: Document, key: str, name: str) -> None:
-    if "overhead" in document:
-        document["overhead"] = [overhead for overhead in document["overhead"] if overhead[key] != name]

@@ -19,8 +19,8 @@ SPELLINGS = {
 }
 
 SERVICE_TIMES = ("service_time", "seek", "latency", "transfer")
-TIMES = (*SERVICE_TIMES, "demand", "think_time", "rotation", "time", "fault_time", "hit_time")
-RATES = ("arrival_rate",)
+TIMES = (*SERVICE_TIMES, "demand", "think_time", "rotation", "time", "fault_time", "hit_time", "swap_time")
+RATES = ("arrival_rate", "guaranteed_throughput", "throughputs")
 
 
 def symbol(spelling: object) -> str:

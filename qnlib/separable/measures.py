@@ -15,11 +15,11 @@ def measures(network: Network, loads: Floats, method: str) -> Measures:
     Rows with the same arrival rates share one pass of the closed solver.
     """
     shape = (len(loads), *network.demands.shape)
-    found = Measures(np.full(shape[:2], np.nan), np.full(shape, np.nan), np.full(shape, np.nan))
+    found = np.full(shape[:2], np.nan), np.full(shape, np.nan), np.full(shape, np.nan)
     for rows in passes(network, loads):
         for whole, part in zip(found, _one_pass(network, loads[rows], method), strict=True):
             whole[rows] = part
-    return found
+    return Measures(*found, np.zeros(shape[:2]), np.zeros((len(loads), 0)))
 
 
 def passes(network: Network, loads: Floats) -> Iterator[Integers]:
@@ -33,7 +33,7 @@ def passes(network: Network, loads: Floats) -> Iterator[Integers]:
         yield rows
 
 
-def _one_pass(network: Network, loads: Floats, method: str) -> Measures:
+def _one_pass(network: Network, loads: Floats, method: str) -> tuple[Floats, Floats, Floats]:
     present = ~network.is_open & loads.any(axis=0)
     largest = np.ceil(loads[:, present].max(axis=0)).astype(np.int64)
     reduction = reduced(network, network.open_work(loads[0]), present, largest)
@@ -51,10 +51,12 @@ def _one_pass(network: Network, loads: Floats, method: str) -> Measures:
     else:
         throughput, residence, utilization = _at(network, loads, present, reduction, method)
     residence[~network.is_open & (loads == 0)] = np.nan
-    return Measures(throughput, residence, utilization)
+    return throughput, residence, utilization
 
 
-def _at(network: Network, loads: Floats, present: Flags, reduction: Reduction, method: str) -> Measures:
+def _at(
+    network: Network, loads: Floats, present: Flags, reduction: Reduction, method: str
+) -> tuple[Floats, Floats, Floats]:
     stretch = np.ones((len(loads), *network.demands.shape))
     occupied = np.zeros((len(loads), len(network.capacities)))
     if reduction.centers.any():
@@ -76,4 +78,4 @@ def _at(network: Network, loads: Floats, present: Flags, reduction: Reduction, m
         busy = occupied[:, k] - (1 - occupied[:, k]) * np.expm1(reduction.log_idle[k])
         total = work[..., k].sum(axis=1)
         utilization[..., k] = work[..., k] * (busy / np.where(total > 0, total, 1))[:, None]
-    return Measures(throughput, residence, utilization)
+    return throughput, residence, utilization

@@ -71,6 +71,12 @@ class Measures(NamedTuple):
     throughput: Floats  # points × classes
     residence_time: Floats  # points × classes × centers
     utilization: Floats  # points × classes × centers
+    memory_wait: Floats  # points × classes
+    path_utilization: Floats  # points × path elements
+
+    @property
+    def response_time(self) -> Floats:
+        return np.asarray(self.residence_time.sum(axis=-1) + self.memory_wait)
 
 
 def stretch_table(rates: Floats) -> Floats:

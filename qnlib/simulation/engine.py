@@ -13,6 +13,7 @@ import numpy as np
 from numpy.typing import NDArray
 
 from qnlib.compiled import inlined, kernel
+from qnlib.simulation import disks as stages
 
 Records = NDArray[Any]
 Floats = NDArray[np.float64]
@@ -20,16 +21,19 @@ Integers = NDArray[np.int64]
 
 DELAY, SHARING, CAPPED_SHARING, IN_TURN, PREEMPTIVE = range(5)
 NONE, DONE, BEGIN = -1, -1, -2
+# What a job is doing besides following its route.
+ON_ROUTE, SWAPPING, ABOUT_TO_FAULT, FAULTING, RESUMING = range(5)
 # The histogram has this many bins to each doubling, and starts this many doublings below the class's total demand.
 BINS_PER_OCTAVE, OCTAVES_BELOW, OCTAVES = 32, 12, 44
 
 JOB = np.dtype(
-    [("tag", "f8"), ("work", "f8"), ("weight", "f8"), ("start", "f8"), ("ticket", "i8")]
-    + [(name, "i4") for name in ("child", "next", "owner", "first", "resident")],
+    [("tag", "f8"), ("work", "f8"), ("weight", "f8"), ("start", "f8"), ("left", "f8"), ("ticket", "i8")]
+    + [(name, "i4") for name in ("child", "next", "owner", "first", "resident", "level", "errand")],
     align=True,
 )
 STATION = np.dtype(
     [(name, "f8") for name in ("clock", "speed", "updated", "weights", "busy")]
+    + [("disk", "i8")]
     + [
         (name, "i8")
         for name in ("kind", "servers", "ranked", "capped", "rates_from", "rate_count", "present", "serving", "heap")
@@ -38,18 +42,22 @@ STATION = np.dtype(
 )
 CLASS = np.dtype(
     [(name, "f8") for name in ("arrival_rate", "think_time", "share", "scale", "completions", "least", "most")]
-    + [(name, "i8") for name in ("level", "domain")],
+    + [(name, "f8") for name in ("guarantee", "fault_time")]
+    + [(name, "i8") for name in ("level", "domain", "active", "cpu", "pager", "lifetimes_from", "lifetime_count")],
     align=True,
 )
 # One class at one station. The station after the centers is think time, whose row of routes is the start, and the one
 # after that is the wait for memory.
 CELL = np.dtype(
     [(name, "f8") for name in ("area", "updated", "work", "chance", "stages_a", "mean_a", "stages_b", "mean_b")]
+    + [(name, "f8") for name in ("latency", "transfer")]
     + [(name, "i8") for name in ("present", "routes_from", "routes_to")],
     align=True,
 )
 ROUTE = np.dtype([("cumulative", "f8"), ("target", "i8")])
-DOMAIN = np.dtype([("free", "i8"), ("ranked", "i8")])
+DOMAIN = np.dtype(
+    [("free", "i8"), ("ranked", "i8"), ("swap_center", "i8"), ("swap_time", "f8"), ("dedicated", "i8"), ("idle", "i8")]
+)
 COUNTERS = np.dtype([(name, "i8") for name in ("unborn", "spare", "events")])
 
 
@@ -131,18 +139,18 @@ def _unheaped(jobs: Records, heap: int) -> int:
 
 
 @kernel
-def _preempt(jobs: Records, classes: Records, stations: Records, lines: Integers, k: int, arrival: int) -> None:
+def _preempt(jobs: Records, stations: Records, lines: Integers, k: int, arrival: int) -> None:
     """One job too many is in service: the last to arrive of the lowest priority must wait."""
     station, chain = stations[k], _unheaped(jobs, stations[k].heap)
     victim, station.heap = chain, NONE
     chain = int(jobs[chain].next)
     while chain != NONE:
         job, chain = chain, int(jobs[chain].next)
-        own, other = classes[jobs[job].owner].level, classes[jobs[victim].owner].level
+        own, other = jobs[job].level, jobs[victim].level
         if own > other or (own == other and jobs[job].ticket > jobs[victim].ticket):
             job, victim = victim, job
         station.heap = _melded(jobs, station.heap, job)
-    level = classes[jobs[victim].owner].level
+    level = jobs[victim].level
     jobs[victim].tag -= station.clock  # a waiting job's tag is the work that it has left
     if victim == arrival or lines[k, level, 0] == NONE:
         _join(jobs, lines, k, level, victim)
@@ -175,6 +183,62 @@ def _share_out(jobs: Records, classes: Records, cells: Records, stations: Record
 
 
 @kernel
+def _start_on_disk(
+    random: np.random.Generator,
+    jobs: Records,
+    job: int,
+    cells: Records,
+    disks: Records,
+    d: int,
+    paths: Integers,
+    elements: Records,
+) -> None:
+    """Cut the job's work down to its first stage. `work` grows again with each later one."""
+    disk, own = disks[d], jobs[job]
+    cell, disk.hold = cells[own.owner, disk.station], 0.0
+    if cell.latency != NONE and own.errand == ON_ROUTE:
+        if random.random() < disk.hit_chance:
+            own.work *= cell.transfer
+            disk.hold = own.work
+        else:
+            disk.hold = own.work * (cell.transfer + (0.0 if disk.rotation else cell.latency))
+        own.tag = max(own.work - disk.hold, 0.0)
+    stages.begin(random, disks, d, paths, elements)
+
+
+@kernel
+def _goes_on_at_disk(
+    random: np.random.Generator,
+    jobs: Records,
+    stations: Records,
+    disks: Records,
+    d: int,
+    paths: Integers,
+    elements: Records,
+    due: Floats,
+    tree: Integers,
+    now: float,
+) -> bool:
+    """A stage has ended at disk `d`. Returns False if it was the last, after handing on the path that it held."""
+    done = disks[d].stage == stages.TRANSFERRING
+    if not disks[d].hold:
+        return False
+    if done:
+        stages.release(disks, d, paths, elements)
+        d = stages.longest_waiting(random, disks, paths, elements)
+    while d != NONE:
+        k = disks[d].station
+        station, job = stations[k], jobs[stations[k].heap]
+        job.work += now - disks[d].waiting_since if disks[d].stage == stages.WAITING else 0.0
+        time = stages.reconnect(random, disks, d, paths, elements, now)
+        job.work += disks[d].rotation if disks[d].stage == stages.POSITIONING else 0.0
+        job.tag = station.clock + (now - station.updated) + time
+        _set_timer(due, tree, k, now + time)
+        d = stages.longest_waiting(random, disks, paths, elements) if done else NONE
+    return not done
+
+
+@kernel
 def advance(
     until: float,
     random: np.random.Generator,
@@ -186,6 +250,9 @@ def advance(
     routes: Records,
     rates: Floats,
     domains: Records,
+    disks: Records,
+    paths: Integers,
+    elements: Records,
     lines: Integers,
     due: Floats,
     tree: Integers,
@@ -198,6 +265,9 @@ def advance(
         # Each turn takes one job into station k or out of it. Between stations, `job` and `target` say what is pending.
         if job == NONE and admitted != NONE:
             job, target, admitted = admitted, int(jobs[admitted].first), NONE
+            classes[jobs[job].owner].active += 1
+            if jobs[job].errand == SWAPPING:
+                target = domains[classes[jobs[job].owner].domain].swap_center
         elif job == NONE and state.unborn:
             state.unborn -= 1
             job = state.unborn
@@ -215,6 +285,10 @@ def advance(
                 job, target, state.spare = state.spare, BEGIN, jobs[state.spare].next
                 jobs[job].owner = k - memory
                 _set_timer(due, tree, k, now + random.standard_exponential() / classes[k - memory].arrival_rate)
+            elif stations[k].disk != NONE and _goes_on_at_disk(
+                random, jobs, stations, disks, stations[k].disk, paths, elements, due, tree, now
+            ):
+                continue
 
         if job != NONE and target == DONE:
             c = jobs[job].owner
@@ -222,8 +296,10 @@ def advance(
             own.completions, own.least, own.most = own.completions + 1, min(own.least, time), max(own.most, time)
             octaves = math.log2(max(time / own.scale, 1e-9)) + OCTAVES_BELOW
             histogram[c, min(max(int(octaves * BINS_PER_OCTAVE), 0), histogram.shape[1] - 1)] += 1
+            own.active -= 1
             if jobs[job].resident:
                 jobs[job].resident = 0
+                domains[own.domain].idle += 0 if own.arrival_rate else 1
                 admitted = _next_in_line(jobs, lines, think + own.domain)
                 if admitted == NONE:
                     domains[own.domain].free += 1
@@ -251,18 +327,30 @@ def advance(
             else:
                 cell = cells[jobs[job].owner, k]
                 first = cell.chance == 1 or random.random() < cell.chance
-                stages, work = (cell.stages_a, cell.mean_a) if first else (cell.stages_b, cell.mean_b)
-                if stages == 1:
+                phases, work = (cell.stages_a, cell.mean_a) if first else (cell.stages_b, cell.mean_b)
+                own, errand = classes[jobs[job].owner], jobs[job].errand
+                if errand == RESUMING:
+                    phases, work, jobs[job].errand = math.inf, jobs[job].left, ON_ROUTE
+                elif errand != ON_ROUTE:
+                    phases, work = 1.0, own.fault_time if errand == FAULTING else domains[own.domain].swap_time
+                if phases == 1:
                     work *= random.standard_exponential()
-                elif stages < math.inf:
-                    work *= random.standard_gamma(stages) / stages
+                elif phases < math.inf:
+                    work *= random.standard_gamma(phases) / phases
+                if k == own.cpu and jobs[job].errand == ON_ROUTE:
+                    lifetime = rates[own.lifetimes_from + min(own.active, own.lifetime_count) - 1]
+                    to_fault = lifetime * random.standard_exponential()
+                    if to_fault < work:
+                        work, jobs[job].left, jobs[job].errand = to_fault, work - to_fault, ABOUT_TO_FAULT
                 jobs[job].work, jobs[job].tag, jobs[job].ticket = work, work, state.events
                 station.present += 1
                 if station.kind == IN_TURN and station.serving == station.servers:
-                    _join(jobs, lines, k, classes[jobs[job].owner].level * station.ranked, job)
+                    _join(jobs, lines, k, jobs[job].level * station.ranked, job)
                     starting = NONE
             _count(cells, jobs[job].owner, k, -1 if leaving else 1, now)
             if starting != NONE:
+                if station.disk != NONE:
+                    _start_on_disk(random, jobs, starting, cells, disks, station.disk, paths, elements)
                 weight = (
                     classes[jobs[starting].owner].share
                     if station.kind in (SHARING, CAPPED_SHARING) and station.ranked
@@ -272,13 +360,15 @@ def advance(
                 station.weights, station.serving = station.weights + weight, station.serving + 1
                 station.heap = _melded(jobs, station.heap, starting)
             if station.kind == PREEMPTIVE and station.serving > station.servers:
-                _preempt(jobs, classes, stations, lines, k, job)
+                _preempt(jobs, stations, lines, k, job)
                 station.serving -= 1
             elif station.kind == CAPPED_SHARING:
                 _share_out(jobs, classes, cells, stations, k)
             if station.present:
                 speed = rates[station.rates_from + min(station.present, station.rate_count) - 1]
-                if station.kind != CAPPED_SHARING:
+                if station.kind == CAPPED_SHARING:
+                    station.speed *= speed
+                else:
                     station.speed = speed / station.weights if station.kind == SHARING else speed
                 _set_timer(due, tree, k, now + max(jobs[station.heap].tag - station.clock, 0.0) / station.speed)
             else:
@@ -290,23 +380,40 @@ def advance(
         else:
             k = think
 
-        c = jobs[job].owner
-        route, end = cells[c, k].routes_from, cells[c, k].routes_to
-        if route < end and routes[route].cumulative < 1:
-            drawn = random.random()
-            while route < end and routes[route].cumulative <= drawn:
-                route += 1
-        target = routes[route].target if route < end else DONE
+        c, errand = jobs[job].owner, jobs[job].errand
+        own = classes[c]
+        asks_for_room = k == think
+        if errand == ABOUT_TO_FAULT:
+            jobs[job].errand, target = FAULTING, own.pager
+        elif errand == FAULTING:
+            jobs[job].errand, target = RESUMING, own.cpu
+        elif errand == SWAPPING:
+            jobs[job].errand, target, asks_for_room = ON_ROUTE, jobs[job].first, domains[own.domain].dedicated != 0
+        else:
+            route, end = cells[c, k].routes_from, cells[c, k].routes_to
+            if route < end and routes[route].cumulative < 1:
+                drawn = random.random()
+                while route < end and routes[route].cumulative <= drawn:
+                    route += 1
+            target = routes[route].target if route < end else DONE
         if k == think:
             if jobs[job].ticket == NONE and jobs[job].first != NONE:  # its first request starts where it was placed
                 target = jobs[job].first
-            jobs[job].start, domain = now, classes[c].domain
-            if domain != NONE and target != DONE:
-                jobs[job].resident, jobs[job].first = 1, target
-                if domains[domain].free:
-                    domains[domain].free -= 1
-                else:
-                    _count(cells, c, memory, 1, now)
-                    _join(jobs, lines, think + domain, classes[c].level * domains[domain].ranked, job)
-                    job = NONE
+            jobs[job].start, jobs[job].level = now, 0 if own.completions < own.guarantee * now else own.level
+            if own.domain != NONE and target != DONE:
+                domain, jobs[job].first = domains[own.domain], target
+                # Each free place still holds the image of one of the idle customers.
+                if domain.swap_center != NONE and (own.arrival_rate or random.random() * domain.idle >= domain.free):
+                    jobs[job].errand = SWAPPING
+                    asks_for_room, target = not domain.dedicated, domain.swap_center
+                domain.idle -= 0 if own.arrival_rate else 1
+        if asks_for_room and own.domain != NONE and target != DONE:
+            domain, jobs[job].resident = domains[own.domain], 1
+            if not domain.free:
+                _count(cells, c, memory, 1, now)
+                _join(jobs, lines, think + own.domain, jobs[job].level * domain.ranked, job)
+                job = NONE
+                continue
+            domain.free -= 1
+        own.active += asks_for_room
     return True

@@ -15,7 +15,7 @@ import numpy as np
 from qnlib import limits
 from qnlib.errors import ModelError
 from qnlib.executors import Progress, mapped, part_of
-from qnlib.process import Floats, Process, whole_populations
+from qnlib.process import Floats, Process, populations_of, steady_loads
 from qnlib.simulation.replication import Replication, Totals, advanced, started
 
 REPLICATIONS = 24
@@ -46,8 +46,10 @@ class Experiment(NamedTuple):
 def experiment(
     process: Process, seed: int, precision: float, seconds: float, executor: Executor | None, progress: Progress
 ) -> Experiment:
-    weights, populations = zip(*whole_populations(process), strict=True)
-    if (customers := max(map(sum, populations))) * len(weights) > limits.SIMULATED_CUSTOMERS:
+    weights, corners = zip(*steady_loads(process), strict=True)
+    if (customers := max(sum(populations_of(process, loads)) for loads in corners)) * len(
+        weights
+    ) > limits.SIMULATED_CUSTOMERS:
         raise ModelError(
             f"The closed classes have {customers * len(weights):,} customers to simulate; the limit is "
             f"{limits.SIMULATED_CUSTOMERS:,}. Model so many users as a transaction class."
@@ -56,7 +58,7 @@ def experiment(
     runs = [
         started(process, corner, next(seeds), r // 2 if r % 2 else None)
         for r in range(REPLICATIONS)
-        for corner in populations
+        for corner in corners
     ]
     until, share = (FIRST_EVENTS + customers) / _most_event_rate(process), 0.0
     marks: list[tuple[float, Totals]] = [(0.0, _totals(runs, weights))]
@@ -106,11 +108,14 @@ def without_each(values: Floats) -> Floats:
 def _most_event_rate(process: Process) -> float:
     cycles = process.demands.sum(axis=1) + [part.think_time or 0 for part in process.classes]
     flows = [part.load / (1 if part.is_open else cycle) for part, cycle in zip(process.classes, cycles, strict=True)]
-    return float(flows @ (process.visits.sum(axis=1) + 1)) or 1.0
+    events = process.visits.sum(axis=1) + 1
+    for c, faults in process.faults.items():
+        events[c] += 2 * process.demands[c, faults.cpu] / faults.lifetime[:, 1].max()
+    return float(flows @ events) or 1.0
 
 
 def _totals(runs: list[Replication], weights: tuple[float, ...]) -> Totals:
-    """With fractional populations, a replication is the weighted sum of a run at each whole population around them."""
+    """With load levels or fractional populations, a replication is the weighted sum of a run at each steady load."""
     stacks = (np.array(values) for values in zip(*(run.totals() for run in runs), strict=True))
     return Totals(*(np.tensordot(weights, s.reshape(REPLICATIONS, len(weights), *s.shape[1:]), (0, 1)) for s in stacks))
 

@@ -7,8 +7,8 @@ from typing import NamedTuple
 import numpy as np
 
 from qnlib import limits
-from qnlib.process import Branch, Floats, Process, Station
-from qnlib.simulation import engine
+from qnlib.process import Branch, Floats, Process, Station, populations_of
+from qnlib.simulation import disks, engine
 from qnlib.simulation.engine import NONE, Records
 
 FIRST_SPARE_JOBS = 256
@@ -21,6 +21,7 @@ class Totals(NamedTuple):
     areas: Floats  # classes × (centers, then the wait for memory): customers × time
     work: Floats  # classes × centers
     busy: Floats  # by center: busy servers × time
+    paths: Floats  # by path element: the time for which it was held
     histogram: Floats  # classes × bins
 
 
@@ -43,7 +44,8 @@ class Replication:
             self.time - stations["updated"]
         )
         completions, histogram = self.arrays["classes"]["completions"], self.arrays["histogram"]
-        return Totals(completions, np.delete(areas, -2, axis=1), cells["work"][:, :-2], busy, histogram)
+        paths = self.arrays["elements"]["busy"]
+        return Totals(completions, np.delete(areas, -2, axis=1), cells["work"][:, :-2], busy, paths, histogram)
 
 
 def advanced(task: tuple[Replication, float]) -> Replication:
@@ -59,18 +61,22 @@ def advanced(task: tuple[Replication, float]) -> Replication:
 
 
 def started(
-    process: Process, populations: tuple[int, ...], seed: np.random.SeedSequence, crowded: int | None
+    process: Process, loads: tuple[float, ...], seed: np.random.SeedSequence, crowded: int | None
 ) -> Replication:
     """At time 0, with no open customers. Each closed class is at rest, or all at its `crowded`th center."""
     random, count = np.random.Generator(np.random.SFC64(seed)), len(process.stations)
     priorities = sorted({part.priority for part in process.classes}, reverse=True)
+    if any(part.guaranteed_throughput for part in process.classes):
+        priorities.insert(0, np.inf)
+    populations = populations_of(process, loads)
     classes = np.zeros(len(process.classes), engine.CLASS)
-    for own, part, domain, scale in zip(
-        classes, process.classes, process.domain_of, process.demands.sum(axis=1), strict=True
+    for own, part, load, domain, scale in zip(
+        classes, process.classes, loads, process.domain_of, process.demands.sum(axis=1), strict=True
     ):
-        own["arrival_rate"], own["think_time"] = part.arrival_rate or 0, part.think_time or 0
+        own["arrival_rate"], own["think_time"] = load * part.is_open, part.think_time or 0
         own["share"], own["level"], own["domain"] = part.share, priorities.index(part.priority), domain
         own["scale"], own["least"] = scale, np.inf
+        own["guarantee"], own["cpu"] = part.guaranteed_throughput or 0, NONE
     jobs = np.zeros(sum(populations), engine.JOB)
     jobs["owner"] = np.repeat(np.arange(len(classes)), populations)[::-1]  # they are born from the end
     used = [[k for own, k in sorted(process.times) if own == c] for c in range(len(classes))]
@@ -78,9 +84,19 @@ def started(
     jobs["first"], jobs["child"], jobs["ticket"] = places[jobs["owner"]], NONE, NONE
     stations, rates = _stations([*process.stations, Station("delay", 1, None)])
     cells, routes = _cells(process)
+    for c, faults in process.faults.items():
+        most = populations[c] or 2 * limits.SIMULATED_CUSTOMERS
+        if (d := process.domain_of[c]) != NONE:
+            most = min(most, process.domains[d].capacity)
+        lifetimes = np.interp(faults.frames / np.arange(1, most + 1), *faults.lifetime.T)
+        lifetimes = lifetimes[: (lifetimes != lifetimes[-1]).nonzero()[0].max(initial=-1) + 2]
+        classes["cpu"][c], classes["pager"][c], classes["fault_time"][c] = faults[:3]
+        classes["lifetimes_from"][c], classes["lifetime_count"][c] = len(rates), len(lifetimes)
+        rates = np.concatenate([rates, lifetimes])
+    members = np.bincount(np.array(process.domain_of) + 1, populations, len(process.domains) + 1)[1:]
 
     due = np.full(1 << (count + len(classes)).bit_length(), np.inf)
-    for c in np.flatnonzero(classes["arrival_rate"]):
+    for c in np.flatnonzero(classes["arrival_rate"]).tolist():
         due[count + 1 + c] = random.exponential(1 / classes["arrival_rate"][c])
     tree = np.tile(np.arange(len(due)), 2)
     for node in reversed(range(1, len(due))):
@@ -93,7 +109,8 @@ def started(
         "cells": cells,
         "routes": routes,
         "rates": rates,
-        "domains": np.array([tuple(domain) for domain in process.domains], engine.DOMAIN),
+        "domains": np.array([(*own, idle) for own, idle in zip(process.domains, members, strict=True)], engine.DOMAIN),
+        **_disks(process, stations, cells),
         "lines": np.full((count + len(process.domains), len(priorities), 2), NONE),
         "due": due,
         "tree": tree,
@@ -118,17 +135,36 @@ def _add_spare_jobs(arrays: dict[str, Records], count: int) -> None:
 def _stations(described: list[Station]) -> tuple[Records, Floats]:
     """Where servers are shared, a rate is that of the whole station; otherwise, that of each job in service."""
     stations, rates = np.zeros(len(described), engine.STATION), list[float]()
-    for own, (discipline, servers, multipliers) in zip(stations, described, strict=True):
+    for own, station in zip(stations, described, strict=True):
+        discipline, servers, multipliers, interference = station
         kind = {"delay": engine.DELAY, "ps": engine.SHARING, "priority": engine.PREEMPTIVE}.get(
             discipline, engine.IN_TURN
         )
         if discipline == "biased_ps":
             kind = engine.SHARING if servers == 1 else engine.CAPPED_SHARING
-        speeds = multipliers or range(1, servers + 1 if kind == engine.SHARING else 2)
+        busy = range(1, servers + 1 if kind == engine.SHARING or interference else 2)
+        speeds = multipliers or [station.pace(n) * (n if kind == engine.SHARING else 1) for n in busy]
         own["kind"], own["servers"], own["ranked"] = kind, servers, discipline not in ("ps", "fcfs")
-        own["rates_from"], own["rate_count"], own["heap"] = len(rates), len(speeds), NONE
+        own["rates_from"], own["rate_count"], own["heap"], own["disk"] = len(rates), len(speeds), NONE, NONE
         rates += speeds
     return stations, np.array(rates, float)
+
+
+def _disks(process: Process, stations: Records, cells: Records) -> dict[str, Records]:
+    records, paths = np.zeros(len(process.disks), disks.DISK), list[tuple[int, ...]]()
+    cells["latency"] = NONE  # a time that is not given in parts uses no path
+    for d, (k, disk) in enumerate(process.disks.items()):
+        own, stations["disk"][k] = records[d], d
+        own["station"], own["rotation"], own["dynamic"], own["hit_chance"] = k, *disk[1:4]
+        own["paths_from"], own["paths_to"] = len(paths), len(paths) + len(disk.paths)
+        paths += disk.paths
+        for c, shares in disk.parts.items():
+            cells["latency"][c, k], cells["transfer"][c, k] = shares
+    longest = max(map(len, paths), default=0)
+    padded = np.array([[*path, *[NONE] * (longest - len(path))] for path in paths], np.int64).reshape(
+        len(paths), longest
+    )
+    return {"disks": records, "paths": padded, "elements": np.zeros(process.elements, disks.ELEMENT)}
 
 
 def _cells(process: Process) -> tuple[Records, Records]:

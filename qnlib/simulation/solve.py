@@ -14,6 +14,7 @@ from qnlib.model.model import Model
 from qnlib.process import Floats, process_of
 from qnlib.process_solution import Means, solution_of
 from qnlib.simulation.experiment import REPLICATIONS, WARM_UP, Experiment, experiment, half_width, without_each
+from qnlib.simulation.foreign import with_foreign_work
 from qnlib.simulation.replication import Totals, bin_edges
 from qnlib.solution import Simulation, Solution
 
@@ -28,19 +29,20 @@ def simulate(
             f"The model has {len(model.classes):,} classes; the simulator's limit is "
             f"{limits.SIMULATED_CLASSES}. Merge some."
         )
-    process = process_of(model, "the simulator")
+    whole = with_foreign_work(model)
+    process = process_of(whole, "the simulator")
     found = experiment(process, seed, precision, seconds, executor, progress)
     pooled = Totals(*(values.mean(axis=0) for values in found.rates))
     others = [Totals(*parts) for parts in zip(*map(without_each, found.rates), strict=True)]
     solution, *partial = (
-        solution_of(model, Means(*totals[:4]), "simulation", exact=False) for totals in (pooled, *others)
+        solution_of(model, Means(*totals[:5]), "simulation", exact=False) for totals in (pooled, *others)
     )
 
     intervals = solution._tidy()
     spread = half_width(np.array([own._values() for own in partial]))
     intervals["low"], intervals["high"] = (intervals["value"] - spread).clip(lower=0), intervals["value"] + spread
     percentiles, bins = [], []
-    for c, (part, scale) in enumerate(zip(model.classes, process.demands.sum(axis=1), strict=True)):
+    for c, (part, scale) in enumerate(zip(model.classes, process.demands.sum(axis=1), strict=False)):
         if not pooled.completions[c]:
             continue
         edges = bin_edges(scale).clip(*found.extremes[c])
@@ -67,7 +69,7 @@ def simulate(
         percentiles=pd.DataFrame(percentiles, columns=["class", "percentile", "value", "low", "high"]),
         histogram=pd.DataFrame(bins, columns=["class", "low", "high", "share"]),
     )
-    warnings = (*_warnings(model, found, details, precision, seconds), *solution.warnings)
+    warnings = (*_warnings(whole, found, details, precision, seconds), *solution.warnings)
     return replace(solution, simulation=details, warnings=warnings)
 
 
