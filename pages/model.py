@@ -2,7 +2,7 @@
 
 import streamlit as st
 
-from qnlib.ui import editors
+from qnlib.ui import editors, subsystem_editors
 from qnlib.ui.load_panel import load_panel
 
 tables, charts = st.columns([45, 55], gap="medium")
@@ -11,6 +11,7 @@ with tables:
     editors.center_table()
     editors.overhead_notice()
     editors.routing_table()
+    subsystem_editors.folders()
     editors.about()
 with charts:
     load_panel()

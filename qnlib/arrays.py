@@ -1,4 +1,4 @@
-"""Turns a Model into the arrays of a separable network, refusing by name whatever would not be solved."""
+"""Turns a Model into the arrays of a separable network, and tells whether that is all there is to it."""
 
 import math
 from collections.abc import Iterator
@@ -6,27 +6,25 @@ from dataclasses import replace
 
 import numpy as np
 
-from qnlib.errors import InvalidModelError, Problem, shown
-from qnlib.model.model import Model, index_of, services
+from qnlib.errors import shown
+from qnlib.model.model import Model, index_of, path_elements, services, visited
 from qnlib.model.parts import Center, Demand
+from qnlib.model.subsystems import InputOutput
 from qnlib.separable.network import Floats, Network
-
-SIMULATE = "Use simulation, as the Verify page does."
 
 
 def network_of(model: Model) -> Network:
-    if refused := list(_unsolved_parts(model)):
-        raise InvalidModelError(refused)
-    return plain_network(model)
-
-
-def plain_network(model: Model) -> Network:
-    """Demands and speeds alone, whatever the disciplines. Capacity depends on nothing else."""
+    """Demands and speeds alone. Subsystems only add to the work, so no method can pass this network's capacity."""
     column = {center.name: k for k, center in enumerate(model.centers)}
     demands = np.zeros((len(model.classes), len(model.centers)))
     for row, part in zip(demands, model.classes, strict=True):
         given = services(model, part.name)
         row[[column[center] for center in given]] = [visits * time for visits, time in given.values()]
+    for k, center in enumerate(model.centers):
+        if center.io and center.io.miss_ratio < 1:
+            demands[:, k] *= [
+                _after_cache(model.demands[part.name].get(center.name), center.io) for part in model.classes
+            ]
     demands *= _overhead_factors(model, loads_of(model))
     speeds = [center.speeds for center in model.centers]
     rates = {k: np.array(speed, dtype=float) for k, speed in enumerate(speeds) if len(speed) > 1}
@@ -40,6 +38,13 @@ def plain_network(model: Model) -> Network:
         rates=rates,
         load_dependent=frozenset(k for k in rates if model.centers[k].type == "load_dependent"),
     )
+
+
+def _after_cache(entry: Demand | float | None, io: InputOutput) -> float:
+    """The share of a disk's time that is left, when reads that hit neither seek nor wait (section 10.6.2)."""
+    if not isinstance(entry, Demand) or not any(entry.disk_times):
+        return 1.0
+    return io.miss_ratio + (1 - io.miss_ratio) * (entry.transfer or 0) / entry.time_per_visit
 
 
 def loads_of(model: Model) -> Floats:
@@ -69,13 +74,32 @@ def remarks(model: Model) -> Iterator[str]:
             f"The demand of class {shown(overhead.class_name)} at {shown(overhead.center)} grows with its load, along "
             f"a straight line. It is as stated at a load of {overhead.load:g}."
         )
+    queueing = [center for center in model.centers if center.type != "delay"]
+    in_turn = {center.name for center in queueing if center.discipline != "ps" or center.io}
+    disciplines = {center.discipline for center in queueing} | {domain.order for domain in model.memory}
+    ranked = bool(disciplines & {"priority", "nonpreemptive_priority"})
+    for center in queueing:
+        if center.interference and center.servers == 1:
+            yield f"The interference at {shown(center.name)} has no effect: it has one server."
+    for element in model.path_elements:
+        if element.name not in path_elements(model):
+            yield f"The use of {shown(element.name)} by other systems has no effect: no path passes it."
     for part in model.classes:
-        if part.priority:
+        if part.guaranteed_throughput and not ranked:
+            yield f"The guaranteed throughput of {shown(part.name)} has no effect: no center serves by priority."
+        if part.priority and not ranked:
             yield f"The priority of class {shown(part.name)} has no effect: no center serves by priority."
-        if part.share != 1:
+        if part.share != 1 and "biased_ps" not in disciplines:
             yield f"The share of class {shown(part.name)} has no effect: no center has the discipline biased_ps."
         row = model.demands[part.name]
-        if varied := [center for center, entry in row.items() if isinstance(entry, Demand) and entry.scv != 1]:
+        disks = (center.name for center in queueing if center.io and center.name in visited(model, part.name))
+        if whole := [name for name in disks if not getattr(row[name], "disk_times", None)]:
+            yield (
+                f"Class {shown(part.name)} has one service time at {shown(whole[0])}, so it never waits for a path "
+                "there. Give its seek, latency and transfer."
+            )
+        varied = [center for center, entry in row.items() if getattr(entry, "scv", 1) != 1 and center not in in_turn]
+        if varied and not any(part.name in domain.classes for domain in model.memory):
             yield (
                 f"The scv of class {shown(part.name)} at {shown(varied[0])} has no effect: at delay centers and "
                 "under processor sharing only the mean service time counts."
@@ -90,34 +114,37 @@ def remarks(model: Model) -> Iterator[str]:
                 )
 
 
-def _unsolved_parts(model: Model) -> Iterator[Problem]:
-    def refusal(section: str, part: str, mend: str) -> Problem:
-        return Problem(section, f"{part}, which MVA cannot solve here. {mend}")
-
-    for domain in model.memory:
-        yield refusal("memory", f'"memory" holds the domain {shown(domain.name)}', SIMULATE)
-    for paging in model.paging:
-        yield refusal("paging", f'Class {shown(paging.class_name)} has "paging"', "Remove it from the file.")
-    for center in model.centers:
-        place = f"Center {shown(center.name)} has"
-        if center.io:
-            yield refusal("centers", f'{place} "io" paths', "Remove them to leave their contention out.")
-        if center.discipline not in ("ps", "fcfs"):
-            yield refusal("centers", f"{place} the discipline {shown(center.discipline)}", SIMULATE)
-        elif center.discipline == "fcfs" and center.type != "delay" and (why := _not_separable(model, center)):
-            yield refusal("centers", f'{place} the discipline "fcfs" with {why}', SIMULATE)
+def is_separable(model: Model) -> bool:
+    """Whether its network says all. An aggregate that is solved changes nothing in a separable network."""
+    return not (
+        model.memory
+        or model.paging
+        or model.load_levels
+        or any(aggregate.throughputs or aggregate.simulate for aggregate in model.aggregates)
+        or any(center.io or _discriminates(model, center) for center in model.centers)
+    )
 
 
-def _not_separable(model: Model, center: Center) -> str | None:
-    """First come, first served is separable only with one exponential service time (Lazowska et al., section 7.2)."""
-    times = []
-    for name, row in model.demands.items():
-        entry = row.get(center.name, 0.0)
-        time = entry.time_per_visit if isinstance(entry, Demand) else entry
-        if time and not (isinstance(entry, Demand) and entry.visits == 0):
-            if isinstance(entry, Demand) and entry.scv != 1:
-                return f"an scv of {entry.scv:g} for class {shown(name)}"
-            times.append(time)
-    if times and not math.isclose(min(times), max(times), rel_tol=1e-12):
-        return f"service times that differ by class, from {min(times):g} to {max(times):g}"
-    return None
+def has_variable_times(model: Model) -> bool:
+    """Whether the techniques for high variability have anything to work on."""
+    in_turn = [c.name for c in model.centers if c.discipline == "fcfs" and c.type == "queueing" and c.servers == 1]
+    return any(getattr(row.get(name), "scv", 1) > 1 for row in model.demands.values() for name in in_turn)
+
+
+def _discriminates(model: Model, center: Center) -> bool:
+    """Serving in turn is separable only with one exponential time and one priority (Lazowska et al., section 7.2)."""
+    if center.discipline == "ps" or center.type == "delay":
+        return False
+    parts = [part for part in model.classes if center.name in visited(model, part.name)]
+    if center.discipline == "biased_ps":
+        return len({part.share for part in parts}) > 1
+    entries = [model.demands[part.name][center.name] for part in parts]
+    times = [entry.time_per_visit if isinstance(entry, Demand) else entry for entry in entries]
+    return (
+        any(getattr(entry, "scv", 1) != 1 for entry in entries)
+        or not math.isclose(min(times, default=0), max(times, default=0), rel_tol=1e-12)
+        or (
+            center.discipline != "fcfs"
+            and len({(part.priority, part.guaranteed_throughput and part.name) for part in parts}) > 1
+        )
+    )

@@ -5,6 +5,7 @@ from qnlib.model import changes as ops
 from qnlib.model import units
 from qnlib.model.changes import Change
 from qnlib.model.parts import Goal
+from qnlib.model.subsystems import written_paths
 from qnlib.wording import figure, listed, percentage
 
 
@@ -31,11 +32,19 @@ def measure_value(measure: str, value: float, unit: str) -> str:
     return wording.rate(value, unit) if measure == "throughput" else wording.duration(value, unit)
 
 
+def field_words(field: str) -> str:
+    return "use by other systems" if field == "foreign" else field.replace("_", " ")
+
+
 def field_value(field: str, value: object, unit: str) -> str:
     if isinstance(value, tuple):
         return ", ".join(map(figure, value))
     if not isinstance(value, int | float):
-        return wording.MISSING if value is None else str(value).replace("_", "-")
+        return (
+            wording.MISSING
+            if value is None
+            else str(value).replace("_", "-" if field in ("type", "discipline") else "_")
+        )
     if field in units.RATES:
         return wording.rate(value, unit)
     return wording.duration(value, unit) if field in units.TIMES else figure(value)
@@ -53,7 +62,7 @@ def _sentence(change: Change, unit: str) -> str:
         case ops.Set():
             place = f" of {name}" if (name := change.class_name or change.domain) else ""
             place += f" at {change.center}" if change.center else ""
-            return f"Set the {change.field.replace('_', ' ')}{place} to {field_value(change.field, change.value, unit)}"
+            return f"Set the {field_words(change.field)}{place} to {field_value(change.field, change.value, unit)}"
         case ops.AddServers():
             return f"Add {change.count:,} server{'s' if change.count > 1 else ''} to {change.center}"
         case ops.Move():
@@ -80,7 +89,7 @@ def _sentence(change: Change, unit: str) -> str:
         case ops.RemoveCenter():
             return f"Remove the center {change.center}"
         case ops.SetPaths():
-            ways = " or ".join(" > ".join(path) for path in change.paths) or "no path"
+            ways = written_paths(change.paths) or "no path"
             how = f", with {change.reconnect} reconnection" if change.reconnect else ""
             return f"Connect {listed(list(change.centers))} through {ways}{how}"
         case ops.AddPathElement():

@@ -6,6 +6,7 @@ from collections.abc import Iterable, Sequence
 from typing import NamedTuple
 
 MOST_PROBLEMS_SHOWN = 8
+SIMULATE = "Use simulation, as the Verify page does."
 
 
 class ModelError(ValueError):

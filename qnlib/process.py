@@ -10,7 +10,7 @@ from typing import NamedTuple
 import numpy as np
 from numpy.typing import NDArray
 
-from qnlib.errors import ModelError, shown
+from qnlib.errors import ModelError
 from qnlib.model.conflicts import check_subsystems
 from qnlib.model.levels import levels_at
 from qnlib.model.model import Model, path_elements, routing_of, services
@@ -111,8 +111,7 @@ def process_of(model: Model, method: str) -> Process:
                 growth = math.prod(
                     o.factor(part.load) for o in model.overhead if (o.class_name, o.center) == (part.name, center)
                 )
-                place = f"Class {shown(part.name)} at center {shown(center)}"
-                times[c, k] = _branches(service.time * growth, model.demands[part.name][center], place)
+                times[c, k] = _branches(service.time * growth, model.demands[part.name][center])
             else:  # a visit that takes no time goes straight on
                 routes[c] += np.outer(routes[c, :, k], routes[c, k]) / (1 - routes[c, k, k])
                 routes[c, :, k] = routes[c, k] = 0
@@ -181,7 +180,7 @@ def _disk(model: Model, name: str, io: InputOutput, elements: list[str]) -> Disk
         paths=tuple(dict.fromkeys(tuple(map(elements.index, dict.fromkeys(path))) for path in io.paths)) or ((),),
         rotation=io.rotation or 0.0,
         dynamic=io.reconnect == "dynamic",
-        hit_chance=io.hit_ratio * io.read_ratio,
+        hit_chance=1 - io.miss_ratio,
         parts={
             c: ((entry.latency or 0) / entry.time_per_visit, (entry.transfer or 0) / entry.time_per_visit)
             for c, entry in enumerate(entries)
@@ -190,16 +189,11 @@ def _disk(model: Model, name: str, io: InputOutput, elements: list[str]) -> Disk
     )
 
 
-def _branches(mean: float, entry: Demand | float, place: str) -> tuple[Branch, ...]:
+def _branches(mean: float, entry: Demand | float) -> tuple[Branch, ...]:
     """A distribution with this mean and scv: constant, mixed Erlang, exponential or two-branch hyperexponential."""
     scv, p = (entry.scv, entry.branch_probability) if isinstance(entry, Demand) else (1.0, None)
     if scv > 1:
         p = (1 + math.sqrt((scv - 1) / (scv + 1))) / 2 if p is None else p  # balanced means
-        if not (scv - 1) / (scv + 1) < p < 1:
-            raise ModelError(
-                f"{place}: With an scv of {scv:g}, the branch probability must be above {(scv - 1) / (scv + 1):.6g} "
-                f"and below 1, not {p:g}."
-            )
         spread = math.sqrt((scv - 1) / 2 * (1 - p) / p)
         return Branch(p, 1, mean * (1 - spread)), Branch(1 - p, 1, mean * (1 + spread * p / (1 - p)))
     if scv < 1e-12:

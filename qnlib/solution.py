@@ -3,7 +3,7 @@
 import itertools
 import math
 from dataclasses import dataclass, field
-from typing import Any
+from typing import Any, NamedTuple
 
 import numpy as np
 import pandas as pd
@@ -14,6 +14,17 @@ from qnlib.separable.network import Floats, Measures
 CLASS_MEASURES = ("throughput", "response_time", "number_in_system")
 CENTER_MEASURES = ("utilization", "residence_time", "queue_length")
 DOMAIN_MEASURES = ("capacity", "active", "waiting", "occupancy")
+
+
+class Results(NamedTuple):
+    """Measures at several loads, with how they were found."""
+
+    measures: Measures
+    method: str
+    exact: bool
+    warnings: tuple[str, ...]
+    overloaded: tuple[tuple[str, str] | None, ...]  # by point: what open classes overload, and a clause that says how
+    lengths: Floats | None = None  # by point, as in a Solution
 
 
 @dataclass(frozen=True, eq=False)
@@ -67,7 +78,7 @@ class Solution:
         """By class: throughput, response_time and number_in_system, and memory_wait if the model has a domain."""
         index = pd.Index([part.name for part in self.model.classes], name="class")
         table = pd.DataFrame(self._classes(), index, list(CLASS_MEASURES))
-        return table.assign(memory_wait=self._measures.memory_wait) if self.model.memory else table
+        return table.assign(memory_wait=finite(self._measures.memory_wait)) if self.model.memory else table
 
     @property
     def centers(self) -> pd.DataFrame:
@@ -91,7 +102,7 @@ class Solution:
     @property
     def paths(self) -> pd.DataFrame:
         """By channel, controller and string: its utilization, other systems' use included."""
-        index = pd.Index(path_elements(self.model), name="element")
+        index = pd.Index(path_elements(self.model), name="element", dtype=str)
         return pd.DataFrame({"utilization": self._capped(self._measures.path_utilization)}, index)
 
     def to_dict(self) -> dict[str, Any]:
@@ -169,7 +180,7 @@ class Solution:
         return np.array([self._measures.throughput.sum(), self._per_completion(number), number])
 
     def _classes(self) -> Floats:
-        times = self._measures.response_time
+        times = finite(self._measures.response_time)
         return np.column_stack(
             [self._measures.throughput, times, self._queues().sum(axis=1) + self._waiting_for_memory()]
         )
@@ -182,7 +193,7 @@ class Solution:
 
     def _class_centers(self) -> Floats:
         return np.stack(
-            [self._capped(self._measures.utilization), self._measures.residence_time, self._queues()], axis=-1
+            [self._capped(self._measures.utilization), finite(self._measures.residence_time), self._queues()], axis=-1
         )
 
     def _capped(self, utilization: Floats) -> Floats:
@@ -193,6 +204,11 @@ class Solution:
 def records(table: pd.DataFrame) -> list[dict[Any, Any]]:
     """A table's rows as strict JSON."""
     return table.astype(object).where(table.notna(), None).to_dict("records")
+
+
+def finite(values: Floats) -> Floats:
+    """A starved class's times are endless, and so do not exist."""
+    return np.where(np.isinf(values), np.nan, values)
 
 
 def or_none(value: float) -> float | None:

@@ -2,44 +2,30 @@
 
 import math
 import numbers
+from collections.abc import Sequence
 from concurrent.futures import Executor
-from typing import NamedTuple
 
 import numpy as np
 import pandas as pd
 
 from qnlib import limits
-from qnlib.arrays import loads_of, network_of, networks_at, plain_network, remarks
-from qnlib.errors import ModelError, SaturationError, shown, unknown
+from qnlib.arrays import is_separable, loads_of, network_of, networks_at, remarks
+from qnlib.capacity import check_capacity, check_subsystem_capacity
+from qnlib.errors import ModelError, shown, unknown
 from qnlib.executors import Progress
+from qnlib.model.conflicts import check_subsystems
 from qnlib.model.model import Model, index_of, takes_model
+from qnlib.scheduling.rules import TECHNIQUES
 from qnlib.separable.approximate import irregular_centers
 from qnlib.separable.cost import Cost, cost, lattice_size
 from qnlib.separable.measures import measures
 from qnlib.separable.network import Floats, Measures, Network
-from qnlib.solution import Solution
+from qnlib.solution import Results, Solution
 
 # From the most accurate to the quickest.
 METHOD_NAMES = {"mva": "exact MVA", "linearizer": "Linearizer", "schweitzer": "Schweitzer"}
 PROCESS_METHODS = {"markov": "global balance", "simulation": "simulation"}
-UNAVAILABLE_VARIABILITY = (
-    "standard",
-    "simple_interpolation",
-    "interpolation",
-    "decomposition",
-    "amva_decomp",
-    "amva_decomp_bursty",
-)
 INTERPOLATED = "A fractional population is interpolated between the exact solutions at whole populations."
-
-
-class Results(NamedTuple):
-    """Measures at several loads, with how they were found."""
-
-    measures: Measures
-    method: str
-    exact: bool
-    warnings: tuple[str, ...]
 
 
 @takes_model
@@ -59,16 +45,19 @@ def solve(
     `method` is "mva" (exact), "linearizer", "schweitzer", "auto" for the most accurate of those that is quick,
     "markov" (global balance) or "simulation". A simulation runs from `seed`, on `executor`, until its intervals are
     within ± `precision` or `seconds` have passed.
-    Raises ModelError if open classes saturate a center, or if the model has a part that the method cannot solve.
+    With subsystems, the three MVA methods run under the textbook's transformations and "auto" under more accurate ones.
+    `variability` names a technique of Eager, Sorin and Vernon for first-come-first-served centers.
+    Raises ModelError if open classes saturate a center or a domain, or if the method cannot solve a part of the model.
     """
-    _check_choice("variability technique", variability, ["auto"], UNAVAILABLE_VARIABILITY)
-    _check_choice("method", method, ["auto", *METHOD_NAMES, *PROCESS_METHODS], ())
+    _check_choice("variability technique", variability, TECHNIQUES)
+    _check_choice("method", method, ["auto", *METHOD_NAMES, *PROCESS_METHODS])
     if method == "markov":
         from qnlib.markov.solve import solve_markov
 
         return solve_markov(model, progress)
-    network, loads = (plain_network if method == "simulation" else network_of)(model), loads_of(model)
-    check_capacity(model, network, loads)
+    network, loads = network_of(model), loads_of(model)
+    if method == "simulation" or is_separable(model):
+        check_capacity(model, network, loads)
     if method == "simulation":
         from qnlib.simulation.solve import simulate
 
@@ -76,8 +65,13 @@ def solve(
             if isinstance(value, bool) or not isinstance(value, numbers.Real) or not 0 < float(value) < math.inf:
                 raise ModelError(f"The {name} is {shown(value)}. It must be a number above 0.")
         return simulate(model, checked_seed(seed), precision, seconds, executor, progress)
-    found = solve_at(model, network, loads[None], method)
-    return Solution(model, found.method, found.exact, found.warnings, Measures(*(part[0] for part in found.measures)))
+    found = solve_at(model, network, loads[None], method, variability)
+    if found.overloaded[0]:
+        check_subsystem_capacity(model, method, found.overloaded[0][1])
+    means = Measures(*(part[0] for part in found.measures))
+    return Solution(
+        model, found.method, found.exact, found.warnings, means, None if found.lengths is None else found.lengths[0]
+    )
 
 
 def checked_seed(seed: object) -> int:
@@ -86,11 +80,18 @@ def checked_seed(seed: object) -> int:
     return int(seed)
 
 
-def solve_at(model: Model, network: Network, loads: Floats, method: str) -> Results:
+def solve_at(model: Model, network: Network, loads: Floats, method: str, variability: str = "auto") -> Results:
     """Solve at each row of `loads`, all by one method."""
     if method in tuple(PROCESS_METHODS):
         raise ModelError(f"The method {shown(method)} goes only with solve and verify. Here, use an MVA method.")
-    _check_choice("method", method, ["auto", *METHOD_NAMES], ())
+    _check_choice("method", method, ["auto", *METHOD_NAMES])
+    _check_choice("variability technique", variability, TECHNIQUES)
+    if not is_separable(model):
+        from qnlib.subsystems.results import solve_subsystems
+
+        check_subsystems(model)
+        results = solve_subsystems(model, network, loads, method, variability)
+        return results._replace(warnings=(*results.warnings, *remarks(model)))
     populations = loads[:, ~network.is_open]
     warnings = list(remarks(model))
     runs = networks_at(model, network, loads)
@@ -111,68 +112,44 @@ def solve_at(model: Model, network: Network, loads: Floats, method: str) -> Resu
             for k in irregular_centers(network)[:1]
         ]
     found = Measures(*map(np.concatenate, zip(*(measures(*run, used) for run in runs), strict=True)))
-    return Results(found, used, exact, tuple(warnings))
+    fullest = np.concatenate([own.offered(rows).argmax(axis=1) for own, rows in runs]).tolist()
+    blame = [(center.name, f"center {shown(center.name)} is saturated") for center in model.centers]
+    saturated = np.isnan(found.throughput[:, 0]).tolist()
+    return Results(
+        found,
+        used,
+        exact,
+        tuple(warnings),
+        tuple(blame[k] if full else None for k, full in zip(fullest, saturated, strict=True)),
+    )
+
+
+def repeatable(model: Model, method: str, used: str) -> str:
+    """The method that solves a slightly changed model in the same way. With subsystems, auto is one of its own."""
+    return used if is_separable(model) else method
 
 
 @takes_model
 def queue_distribution(model: Model, center: str) -> "pd.Series[float]":
-    """The exact probability of each number of customers at a center, waiting or in service."""
+    """The probability of each number of customers at a center, waiting or in service. Exact; for separable models.
+
+    With the name of a memory domain instead: of the customers that are active or wait for it. That is approximate.
+    """
     from qnlib.separable import distribution
 
+    if center in [domain.name for domain in model.memory] and center not in [part.name for part in model.centers]:
+        from qnlib.subsystems.results import ready_distribution
+
+        solve(model)
+        return pd.Series(ready_distribution(model, center), name="probability").rename_axis("customers")
     k = index_of("center", center, model.centers)
+    if not is_separable(model):
+        raise ModelError("The distribution of a center's queue is known only for a separable model, which this is not.")
     network, loads = network_of(model), loads_of(model)
     check_capacity(model, network, loads)
     populations = loads[None, ~network.is_open]
     _check_cost(distribution.cost(network, loads), "The distribution", populations, "Use fewer customers or classes.")
     return pd.Series(distribution.probabilities(network, loads, k), name="probability").rename_axis("customers")
-
-
-def check_capacity(model: Model, network: Network, loads: Floats) -> None:
-    """Raise if open classes saturate a center, naming it and the highest rate that fits."""
-    if not network.saturated(loads).any():
-        return
-    offered = network.offered(loads)
-    k, busiest = int(offered.argmax()), offered.max()
-    scale = saturation(model, network, loads * ~network.is_open, loads * network.is_open) or 0.0
-    arriving = np.flatnonzero(network.is_open & (loads > 0))
-    fits = " and ".join(
-        f"{_rounded_down(loads[c] * scale)} per {model.time_unit} for {shown(model.classes[c].name)} "
-        f"(now {loads[c]:.6g})"
-        for c in arriving[:4]
-    )
-    if len(arriving) > 1:
-        fits = f"{_rounded_down(100 * scale)}% of the present rates, such as {fits}"
-    raise SaturationError(
-        f"Center {shown(model.centers[k].name)} is saturated: arrivals bring it {100 * busiest:.4g}% of the work that "
-        f"it can do. The arrival rate must stay below {fits}. Lower it, or give the center more speed or servers."
-    )
-
-
-def saturation(model: Model, network: Network, start: Floats, direction: Floats) -> float | None:
-    """The t at which the loads `start + t × direction` first fill a center with open work, if there is one above 0."""
-
-    def room(t: float) -> float:
-        ((grown, loads),) = networks_at(model, network, (start + t * direction)[None])
-        return 1 - float(grown.offered(loads[0]).max())
-
-    added = network.open_work(direction)
-    if not added[~network.is_delay].any() or room(0) <= 0:
-        return None
-    t = float(((network.capacities - network.open_work(start))[added > 0] / added[added > 0]).min())
-    if not model.overhead:
-        return t
-    from scipy.optimize import brentq
-
-    t = abs(t) or 1.0
-    while room(t) > 0:
-        t *= 2
-    return float(brentq(room, 0, t, xtol=1e-300, rtol=1e-14, maxiter=500))
-
-
-def _rounded_down(value: float) -> str:
-    """Five digits, never above the value, so that the advice holds."""
-    unit = 10.0 ** (math.floor(math.log10(value)) - 4)
-    return f"{math.floor(value / unit + 1e-9) * unit:.10g}"
 
 
 def _cost(runs: list[tuple[Network, Floats]], method: str) -> Cost:
@@ -202,8 +179,6 @@ def _check_cost(estimate: Cost, task: str, populations: Floats | None, mend: str
     raise ModelError(f"{task}{size} would need {need}. {mend}")
 
 
-def _check_choice(kind: str, choice: str, available: list[str], unavailable: tuple[str, ...]) -> None:
-    if choice in unavailable:
-        raise ModelError(f"This qnlib does not have the {kind} {shown(choice)}. Use {', '.join(available)}.")
+def _check_choice(kind: str, choice: str, available: Sequence[str]) -> None:
     if choice not in available:
         raise ModelError(unknown(kind, choice, available))

@@ -6,12 +6,13 @@ from typing import Any
 import pandas as pd
 
 from qnlib import wording
-from qnlib.change_wording import measure_value
+from qnlib.change_wording import field_value, field_words, measure_value
 from qnlib.model.model import Model, Service, services
 from qnlib.solution import Simulation
 from qnlib.studies import goals
 from qnlib.studies.comparison import SOLVED, Comparison
 from qnlib.studies.curves import MEASURES, Curve
+from qnlib.studies.differences import DEFAULTS, inputs
 from qnlib.studies.growth import Forecast
 from qnlib.studies.plans import Plan
 from qnlib.studies.uncertainty import Uncertainty
@@ -210,6 +211,27 @@ def center_inputs(model: Model) -> pd.DataFrame:
     return pd.DataFrame(
         rows, columns=["Center", "Type", *(f"Demand of {p.name} ({model.time_unit})" for p in model.classes)]
     )
+
+
+def subsystem_inputs(model: Model) -> list[pd.DataFrame]:
+    """Whatever the tables of classes and centers leave out, if there is anything."""
+    plain = (
+        "type",
+        "population",
+        "think_time",
+        "arrival_rate",
+        "growth",
+        "servers",
+        "rate_multipliers",
+        "demand",
+        "visits",
+    )
+    rows = [
+        (f"{field_words(field).capitalize()} of {place}", field_value(field, value, model.time_unit))
+        for (field, place), value in inputs(model).items()
+        if field not in plain and value not in (None, DEFAULTS.get(field))
+    ]
+    return [pd.DataFrame(rows, columns=["Input", "Value"])] if rows else []
 
 
 def _verdict(model: Model, row: dict[Any, Any]) -> str:

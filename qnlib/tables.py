@@ -25,6 +25,12 @@ def center_table(solution: Solution) -> pd.DataFrame:
     return headed(solution.centers.reset_index(), solution.model)
 
 
+def subsystem_tables(solution: Solution) -> dict[str, pd.DataFrame]:
+    """By title: those that the model has."""
+    found = {"Memory domains": solution.domains, "Disk paths": solution.paths}
+    return {title: headed(table.reset_index(), solution.model) for title, table in found.items() if len(table)}
+
+
 def class_center_table(solution: Solution) -> pd.DataFrame:
     """Each class at each center that it visits. Throughput here counts visits."""
     model, table = solution.model, solution.class_centers.reset_index()
@@ -47,6 +53,10 @@ def curve_table(curve: Curve, load_title: str) -> pd.DataFrame:
 def residence_table(curve: Curve, load_title: str) -> pd.DataFrame:
     table = curve.residence_times.add_suffix(f" ({curve.model.time_unit})")
     return table.rename_axis(load_title).reset_index(allow_duplicates=True)
+
+
+def rate_table(model: Model, rates: pd.DataFrame) -> pd.DataFrame:
+    return rates.add_suffix(f" (/{model.time_unit})").rename_axis("Customers").reset_index(allow_duplicates=True)
 
 
 def distribution_table(probabilities: "pd.Series[float]") -> pd.DataFrame:

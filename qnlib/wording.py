@@ -2,6 +2,8 @@
 
 import math
 
+import pandas as pd
+
 from qnlib.arrays import loads_of, network_of
 from qnlib.errors import capitalized
 from qnlib.model import units
@@ -12,8 +14,20 @@ from qnlib.solution import Solution
 from qnlib.solver import METHOD_NAMES, PROCESS_METHODS
 from qnlib.studies.axes import Axis
 from qnlib.studies.bottlenecks import Bottlenecks, busiest_centers, class_index
+from qnlib.studies.curves import waiting_place
 
 MISSING = "–"
+# How Verify names the ways to solve a model with subsystems.
+SUBSYSTEM_METHODS = {
+    "auto": "automatic",
+    "textbook": "textbook MVA",
+    "standard": "standard AMVA",
+    "simple_interpolation": "simple interpolation",
+    "interpolation": "interpolation",
+    "decomposition": "decomposition",
+    "amva_decomp": "AMVA-Decomp",
+    "amva_decomp_bursty": "AMVA-Decomp, bursty",
+}
 CUSTOMERS = {"terminal": "user", "batch": "job"}
 
 
@@ -55,7 +69,7 @@ def method_used(method: str, exact: bool) -> str:
         return PROCESS_METHODS[method] + (", interpolated" if method == "markov" and not exact else "")
     if exact:
         return METHOD_NAMES["mva"]
-    return "exact MVA, interpolated" if method == "mva" else f"{METHOD_NAMES[method]}, approximate"
+    return f"{'MVA' if method == 'mva' else METHOD_NAMES[method]}, approximate"
 
 
 def measure_title(measure: str, unit: str) -> str:
@@ -65,7 +79,7 @@ def measure_title(measure: str, unit: str) -> str:
 
 
 def method_title(method: str) -> str:
-    return capitalized((METHOD_NAMES | PROCESS_METHODS)[method])
+    return capitalized((METHOD_NAMES | PROCESS_METHODS | SUBSYSTEM_METHODS)[method])
 
 
 def axis_title(axis: Axis) -> str:
@@ -95,6 +109,8 @@ def limit_sentence(model: Model, found: Bottlenecks) -> str:
     others = loads_of(model) * [other is not part for other in model.classes]
     if (full := network.saturated(others)).any():
         return f"{model.centers[full.argmax()].name} is saturated by other classes, whatever the load of {part.name}."
+    if found.subsystem:
+        return _subsystem_sentence(model, part, *found.subsystem)
     if not found.ranked:
         return f"Nothing limits {part.name}: it visits no center where it could queue."
     ceiling = found.ranked[0][1]
@@ -114,6 +130,17 @@ def limit_sentence(model: Model, found: Bottlenecks) -> str:
     return f"{subject}, at about {knee}; throughput cannot pass {limit}."
 
 
+def _subsystem_sentence(model: Model, part: CustomerClass, name: str, ceiling: float) -> str:
+    domains = {domain.name: f"The limit of {figure(domain.capacity)} in {domain.name}" for domain in model.memory}
+    subject = domains.get(name, capitalized(name) if name.startswith("the frames") else name)
+    whom = f" {part.name}" if len(model.classes) > 1 else " the system"
+    if not ceiling:
+        return f"{subject} is saturated whatever the load of {part.name}."
+    limit = rate(ceiling, model.time_unit, 3)
+    outcome = f"arrivals must stay below about {limit}" if part.is_open else f"throughput cannot pass about {limit}"
+    return f"{subject} holds{whom} back first; {outcome}."
+
+
 def axis_sentence(axis: Axis, found: Bottlenecks, at: float, solution: Solution | None) -> str:
     """The headline of a load chart. One class's limits hold only while the other loads stand still."""
     if axis.kind == "class":
@@ -126,14 +153,26 @@ def axis_sentence(axis: Axis, found: Bottlenecks, at: float, solution: Solution 
 
 def time_sentence(solution: Solution, class_name: str) -> str:
     """Where the response time of a class goes."""
-    times = solution.class_centers["residence_time"].loc[class_name]
+    times = time_by_place(solution, class_name)
+    if solution.classes["number_in_system"][class_name] and not solution.classes["throughput"][class_name]:
+        return f"Classes of higher priority starve {class_name}: it completes nothing."
     if not (total := times.sum()):
         return f"There are no customers in {class_name} at this load."
+    longest = str(times.idxmax())
+    place = f"at {longest}" if longest in solution.centers.index else longest[0].lower() + longest[1:]
     whose = f" of {class_name}" if len(solution.model.classes) > 1 else ""
     return (
         f"A request{whose} takes {duration(total, solution.model.time_unit)}, "
-        f"and spends {percentage(times.max() / total)} of that at {times.idxmax()}."
+        f"and spends {percentage(times.max() / total)} of that {place}."
     )
+
+
+def time_by_place(solution: Solution, class_name: str) -> "pd.Series[float]":
+    """A class's residence time at each center, and then any wait for memory."""
+    times: pd.Series[float] = solution.class_centers["residence_time"].loc[class_name].copy()
+    for domain in (domain for domain in solution.model.memory if class_name in domain.classes):
+        times[waiting_place(domain.name)] = solution.classes["memory_wait"][class_name]
+    return times
 
 
 def error_against_exact(value: float, exact: float) -> str | None:

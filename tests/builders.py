@@ -129,3 +129,69 @@ def random_unseparable(seed):
         "order": ["fcfs", "priority"][seed // 2 % 2],
     }
     return model(classes, demands, centers, memory=[domain] if seed % 3 == 0 else [])
+
+
+def disk(count, seek, latency, transfer):
+    return {"visits": count, "seek": seek, "latency": latency, "transfer": transfer}
+
+
+def domain(capacity, *classes, name="main", **rest):
+    return {"name": name, "capacity": capacity, "classes": list(classes)} | rest
+
+
+def random_with_everything(seed, most_population=12):
+    """Any subsystems together, at any load: starved classes, full domains and busy channels too."""
+    random = np.random.default_rng(seed)
+
+    def chance(p):
+        return random.random() < p
+
+    def pick(*options):
+        return options[random.integers(len(options))]
+
+    disciplines = ("ps", "fcfs", "priority", "nonpreemptive_priority", "biased_ps")
+    speeds = ({}, {}, {"servers": 3}, {"servers": 2, "interference": 0.2}, {"type": "delay"})
+    speeds += ({"type": "load_dependent", "rate_multipliers": [1, 1.6, 2]},)
+    centers = {name: {"discipline": pick(*disciplines)} | pick(*speeds) for name in ("CPU", "Other")}
+    paths = pick([["a"]], [["a"], ["b"]], [["a", "s"], ["b", "s"]])
+    for name in ("Disk 1", "Disk 2", "Disk 3")[: pick(0, 0, 2, 3)]:
+        io = {"paths": paths, "rotation": pick(None, 0.05), "reconnect": pick("static", "dynamic")}
+        centers[name] = {"io": io | pick({}, {}, {"hit_ratio": 0.5}, {"foreign": 0.2})}
+    classes, demands = [], {}
+    for name in "ABC"[: random.integers(1, 4)]:
+        scale, count = 10 ** random.uniform(-1, 0.5), pick(0, 1, 2.5, *random.integers(1, most_population, 6).tolist())
+        part = pick(
+            terminal(name, count, random.uniform(0, 3 * count + 1)),
+            batch(name, count),
+            transaction(name, random.uniform(0, 0.2) / scale),
+        )
+        guarantee = {"guaranteed_throughput": 0.05 / scale} if "population" in part and chance(0.1) else {}
+        classes.append(part | {"priority": pick(0, 1, 2), "share": pick(1, 1, 5)} | guarantee)
+        demands[name] = {
+            key: disk(pick(1, 4), *(scale * random.uniform(0, 0.15, 3)))
+            if "io" in center
+            else visits(count := pick(0.5, 1, 6), scale * random.uniform(0.2, 2) / count)
+            | {"scv": pick(1, 1, 0, 0.5, 4, 30)}
+            for key, center in centers.items()
+            if key == "CPU" or chance(0.85)
+        }
+    names, rest = list(demands), {}
+    if chance(0.5):
+        groups = pick([names], [names[:1]], [[name] for name in names])
+        rest["memory"] = [domain(pick(1, 2, 5), *own, name=own[0], order=pick("fcfs", "priority")) for own in groups]
+        if chance(0.3):
+            centers["Drum"] = {}
+            rest["memory"][0]["swap"] = pick({"center": "Other"}, {"center": "Drum", "dedicated": True}) | {"time": 0.2}
+    if chance(0.2):
+        lifetime = [[10, 0.05], [50, 0.5], [100, 2]]
+        rest["paging"] = [
+            {"class": "A", "cpu": "CPU", "center": "Other", "frames": 100, "fault_time": 0.05, "lifetime": lifetime}
+        ]
+    if chance(0.2):
+        rest["aggregates"] = [
+            {"name": "inside", "centers": list(centers)[1:3]} | pick({}, {}, {"throughputs": [0.2, 0.3]})
+        ]
+        rest["aggregates"][0]["centers"] = [name for name in rest["aggregates"][0]["centers"] if name != "Drum"]
+    if chance(0.15):
+        rest["load_levels"] = [{"weight": 1, "loads": [{"class": "A", "load": load}]} for load in (pick(0, 1), 3)]
+    return model(classes, demands, centers, **rest)

@@ -63,13 +63,13 @@ def utilization_chart(solution: Solution) -> go.Figure:
 
 def residence_chart(solution: Solution, class_name: str) -> go.Figure:
     """The centers where a class spends most time."""
-    times, unit = solution.class_centers["residence_time"].loc[class_name], solution.model.time_unit
+    times, unit = wording.time_by_place(solution, class_name), solution.model.time_unit
     longest = times[times > 0].sort_values(ascending=False, kind="stable")[:MOST_BARS]
     bars = go.Bar(
         x=longest.tolist(),
         y=list(range(len(longest))),
         orientation="h",
-        marker_color=[style.center_colour(times.index.get_loc(center)) for center in longest.index],
+        marker_color=[style.center_colour(list(times.index).index(center)) for center in longest.index],
         hovertemplate=f"%{{x:{style.NUMBER}}} {unit}<extra></extra>",
     )
     notes = [
@@ -82,10 +82,11 @@ def residence_chart(solution: Solution, class_name: str) -> go.Figure:
 
 def residence_against_load_chart(curve: Curve, axis: Axis, load: float, current: float) -> go.Figure:
     """Response time as a stack of residence times. Beyond the colours, the smallest are drawn as one."""
-    times = curve.residence_times.dropna().set_axis(range(len(curve.model.centers)), axis="columns")
+    places = curve.residence_times.columns
+    times = curve.residence_times.dropna().set_axis(range(len(places)), axis="columns")
     visited = times.loc[:, times.any()]
     largest = visited.max().nlargest(len(style.COLOURS) - (visited.shape[1] > len(style.COLOURS))).index
-    layers = [(style.label(curve.model.centers[k].name), style.center_colour(k), times[k]) for k in sorted(largest)]
+    layers = [(style.label(places[k]), style.center_colour(k), times[k]) for k in sorted(largest)]
     if (rest := visited.drop(columns=largest)).size:
         layers.append((f"{rest.shape[1]} other centers", style.GREY, rest.sum(axis=1)))
     traces = [
@@ -122,7 +123,7 @@ def distribution_chart(probabilities: "pd.Series[float]", center_position: int) 
         marker_color=style.center_colour(center_position),
         hovertemplate="%{x}: %{y:.3~p}<extra></extra>",
     )
-    title = "Customers at the center" + (f", in groups of {width}" if width > 1 else "")
+    title = "Customers present" + (f", in groups of {width}" if width > 1 else "")
     across = style.axis(title, range=[first - 0.6 * width, last - 0.4 * width], dtick=1 if last - first < 16 else None)
     return go.Figure(bars, style.layout(HEIGHT - 16, xaxis=across, yaxis=style.axis("Share of time", tickformat="~p")))
 

@@ -21,10 +21,16 @@ from qnlib.model.fields import Document
 from qnlib.model.model import VISIT_TOLERANCE, Model, TimeUnit
 from qnlib.model.parts import CENTER_FIELDS, LOAD_FIELDS, Routing
 from qnlib.model.routing import routed_visits
+from qnlib.model.setting import DISK_TIMES
+from qnlib.model.subsystem_changes import forget
 
 Draft = dict[str, Any]
 SECTIONS = {"classes": "class", "centers": "center"}
 FIELDS = {"classes": LOAD_FIELDS, "centers": CENTER_FIELDS}
+# The lists of the file whose rows have a table of their own. An unfinished row there holds the model up.
+SUBSYSTEM_SECTIONS = ("memory", "paging", "aggregates", "load_levels")
+# On a center's row in the draft alone: the service time from which its seek can be inferred.
+MEASURED_TIME = "measured_time"
 
 
 class Reading(NamedTuple):
@@ -37,7 +43,7 @@ class Reading(NamedTuple):
 
 def draft_of(model: Model) -> Draft:
     draft = model.to_dict()
-    for section in (*SECTIONS, *plan_rows.SECTIONS):
+    for section in (*SECTIONS, *SUBSYSTEM_SECTIONS, *plan_rows.SECTIONS):
         if section in draft:
             draft[section] = [row | {"id": f"\t{number}"} for number, row in enumerate(draft[section])]
     if "upgrades" in draft:
@@ -105,13 +111,14 @@ def settle(draft: Draft, earlier: Draft) -> None:
         rows = {center: kept for center, row in living(routing.get("next", {})).items() if (kept := living(row))}
         if key in classes and (rows or living(routing["enter"])):
             draft.setdefault("routing", {})[key] = {"enter": living(routing["enter"]), "next": rows}
-    if "overhead" in draft:
-        draft["overhead"] = [row for row in draft["overhead"] if row["class"] in classes and row["center"] in centers]
     # Scenarios and goals keep the last name of a deleted row, so that they can say what they miss.
     gone = [
         {k: name for k, name in names.items() if k not in live}
         for names, live in zip(names_by_id(earlier), (classes, centers), strict=True)
     ]
+    for kind, ids in zip(SECTIONS.values(), gone, strict=True):
+        for key in ids:
+            forget(draft, kind, key)
     draft.update(renamed(draft, *gone))
     for key, row in draft["demands"].items():
         routed = visits_by_routing(draft, key)
@@ -122,7 +129,19 @@ def settle(draft: Draft, earlier: Draft) -> None:
                     kept = {
                         name: value for name, value in entry.items() if name not in ("demand", *units.SERVICE_TIMES)
                     }
-                    row[center] = kept | {"service_time": total / visits}
+                    parts = in_proportion({key: entry[key] for key in DISK_TIMES if key in entry}, total / visits)
+                    row[center] = kept | (parts or {"service_time": total / visits})
+
+
+def in_proportion(entry: Document, time: object) -> Document | None:
+    """The entry with its seek, latency and transfer scaled to add up to `time`, if it has them and that can be done."""
+    parts = {key: entry[key] for key in DISK_TIMES if key in entry}
+    if "demand" in entry or not all(isinstance(value, int | float) and value >= 0 for value in (time, *parts.values())):
+        return None
+    total = sum(parts.values())
+    return (
+        entry | {key: float(f"{value / total * time:.15g}") for key, value in parts.items()} if total and time else None
+    )
 
 
 def read(draft: Draft) -> Reading:
@@ -142,6 +161,10 @@ def read(draft: Draft) -> Reading:
     if unnamed:
         return Reading(None, unnamed, notes)
     document["demands"] = {key: _demands(draft, key) for key, row in draft["demands"].items() if row}
+    for section in SUBSYSTEM_SECTIONS:
+        rows = ({key: value for key, value in row.items() if key != "id"} for row in document.pop(section, []))
+        if started_ones := [row for row in rows if row]:
+            document[section] = started_ones
     document = renamed(document, *names_by_id(draft))
     notes += plan_rows.keep_finished(document)
     try:
@@ -160,7 +183,9 @@ def _without_unused_cells(section: str, row: Document) -> tuple[Document, list[s
         "cell is not used."
         for field in sorted(unused)
     ]
-    kept = {key: value for key, value in row.items() if key != "id" and key not in unused}
+    kept = {key: value for key, value in row.items() if key not in ("id", MEASURED_TIME, *unused)}
+    if "io" in kept:
+        kept["io"] = {"paths": []} | kept["io"]
     return kept if kind == "queueing" else kept | {"type": kind}, notes
 
 
@@ -210,6 +235,8 @@ def checked_draft(content: object) -> Draft:
     try:
         draft: Draft = dict(TypeAdapter(_Draft).validate_python(content))
         if all(type_of(section, row) in FIELDS[section] for section in SECTIONS for row in draft[section]):
+            for section in (section for section in SUBSYSTEM_SECTIONS if section in draft):
+                draft[section] = [{"id": new_id()} | row for row in draft[section]]  # older links have rows without
             read(draft)
             return draft
     except (ValueError, LookupError, TypeError, AttributeError, RecursionError):

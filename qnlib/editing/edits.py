@@ -1,5 +1,6 @@
 """Follows what has been typed into one table on screen, and writes each change into the draft."""
 
+import copy
 from collections.abc import Mapping, Sequence
 from typing import Any
 
@@ -19,6 +20,13 @@ class TableEdits:
         self._ids = [row["id"] for row in sheet.rows]
         self._added: list[str] = []
         self._last: dict[str, Row] = {key: dict(row) for key, row in zip(self._ids, self.drawn, strict=True)}
+        self._known, self._touched = copy.deepcopy(self._last), set[str]()
+
+    def is_outdated(self, sheet: Sheet) -> bool:
+        """Whether another table has changed a row that this one shows, since the last time that this was asked."""
+        before, touched = self._known, self._touched
+        self._known, self._touched = {row["id"]: own for row, own in zip(sheet.rows, sheet.cells(), strict=True)}, set()
+        return any(before.get(key) != self._known.get(key) for key in (before.keys() | self._known.keys()) - touched)
 
     def apply(self, draft: Draft, report: Mapping[str, Any]) -> None:
         edited = {int(position): row for position, row in report.get("edited_rows", {}).items()}
@@ -41,6 +49,7 @@ class TableEdits:
             for column in self.sheet.columns:
                 if column.write and row.get(column.key) != self._last.get(key, {}).get(column.key):
                     column.write(draft, rows[key], row.get(column.key))
+        self._touched |= {key for key in now.keys() | self._last.keys() if now.get(key) != self._last.get(key)}
         self._last = now
 
     def _ids_of(self, added: Sequence[Row]) -> list[str]:

@@ -7,10 +7,12 @@ from collections.abc import Iterable
 from qnlib import limits
 from qnlib.errors import ModelError
 from qnlib.model.fields import Document
-from qnlib.model.model import Model, Service, index_of, services, without_alternatives
+from qnlib.model.model import Model, Service, index_of, path_elements, services, without_alternatives
 from qnlib.model.modify import in_scenario, modify
 from qnlib.model.parts import LOAD_FIELDS
+from qnlib.model.setting import DISK_FIELDS, DISK_TIMES, PAGING_FIELDS
 from qnlib.studies.bottlenecks import bottlenecks
+from qnlib.studies.differences import DEFAULTS, inputs
 from qnlib.studies.upgrade_sets import still_for_sale
 
 
@@ -50,17 +52,39 @@ def as_baseline(model: Model, name: str) -> Model:
     return with_upgrades(model, name).model_copy(update={"scenarios": tuple(others)})
 
 
+def settable_fields(change: Document, system: Model) -> list[str]:
+    """What the form of a `set` offers for its target. Lists, such as rate multipliers, are left to the file."""
+    part = next((part for part in system.classes if part.name == change.get("class")), None)
+    center = next((center for center in system.centers if center.name == change.get("center")), None)
+    if "domain" in change:
+        swaps = any(domain.swap for domain in system.memory if domain.name == change["domain"])
+        return ["capacity", "order", *(["swap_time"] if swaps else [])]
+    if part and center:
+        in_parts = getattr(system.demands[part.name].get(center.name), "disk_times", None)
+        return ["demand", "visits", "service_time", "scv", *(DISK_TIMES if in_parts else ())]
+    if part:
+        pages = any(paging.class_name == part.name for paging in system.paging)
+        guarantee = [] if part.is_open else ["guaranteed_throughput"]
+        return [*LOAD_FIELDS[part.type], "priority", "share", *guarantee, *(PAGING_FIELDS if pages else ())]
+    if center and "class" not in change and "classes" not in change:
+        return [
+            "discipline",
+            *(DISK_FIELDS if center.io else ("servers", "interference") if center.type == "queueing" else ()),
+        ]
+    return []
+
+
 def aimed(change: Document, system: Model) -> Document:
     """A `set` whose target has just been picked, starting from the value that the target has."""
-    part = next((part for part in system.classes if part.name == change.get("class")), None)
-    if change["op"] != "set" or part is None:
+    if change["op"] != "set" or not (fields := settable_fields(change, system)):
         return change
-    if "center" not in change:
-        field = change["field"] if change["field"] in LOAD_FIELDS[part.type] else part.load_field
-        return change | {"field": field, "value": getattr(part, field)}
-    service = services(system, part.name).get(change["center"], Service(1, 0))
-    present = {"demand": service.demand, "visits": service.visits, "service_time": service.time}
-    return change | {"value": float(f"{present[change['field']]:.12g}")} if change["field"] in present else change
+    field = change["field"] if change["field"] in fields else fields[0]
+    place = " at ".join(change[key] for key in ("class", "center", "domain") if key in change)
+    if field == "service_time":
+        present: object = services(system, change["class"]).get(change["center"], Service(1, 0)).time
+    elif (present := inputs(system).get((field, place))) is None:
+        present = (DEFAULTS | {"reconnect": "static"}).get(field, 0)
+    return change | {"field": field, "value": float(f"{present:.12g}") if isinstance(present, float) else present}
 
 
 def with_trial(model: Model, on_top_of: int | None, change: Document) -> Model:
@@ -127,6 +151,7 @@ def new_changes(system: Model) -> dict[str, Document]:
             "center": busiest,
             "measured": [[load, demand], [2 * load, float(f"{1.1 * demand:.6g}")]],
         },
+        **_subsystem_changes(system, busiest),
         "Add a class": {
             "op": "add_class",
             "name": free_name("New class", (part.name for part in system.classes)),
@@ -143,3 +168,42 @@ def new_changes(system: Model) -> dict[str, Document]:
         "Remove a center": rest and {"op": "remove_center", "center": rest[-1]},
     }
     return {label: change for label, change in offered.items() if isinstance(change, dict)}
+
+
+def _subsystem_changes(system: Model, busiest: str) -> dict[str, object]:
+    first, disks = system.classes[0], [center for center in system.centers if center.io]
+    elements, paths = path_elements(system), next((disk.io.paths for disk in disks if disk.io), ())
+    # The element below the channel, if there is one, is the likeliest to be doubled.
+    like = paths[0][min(1, len(paths[0]) - 1)] if paths and paths[0] else None
+
+    def setting(field: str, **place: str) -> Document:
+        return aimed({"op": "set", **place, "field": field}, system)
+
+    return {
+        "Another discipline": setting("discipline", center=busiest),
+        "Another priority or share": len(system.classes) > 1 and setting("priority", **{"class": first.name}),
+        "More or less variable service": setting("scv", center=busiest, **{"class": first.name}),
+        "Another memory or pool size": system.memory and setting("capacity", domain=system.memory[0].name),
+        "A memory domain or pool": {
+            "op": "limit_memory",
+            "name": free_name("Pool", (domain.name for domain in system.memory)),
+            "capacity": 5,
+            "classes": [
+                next(
+                    (p.name for p in system.classes if all(p.name not in d.classes for d in system.memory)), first.name
+                )
+            ],
+        },
+        "More page frames": system.paging and setting("frames", **{"class": system.paging[0].class_name}),
+        "Add a controller or channel": like
+        and {"op": "add_path_element", "name": free_name(f"New {like}", elements), "like": like},
+        "Other disk paths": disks
+        and {"op": "set_paths", "centers": [disks[0].name], "paths": [list(path) for path in paths]},
+        "Another disk setting": disks and setting("hit_ratio", center=disks[0].name),
+        "A flow-equivalent center": {
+            "op": "aggregate",
+            "name": free_name("Aggregate", (aggregate.name for aggregate in system.aggregates)),
+            "centers": [busiest],
+        },
+        "A steadier load": system.load_levels and {"op": "spread_load", "factor": 0.5},
+    }

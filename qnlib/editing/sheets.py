@@ -6,7 +6,7 @@ from typing import Any
 
 from qnlib.editing import cells
 from qnlib.editing.cells import Cell
-from qnlib.editing.draft import Draft, started_rows, type_of, visits_by_routing, visits_of
+from qnlib.editing.draft import Draft, in_proportion, started_rows, type_of, visits_by_routing, visits_of
 from qnlib.model import units
 from qnlib.model.fields import Document
 from qnlib.model.parts import CENTER_FIELDS, LOAD_FIELDS
@@ -27,6 +27,7 @@ class Column:
     options: tuple[str, ...] = ()
     numeric: bool = True
     width: int | None = None
+    several: bool = False  # a cell holds a list of the options
 
 
 @dataclass(frozen=True)
@@ -36,8 +37,11 @@ class Sheet:
     section: str | None  # the draft's list that added and deleted rows change; None if the rows are fixed
     derived: object = None  # whatever else, outside this table, its cells were computed from
 
-    def cells(self) -> list[dict[str, str | None]]:
-        return [{column.key: cells.written(column.show(row)) for column in self.columns} for row in self.rows]
+    def cells(self) -> list[dict[str, Any]]:
+        return [
+            {own.key: own.show(row) if own.several else cells.written(own.show(row)) for own in self.columns}
+            for row in self.rows
+        ]
 
 
 def class_sheet(draft: Draft) -> Sheet:
@@ -78,10 +82,6 @@ def center_sheet(draft: Draft, *, by_visits: bool) -> Sheet:
     if any(type_of("centers", row) == "load_dependent" or "rate_multipliers" in row for row in draft["centers"]):
         explanation = "Speed with 1, 2, … customers present, such as 1, 1.7, 2.2. The last holds for longer queues."
         columns.append(field_column("rate_multipliers", "Rate multipliers", cells.numbers, explanation, numeric=False))
-    if any("discipline" in row for row in draft["centers"]):
-        explanation = "ps: processor sharing. fcfs: first come, first served."
-        options = tuple(dict.fromkeys(["ps", "fcfs", *(row.get("discipline", "ps") for row in draft["centers"])]))
-        columns.append(field_column("discipline", "Discipline", text, explanation, options=options, numeric=False))
     return Sheet(tuple(columns), draft["centers"], "centers", {k: v for k, v in routed.items() if v is not None})
 
 
@@ -189,11 +189,15 @@ def _visit_columns(draft: Draft, class_id: str, name: str, routed: dict[str, flo
         def write(target: Draft, row: Document, cell: Cell) -> None:
             old = _entry(target, class_id, row)
             entry = dict(old) if isinstance(old, dict) else {} if old is None else {"service_time": old}
+            typed = cells.number(cell, kind, unit)
+            if key == "service_time" and (scaled := in_proportion(entry, typed)):
+                target["demands"][class_id][row["id"]] = scaled
+                return
             if "demand" in entry or key == "service_time":
                 time = entry.get("demand")
                 entry = {k: v for k, v in entry.items() if k not in ("demand", *units.SERVICE_TIMES)}
                 put(entry, "service_time", time)
-            put(entry, key, cells.number(cell, kind, unit))
+            put(entry, key, typed)
             emptied = not entry or (set(entry) == {"visits"} and routed is not None)
             put(target["demands"].setdefault(class_id, {}), row["id"], None if emptied else entry)
 

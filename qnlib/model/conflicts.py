@@ -5,7 +5,7 @@ from collections.abc import Iterator
 
 from qnlib.errors import InvalidModelError, Problem, shown
 from qnlib.model.model import Model, visited
-from qnlib.model.parts import Center
+from qnlib.model.parts import Center, Demand
 
 
 def check_subsystems(model: Model) -> None:
@@ -96,3 +96,11 @@ def _of_scheduling(model: Model) -> Iterator[str]:
                 f"Class {shown(part.name)} is a transaction class, whose throughput is its arrival rate. "
                 "Remove its guaranteed throughput."
             )
+        for center, entry in model.demands[part.name].items():
+            if isinstance(entry, Demand) and entry.scv > 1 and (p := entry.branch_probability) is not None:
+                least = (entry.scv - 1) / (entry.scv + 1)
+                if not least < p < 1:
+                    yield (
+                        f"Class {shown(part.name)} at center {shown(center)}: With an scv of {entry.scv:g}, the branch "
+                        f"probability must be above {least:.6g} and below 1, not {p:g}."
+                    )

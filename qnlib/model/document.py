@@ -75,7 +75,7 @@ def in_unit(document: Document, unit: str) -> Document:
                 return {name: restated(entry, "demand") for name, entry in node.items()}
             found = {inner: restated(value, meaning(node, inner)) for inner, value in node.items()}
             for pairs, first in (("lifetime", "frames"), ("measured", meaning(node, "load"))):
-                if pairs in node:
+                if isinstance(node.get(pairs), list):
                     found[pairs] = [[restated(size, first), restated(time, "time")] for size, time in node[pairs]]
             return found
         if isinstance(node, list):

@@ -62,6 +62,10 @@ def _message(detail: ErrorDetails, document: Mapping[str, Any], schema: Mapping[
     if kind == "union_tag_invalid":
         choices = re.findall("'(.*?)'", context["expected_tags"])
         return _at(path, document, f"There is no op {shown(context['tag'])}. {suggestion(context['tag'], choices)}")
+    if kind == "tuple_type" and path[-1] == "lifetime":
+        return _at(
+            path, document, f"It is {shown(value)}. Give pairs of frames and time, such as 30: 0.002; 60: 0.009."
+        )
     if kind == "too_short":
         return _at(path, document, f"The list has {context['actual_length']}. Give at least {context['min_length']}.")
     if kind == "too_long":

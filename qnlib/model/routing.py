@@ -33,7 +33,7 @@ def routed_visits(routing: Routing) -> dict[str, float]:
         raise ModelError("Customers enter nowhere. Give the center where they start a probability.")
     if len(names) > MOST_ROUTED_CENTERS:
         raise ModelError(f"It passes {len(names):,} centers; the limit is {MOST_ROUTED_CENTERS:,}. Give visit counts.")
-    enter, matrix = _arrays(routing, names)
+    enter, matrix = routing_arrays(routing, names)
     exits = [name for name, total in zip(names, matrix.sum(axis=1), strict=True) if total < 1 - ROW_ROUNDING]
     can_leave = set(_reachable(exits, _rows(matrix.T, names)))
     if trapped := [name for name in names if name not in can_leave]:
@@ -75,7 +75,7 @@ def rerouted(routing: Routing, shares: Mapping[str, Mapping[str, float]]) -> Doc
     """
     visits = routed_visits(routing)
     names = list(dict.fromkeys([*visits, *(name for row in shares.values() for name in row)]))
-    enter, matrix = _arrays(routing, names)
+    enter, matrix = routing_arrays(routing, names)
     counts = np.array([visits.get(name, 0.0) for name in names])
     moves = np.array([[shares.get(old, {old: 1.0}).get(new, 0.0) for new in names] for old in names])
     flows, new_counts = moves.T @ (counts[:, None] * matrix) @ moves, counts @ moves
@@ -86,7 +86,7 @@ def rerouted(routing: Routing, shares: Mapping[str, Mapping[str, float]]) -> Doc
 def bypassing(routing: Routing, center: str) -> Document:
     """The routing in which a visit to `center` goes straight on to what followed it. All other visits stay."""
     names = list(dict.fromkeys([center, *routed_visits(routing)]))
-    table = np.vstack(_arrays(routing, names))
+    table = np.vstack(routing_arrays(routing, names))
     table += np.outer(table[:, 0], table[1]) / (1 - table[1, 0])
     return {"enter": _row(table[0, 1:], names[1:]), "next": _rows(table[2:, 1:], names[1:])}
 
@@ -100,7 +100,8 @@ def _reachable(start: Sequence[str], links: Mapping[str, Mapping[str, float]]) -
     return found
 
 
-def _arrays(routing: Routing, names: Sequence[str]) -> tuple[Floats, Floats]:
+def routing_arrays(routing: Routing, names: Sequence[str]) -> tuple[Floats, Floats]:
+    """The chances of entering at each of these centers, and of going from each to each."""
     rows = [routing.enter, *(routing.next.get(name, {}) for name in names)]
     table = np.array([[row.get(name, 0.0) for name in names] for row in rows])
     table /= np.maximum(table.sum(axis=1, keepdims=True), 1)

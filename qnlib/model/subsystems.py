@@ -1,5 +1,6 @@
 """The optional parts that make a model more than a separable network. The descriptions go into the JSON Schema."""
 
+from collections.abc import Iterable
 from typing import Literal, Self
 
 from pydantic import Field, StrictBool, model_validator
@@ -11,6 +12,11 @@ from qnlib.model.measured import ClassLoad
 Paths = tuple[tuple[Name, ...], ...]
 
 
+def written_paths(paths: Iterable[Iterable[str]]) -> str:
+    """As a table's cell has them: "channel 1 > string 1; channel 2 > string 1"."""
+    return "; ".join(" > ".join(path) for path in paths)
+
+
 class InputOutput(Part):
     """How a disk reaches memory."""
 
@@ -20,6 +26,11 @@ class InputOutput(Part):
     hit_ratio: Probability = Field(0, description="The share of requests whose data is in the cache.")
     read_ratio: Probability = Field(1, description="The share of requests that are reads.")
     foreign: Probability = Field(0, description="The share of time that other systems keep the disk busy.")
+
+    @property
+    def miss_ratio(self) -> float:
+        """The share of requests that seek and wait for their sector: all but the reads that hit."""
+        return 1 - self.hit_ratio * self.read_ratio
 
 
 class PathElement(Part):

@@ -19,7 +19,17 @@ SPELLINGS = {
 }
 
 SERVICE_TIMES = ("service_time", "seek", "latency", "transfer")
-TIMES = (*SERVICE_TIMES, "demand", "think_time", "rotation", "time", "fault_time", "hit_time", "swap_time")
+TIMES = (
+    *SERVICE_TIMES,
+    "demand",
+    "think_time",
+    "rotation",
+    "time",
+    "fault_time",
+    "hit_time",
+    "swap_time",
+    "measured_time",
+)
 RATES = ("arrival_rate", "guaranteed_throughput", "throughputs")
 
 

@@ -87,6 +87,7 @@ def sections(model: Model, method: str, progress: Progress) -> Iterator[Section]
             study_tables.class_inputs(model),
             study_tables.center_inputs(restated(model)),
             *([study_tables.routing_inputs(model)] if model.routing else []),
+            *study_tables.subsystem_inputs(model),
             *_upgrade_inputs(model),
         ],
     )
@@ -152,7 +153,7 @@ def _sensitivity(model: Model, method: str, progress: Progress) -> list[object]:
 
 def _detail(model: Model, method: str) -> list[object]:
     solution = solve(model, method)
-    frames = [tables.class_table(solution), tables.center_table(solution)]
+    frames = [tables.class_table(solution), *tables.subsystem_tables(solution).values(), tables.center_table(solution)]
     return [results.utilization_chart(solution), *frames, tables.UTILIZATION_NOTE, list(solution.warnings)]
 
 
@@ -175,7 +176,7 @@ def _method(comparison: Comparison) -> list[object]:
     for row in comparison.scenarios.dropna(subset="method").to_dict("records"):
         used.setdefault(wording.method_used(row["method"], row["exact"]), []).append(row["scenario"])
     return [
-        "The system is modelled as a separable queueing network and solved by mean value analysis (MVA), as in "
+        "The system is modelled as a queueing network and solved by mean value analysis (MVA), as in "
         "Lazowska et al., Quantitative System Performance. Every figure is a long-run mean. Exact means exact for the "
         "model: the results are only as good as its inputs, and leave out effects that no change describes.",
         [f"Solved by {method}: {', '.join(names)}." for method, names in used.items()],

@@ -63,26 +63,27 @@ def limits(network: Network, loads: Floats, c: int) -> Limits:
     """The ceilings, N* and N+ of class `c` at one set of loads (Algorithms 5.1 and 5.2)."""
     envelope = _envelope(network, loads[None], c)
     fast = envelope.fast[0]
-    ceilings = _ceilings(network, loads[None], c)[0]
+    most = ceilings(network, loads[None], c)[0]
     if network.is_open[c] or not fast.max() > 0:
-        return Limits(ceilings, np.nan, np.nan)
+        return Limits(most, np.nan, np.nan)
     total, largest, mean = fast.sum(), fast.max(), fast[fast > 0].mean()
     cycle = total + envelope.fast_delay + network.think_times[c]
     knee = float((envelope.least[0] + network.think_times[c]) / largest)
     gap = cycle * largest - total * mean
     meets = gap > 1e-12 * cycle * largest and not slowing_centers(network)  # never, in a balanced batch system
-    return Limits(ceilings, knee, max(knee, float((cycle**2 - total * mean) / gap)) if meets else np.nan)
+    return Limits(most, knee, max(knee, float((cycle**2 - total * mean) / gap)) if meets else np.nan)
 
 
 def _work_of_others(network: Network, loads: Floats, c: int) -> Floats:
     return network.open_work(loads * (np.arange(loads.shape[1]) != c))
 
 
-def _ceilings(network: Network, loads: Floats, c: int) -> Floats:
+def ceilings(network: Network, loads: Floats, c: int) -> Floats:
+    """Points × centers: the throughput of class `c` that each can sustain beside the other open classes."""
     room = np.maximum(network.capacities - _work_of_others(network, loads, c), 0)
-    ceilings = np.full_like(room, np.inf)
-    np.divide(room, network.demands[c], out=ceilings, where=network.demands[c] > 0)
-    return ceilings
+    found = np.full_like(room, np.inf)
+    np.divide(room, network.demands[c], out=found, where=network.demands[c] > 0)
+    return found
 
 
 def _envelope(network: Network, loads: Floats, c: int) -> _Envelope:
@@ -106,7 +107,7 @@ def _envelope(network: Network, loads: Floats, c: int) -> _Envelope:
 def _open(network: Network, envelope: _Envelope, loads: Floats, c: int, closed: Floats) -> Bounds:
     fast, slow = envelope.fast, envelope.slow
     rate = np.where(network.saturated(loads).any(axis=1), np.nan, loads[:, c])
-    ceiling = _ceilings(network, loads, c).min(axis=1)
+    ceiling = ceilings(network, loads, c).min(axis=1)
     none = np.full(len(loads), np.nan)
     throughput = np.column_stack([none, np.where(np.isinf(ceiling), np.nan, ceiling)])
     least = np.where(np.isnan(rate), np.nan, envelope.least)

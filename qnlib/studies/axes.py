@@ -1,5 +1,6 @@
 """The load axis of a curve: one class's load, all classes grown together, or the mix between two."""
 
+import functools
 import math
 from dataclasses import dataclass
 from typing import Self
@@ -8,11 +9,11 @@ import numpy as np
 
 from qnlib import limits
 from qnlib.arrays import loads_of, network_of
+from qnlib.capacity import saturation
 from qnlib.errors import ModelError, shown, unknown
 from qnlib.model.model import Model, index_of
 from qnlib.separable import bounds
 from qnlib.separable.network import Floats
-from qnlib.solver import saturation
 from qnlib.studies.bottlenecks import class_index
 
 KINDS = ("class", "all", "mix")
@@ -74,7 +75,7 @@ class Axis:
             knee = 1 / ((unhindered @ network.demands / network.capacities).max() or math.nan)
         return float(knee) if 0 < knee < math.inf else None
 
-    @property
+    @functools.cached_property
     def saturation(self) -> float | None:
         """Where growing open classes fill a center."""
         if self.kind == "mix":

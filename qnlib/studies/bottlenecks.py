@@ -1,13 +1,14 @@
 """Which centers limit a class, and where its curves bend."""
 
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 from typing import NamedTuple
 
 import numpy as np
 
-from qnlib.arrays import loads_of, network_of
+from qnlib.arrays import is_separable, loads_of, network_of
 from qnlib.model.model import Model, index_of, takes_model
 from qnlib.separable import bounds
+from qnlib.separable.network import Floats, Network
 from qnlib.solution import Solution, or_none
 
 
@@ -22,23 +23,42 @@ class Bottlenecks:
     """N*: the population at which the light-load asymptote meets the ceiling. None for an open class."""
     n_plus: float | None
     """N+: the population at which the optimistic balanced bound meets the ceiling, if it ever does."""
+    subsystem: tuple[str, float] | None = None
+    """A memory domain, path, paging or the like that holds the class below every center's ceiling, and about where."""
 
     def to_dict(self) -> dict[str, object]:
         return {
             "n_star": self.n_star,
             "n_plus": self.n_plus,
             "bottlenecks": [{"center": center, "max_throughput": ceiling} for center, ceiling in self.ranked],
-        }
+        } | (
+            {"subsystem": dict(zip(("name", "max_throughput"), self.subsystem, strict=True))} if self.subsystem else {}
+        )
 
 
 @takes_model
 def bottlenecks(model: Model, class_name: str | None = None) -> Bottlenecks:
     """Rank the centers by how soon they saturate under one class: by default, the first."""
-    c = class_index(model, class_name)
-    ceilings, knee, balanced_knee = bounds.limits(network_of(model), loads_of(model), c)
+    c, network, loads = class_index(model, class_name), network_of(model), loads_of(model)
+    ceilings, knee, balanced_knee = bounds.limits(network, loads, c)
     order = [k for k in np.argsort(ceilings, kind="stable") if np.isfinite(ceilings[k])]
     ranked = tuple((model.centers[k].name, float(ceilings[k])) for k in order)
-    return Bottlenecks(model.classes[c].name, ranked, or_none(knee), or_none(balanced_knee))
+    found = Bottlenecks(model.classes[c].name, ranked, or_none(knee), or_none(balanced_knee))
+    if is_separable(model):
+        return found
+    from qnlib.studies.subsystem_limits import knee_with_subsystems, tightest_subsystem
+
+    subsystem = tightest_subsystem(model, c, float(ceilings.min()))
+    ceiling = subsystem[1] if subsystem else float(ceilings.min())
+    return replace(found, n_star=knee_with_subsystems(network, c, ceiling), n_plus=None, subsystem=subsystem)
+
+
+def proven_bounds(model: Model, network: Network, loads: Floats, c: int) -> bounds.Bounds:
+    if is_separable(model):
+        return bounds.bounds(network, loads, c)
+    from qnlib.subsystems.bounds import optimistic_bounds
+
+    return optimistic_bounds(model, network, loads, c)
 
 
 class Busiest(NamedTuple):
@@ -52,8 +72,11 @@ def busiest_centers(solution: Solution) -> Busiest | None:
     At a load-dependent center that is not the utilization: one that is never empty may still have speed in hand.
     """
     network = network_of(solution.model)
-    used = solution.classes["throughput"].to_numpy() @ network.demands / network.capacities
-    used = np.minimum(used, solution.centers["utilization"].to_numpy())  # a short queue may be served faster
+    used = solution.centers["utilization"].to_numpy() * ~network.is_delay
+    used += [center.io.foreign if center.io else 0 for center in solution.model.centers]
+    work = solution.classes["throughput"].to_numpy() @ network.demands / network.capacities
+    for k in network.load_dependent:
+        used[k] = min(used[k], work[k])  # a short queue may be served faster
     tied = np.flatnonzero(used >= used.max() * (1 - 1e-9))
     return Busiest([solution.model.centers[k].name for k in tied], float(used.max())) if used.any() else None
 

@@ -59,6 +59,7 @@ class Comparison:
     findings: dict[str, list[str]] = field(repr=False)
     """By scenario, in sentences."""
     _cases: tuple[Case, ...] = field(repr=False)
+    _method: str = field(default="auto", repr=False)
 
     def to_dict(self) -> dict[str, Any]:
         """Strict JSON: each table as a list of rows."""
@@ -90,6 +91,7 @@ def compare(model: Model, method: str = "auto", *, progress: Progress = None) ->
             for case in cases
         },
         _cases=tuple(cases),
+        _method=method,
     )
 
 
@@ -114,7 +116,7 @@ def missing_goals(comparison: Comparison, only: str | None = None) -> dict[str, 
         raise ModelError(f"The goal {shown(statuses.idxmax())} applies nowhere. Mend its name, or remove it.")
     found = {}
     for case in (case for case in comparison._cases if only in (None, case.name)):
-        checked = goals.check_goals(case.model, case.solution.method) if case.model and case.solution else None
+        checked = goals.check_goals(case.model, comparison._method) if case.model and case.solution else None
         if checked is None:
             found[case.name] = pd.DataFrame(columns=goals.COLUMNS)
         elif (unmet := ~checked["status"].isin([goals.MET, goals.NOT_APPLICABLE])).any():
@@ -154,7 +156,8 @@ def _solved(name: str, cost: float | None, variant: Model | ModelError, method: 
 
 def _measures(model: Model, case: Case) -> Measures:
     if case.solution is None:
-        return goals.results_of(model, "auto").measures  # saturated, so nothing is solved
+        shape = (1, len(model.classes), len(model.centers))  # saturated, so nothing is solved
+        return Measures._make(np.full(own, np.nan) for own in (shape[:2], shape, shape, shape[:2], (1, 0)))
     return Measures(*(part[None] for part in case.solution._measures))
 
 
@@ -165,6 +168,8 @@ def _bottleneck(case: Case) -> tuple[str | None, float]:
     if case.model is None:
         return None, math.nan
     offered = network_of(case.model).offered(loads_of(case.model))
+    if offered.max() < 1 - 1e-9:  # a subsystem is to blame, and the problem says which
+        return None, math.nan
     return case.model.centers[offered.argmax()].name, float(offered.max())
 
 
@@ -203,7 +208,9 @@ def _findings(case: Case, baseline: Case, classes: pd.DataFrame, goal_table: pd.
     several = len({*classes["class"], *(part.name for part in (baseline.model or case.model).classes)}) > 1
     rows.sort(key=lambda row: not row["worse"])
     for row in rows[:MOST_CLASSES_NAMED]:
-        yield _class_sentence(row, unit, several=several, compared=case is not baseline)
+        starved = not row["throughput"] and case.solution.classes["number_in_system"][row["class"]]
+        sentence = _class_sentence(row, unit, several=several, compared=case is not baseline)
+        yield f"Classes of higher priority starve {row['class']}." if starved else sentence
     if more := sum(row["worse"] for row in rows[MOST_CLASSES_NAMED:]):
         yield f"{more} more classes get worse."
     (center, used), (old_center, _) = _bottleneck(case), _bottleneck(baseline)
@@ -211,10 +218,11 @@ def _findings(case: Case, baseline: Case, classes: pd.DataFrame, goal_table: pd.
         verb = "is" if case is baseline or old_center is None else "is still"
         verb = f"moves from {old_center} to" if old_center not in (None, center) else verb
         yield f"The bottleneck {verb} {center}, at {wording.percentage(used)} of capacity."
-    missed = goal_table[goal_table["status"] == goals.MISSED]
+    missed = goal_table[goal_table["status"].isin(goals.FAILED)]
     for row in missed.to_dict("records"):
-        yield f"Goal missed: {row['goal']}. It is {measure_value(row['measure'], row['value'], unit)}."
-    judged = goal_table["status"].isin([goals.MET, goals.MISSED])
+        value = "endless" if math.isnan(row["value"]) else measure_value(row["measure"], row["value"], unit)
+        yield f"Goal missed: {row['goal']}. It is {value}."
+    judged = goal_table["status"].isin([goals.MET, *goals.FAILED])
     if missed.empty and judged.any():
         yield "Every goal is met." if judged.all() else "The goals that could be checked are met."
     for row in goal_table[~judged].to_dict("records"):

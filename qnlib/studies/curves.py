@@ -9,16 +9,16 @@ import numpy as np
 import pandas as pd
 
 from qnlib import limits
-from qnlib.arrays import network_of, networks_at
+from qnlib.arrays import is_separable, network_of, networks_at
 from qnlib.errors import ModelError, shown
 from qnlib.model.fields import non_negative, tidy
 from qnlib.model.model import Model, takes_model
 from qnlib.separable import bounds
 from qnlib.separable.network import Floats, Network
-from qnlib.solution import or_none
+from qnlib.solution import Results, finite, or_none
 from qnlib.solver import solve_at
 from qnlib.studies.axes import Axis
-from qnlib.studies.bottlenecks import Bottlenecks, bottlenecks
+from qnlib.studies.bottlenecks import Bottlenecks, bottlenecks, proven_bounds
 
 BANDS = ("asymptotic", "balanced")
 MEASURES = ("throughput", "response_time")
@@ -39,7 +39,7 @@ class Curve:
     points: pd.DataFrame = field(repr=False)
     """A row for each load: load, throughput, response_time, and bounds such as balanced_throughput_upper."""
     residence_times: pd.DataFrame = field(repr=False)
-    """By load, a column for each center: where the class's response time goes."""
+    """By load, a column for each center, and one for any wait for memory: where the class's response time goes."""
 
     def to_dict(self) -> dict[str, Any]:
         """The curve as strict JSON: None stands for a value that does not exist."""
@@ -76,6 +76,7 @@ def curve(
     *,
     axis: str = "class",
     other_class: str | None = None,
+    variability: str = "auto",
 ) -> Curve:
     """Follow a class, by default the first, through the loads `at`; by default, to about twice its knee.
 
@@ -91,11 +92,14 @@ def curve(
             f"Points × classes × centers is {cells:,}; the limit is {limits.RESULT_CELLS:,}. Use fewer points."
         )
     loads = line.loads(values)
-    found = solve_at(model, network, loads, method)
-    residence = found.measures.residence_time[:, c]
+    found = solve_at(model, network, loads, method, variability)
+    residence, places = finite(found.measures.residence_time[:, c]), [part.name for part in model.centers]
+    for domain in (domain for domain in model.memory if model.classes[c].name in domain.classes):
+        residence = np.column_stack([residence, finite(found.measures.memory_wait[:, c])])
+        places.append(waiting_place(domain.name))
     columns = {"load": values, "throughput": found.measures.throughput[:, c], "response_time": residence.sum(axis=1)}
     runs = networks_at(model, network, loads)
-    limits_by_run = [np.array(bounds.bounds(*run, c)) for run in runs]  # band × measure × point × side
+    limits_by_run = [np.array(proven_bounds(model, *run, c)) for run in runs]  # band × measure × point × side
     for band_name, band in zip(BANDS, np.concatenate(limits_by_run, axis=2), strict=True):
         for measure, pair in zip(MEASURES, band, strict=True):
             columns[f"{band_name}_{measure}_lower"], columns[f"{band_name}_{measure}_upper"] = pair.T
@@ -106,11 +110,16 @@ def curve(
         other_class=None if line.other is None else model.classes[line.other].name,
         method=found.method,
         exact=found.exact,
-        warnings=(*found.warnings, *_absences(model, runs, c)),
+        warnings=(*found.warnings, *_absences(model, runs, found, c)),
         bottlenecks=bottlenecks(model, class_name),
         points=pd.DataFrame(columns),
-        residence_times=pd.DataFrame(residence, pd.Index(values, name="load"), [part.name for part in model.centers]),
+        residence_times=pd.DataFrame(residence, pd.Index(values, name="load"), places),
     )
+
+
+def waiting_place(domain: str) -> str:
+    """What the wait for a memory domain is called among the centers."""
+    return f"Waiting for {domain}"
 
 
 def _checked(at: Iterable[float]) -> Floats:
@@ -127,13 +136,13 @@ def _checked(at: Iterable[float]) -> Floats:
     return np.array(values)
 
 
-def _absences(model: Model, runs: list[tuple[Network, Floats]], c: int) -> Iterable[str]:
+def _absences(model: Model, runs: list[tuple[Network, Floats]], found: Results, c: int) -> Iterable[str]:
     """Why a part of the curve or a band is missing."""
-    for network, loads in runs:
-        if (full := network.saturated(loads).any(axis=1)).any():
-            fullest = network.offered(loads[full][0]).argmax()
-            yield f"The curve has no results at the loads that saturate {shown(model.centers[fullest].name)}."
-            break
+    if overloaded := next(filter(None, found.overloaded), None):
+        yield f"The curve has no results at the loads that saturate {shown(overloaded[0])}."
+    if not is_separable(model):
+        yield "With this model's subsystems, no bound but the optimistic asymptotic one is proven."
+        return
     network = runs[0][0]
     if not network.is_open[c] and (slowing := bounds.slowing_centers(network)):
         yield (

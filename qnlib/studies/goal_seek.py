@@ -10,7 +10,7 @@ import numpy as np
 import pandas as pd
 
 from qnlib import limits, wording
-from qnlib.arrays import loads_of, network_of
+from qnlib.arrays import is_separable, loads_of, network_of
 from qnlib.change_wording import goal_sentence, measure_value
 from qnlib.errors import ModelError, shown
 from qnlib.executors import Progress, mapped
@@ -18,7 +18,8 @@ from qnlib.model.fields import Document
 from qnlib.model.model import Model, index_of, takes_model, without_alternatives
 from qnlib.model.modify import modify
 from qnlib.separable.network import Floats
-from qnlib.solver import Results, solve_at
+from qnlib.solution import Results
+from qnlib.solver import solve_at
 from qnlib.studies import goals
 from qnlib.studies.axes import Axis
 from qnlib.studies.parameters import with_amount
@@ -189,7 +190,7 @@ def _answer(
         exact, goal = exact and failure.exact, model.goals[g]
         named = f'"{goal_sentence(goal, model.time_unit)}"'
         reached = goals.goal_values(model, failure.measures)[0, g]
-        if math.isnan(reached):
+        if not math.isfinite(reached):
             sentence += f" {past if found else 'At best'}, {cause}."
         elif found:
             sentence += f" {past}, {named} is missed: {cause}."
@@ -208,7 +209,7 @@ def _answer(
 def _furthest_useful_load(axis: Axis) -> float:
     """Past saturation no goal is met, nor a response-time goal past the asymptotic bound R ≥ N·Dmax − Z."""
     model, network = axis.model, network_of(axis.model)
-    ends = [full * (1 + 1e-9)] if (full := axis.saturation) else []
+    ends = [full * (1 + (1e-9 if is_separable(model) else 0.01))] if (full := axis.saturation) else []
     growth = np.diff(axis.loads(np.array([0.0, 1.0])), axis=0)[0]
     for goal in model.goals:
         c = goals.position_of(model, goal)

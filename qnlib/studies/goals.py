@@ -9,13 +9,14 @@ import pandas as pd
 from qnlib import wording
 from qnlib.arrays import loads_of, network_of
 from qnlib.change_wording import goal_sentence
-from qnlib.errors import InvalidModelError, ModelError
+from qnlib.errors import ModelError
 from qnlib.executors import Progress
+from qnlib.fixed_points import NotConvergedError
 from qnlib.model.model import Model, index_of, takes_model
 from qnlib.model.parts import Goal
 from qnlib.separable.network import Floats, Measures
-from qnlib.solution import Solution
-from qnlib.solver import Results, solve, solve_at
+from qnlib.solution import Results, Solution, finite
+from qnlib.solver import solve, solve_at
 
 # A result that equals its limit but for rounding meets it.
 ROUNDING = 1e-9
@@ -31,8 +32,8 @@ def check_goals(
 ) -> pd.DataFrame:
     """A row for each goal: goal, measure, subject, limit, value, status, exact, and the margin of a simulated value.
 
-    A goal with a percentile is simulated, and so is every goal of a model that MVA cannot solve.
-    The status is "met", "missed", "saturated" (which counts as missed),
+    A goal with a percentile is simulated, and so is every goal of a model on which MVA does not converge.
+    The status is "met", "missed", "saturated" (which counts as missed, and includes starved),
     "undecided" where a simulation cannot tell, or "not applicable" where the goal's class or
     center is gone, or the class has no customers to have a response time.
     """
@@ -40,7 +41,7 @@ def check_goals(
         return simulated_goal_table(solve(model, method, seed=seed, executor=executor, progress=progress))
     try:
         found = results_of(model, method)
-    except InvalidModelError:
+    except NotConvergedError:
         if method != "auto":
             raise
         return check_goals(model, "simulation", seed=seed, executor=executor, progress=progress)
@@ -95,7 +96,7 @@ def goal_table(model: Model, measures: Measures) -> pd.DataFrame:
             value,
             _status(model, goal, shortfall),
         )
-        for values, row in zip(goal_values(model, measures), shortfalls(model, measures), strict=True)
+        for values, row in zip(finite(goal_values(model, measures)), shortfalls(model, measures), strict=True)
         for goal, value, shortfall in zip(model.goals, values, row, strict=True)
     ]
     return pd.DataFrame(rows, columns=COLUMNS)
@@ -132,20 +133,25 @@ def left_out(model: Model) -> str:
 def cause(model: Model, results: Results, g: int) -> tuple[str | None, str]:
     """The center to blame for missing goal `g`, and a clause that says why."""
     goal, measures = model.goals[g], results.measures
-    if math.isnan(measures.throughput[0, 0]):
-        center = model.centers[network_of(model).offered(loads_of(model)).argmax()].name
-        return center, f"{center} is saturated"
+    if overloaded := results.overloaded[0]:
+        return overloaded[0], f"{overloaded[0]} is saturated"
     if goal.measure == "utilization":
         return goal.subject, f"{goal.subject} is too busy"
     c = index_of("class", goal.subject, model.classes)
     part, times = model.classes[c], measures.residence_time[0, c]
     if goal.measure == "throughput" and (part.is_open or part.load <= goal.limit * (part.think_time or 0)):
         return None, f"{part.name} does not send that many requests, however fast the centers are"
+    if math.isinf(response_time := measures.response_time[0, c]):
+        return None, f"{part.name} is starved by classes of higher priority"
     demands = network_of(model).demands[c]
     allowed = goal.limit if goal.measure == "response_time" else part.load / goal.limit - (part.think_time or 0)
     # Queueing is to blame if the goal would be met without it.
     kind, blamed = ("queueing", times - demands) if demands.sum() <= allowed else ("time", times)
-    center, share = model.centers[blamed.argmax()].name, wording.percentage(blamed.max() / times.sum())
+    if (wait := measures.memory_wait[0, c]) > blamed.max():
+        name = next(domain.name for domain in model.memory if part.name in domain.classes)
+        share = wording.percentage(wait / response_time)
+        return name, f"waiting for a place in {name} makes up {share} of the response time of {part.name}"
+    center, share = model.centers[blamed.argmax()].name, wording.percentage(blamed.max() / response_time)
     return center, f"{kind} at {center} makes up {share} of the response time of {part.name}"
 
 
@@ -153,9 +159,7 @@ def measure_of(measures: Measures, measure: str) -> Floats:
     """Points × classes, or points × centers for utilization."""
     if measure == "throughput":
         return measures.throughput
-    return np.asarray(
-        measures.residence_time.sum(axis=2) if measure == "response_time" else measures.utilization.sum(axis=1)
-    )
+    return np.asarray(measures.response_time if measure == "response_time" else measures.utilization.sum(axis=1))
 
 
 def goal_values(model: Model, measures: Measures) -> Floats:

@@ -11,6 +11,7 @@ from qnlib import limits
 from qnlib.arrays import loads_of, network_of
 from qnlib.errors import ModelError, shown
 from qnlib.executors import Progress, mapped
+from qnlib.model.conflicts import check_subsystems
 from qnlib.model.model import Model, takes_model
 from qnlib.solver import solve_at
 from qnlib.studies import goals
@@ -44,7 +45,7 @@ def forecast(
     chunks = np.split(
         np.arange(checked_count("periods", periods, limits.PERIODS) + 1), range(1, periods + 1, PERIODS_AT_ONCE)
     )
-    network_of(model)  # a baseline that cannot be solved is an error, unlike a scenario
+    check_subsystems(model)  # a baseline that cannot be solved is an error, unlike a scenario
     tables: list[pd.DataFrame] = []
     warnings: dict[str, str] = {}
     cases = [(name, variant, chunk) for name, _, variant in variants(model) for chunk in chunks]

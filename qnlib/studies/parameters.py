@@ -47,7 +47,10 @@ def with_amount(template: Mapping[str, Any], amount: float) -> Document:
 
 def parameters(model: Model) -> dict[str, Parameter]:
     """By label: those of whole centers and classes first, then those of single demands."""
-    return {parameter.label: parameter for parameter in (*_of_parts(model), *_of_demands(restated(model)))}
+    return {
+        parameter.label: parameter
+        for parameter in (*_of_parts(model), *_of_subsystems(model), *_of_demands(restated(model)))
+    }
 
 
 def _field(label: str, field: str, place: Document, current: float, *, whole: bool = False) -> Parameter:
@@ -69,9 +72,42 @@ def _of_parts(model: Model) -> Iterator[Parameter]:
             yield _field(label, field, {"class": part.name}, getattr(part, field), whole=field == "population")
     yield Parameter("Load of all classes (×)", {"op": "scale_load"}, 1, 0.2, 3)
     for center in model.centers:
-        if center.type == "queueing":
+        if center.type == "queueing" and not center.io:
             yield _field(f"Servers at {center.name}", "servers", {"center": center.name}, center.servers, whole=True)
+        if center.type == "queueing":
             yield Parameter(f"Cache hit ratio at {center.name}", {"op": "cache", "center": center.name}, 0, 0, 0.95)
+
+
+def _of_subsystems(model: Model) -> Iterator[Parameter]:
+    for domain in model.memory:
+        yield _field(f"Capacity of {domain.name}", "capacity", {"domain": domain.name}, domain.capacity, whole=True)
+        if domain.swap:
+            label = f"Swap time of {domain.name} ({model.time_unit})"
+            yield _field(label, "swap_time", {"domain": domain.name}, domain.swap.time)
+    for paging in model.paging:
+        yield _field(f"Frames of {paging.class_name}", "frames", {"class": paging.class_name}, paging.frames)
+    disciplines = {center.discipline for center in model.centers}
+    for part in model.classes:
+        if "biased_ps" in disciplines:
+            yield _field(f"Share of {part.name}", "share", {"class": part.name}, part.share)
+        if part.guaranteed_throughput:
+            label = f"Guaranteed throughput of {part.name} (/{model.time_unit})"
+            yield _field(label, "guaranteed_throughput", {"class": part.name}, part.guaranteed_throughput)
+    for center in model.centers:
+        setting = {"op": "set", "center": center.name}
+        if center.io:
+            yield Parameter(f"Hit ratio of {center.name}", setting | {"field": "hit_ratio"}, center.io.hit_ratio, 0, 1)
+        if center.servers > 1:
+            label = f"Interference at {center.name}"
+            yield Parameter(
+                label, setting | {"field": "interference"}, center.interference, 0, max(center.interference, 0.5)
+            )
+        for name, row in model.demands.items():
+            if center.discipline != "ps" and row.get(center.name):
+                scv = getattr(row[center.name], "scv", 1)
+                yield _field(f"Scv of {name} at {center.name}", "scv", {"class": name, "center": center.name}, scv)
+    if model.load_levels:
+        yield Parameter("Swings of the load (×)", {"op": "spread_load"}, 1, 0, 1)
 
 
 def _of_demands(model: Model) -> Iterator[Parameter]:

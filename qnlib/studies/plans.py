@@ -19,12 +19,13 @@ from qnlib import limits, wording
 from qnlib.arrays import loads_of, network_of
 from qnlib.errors import ModelError, shown
 from qnlib.executors import Progress, mapped, part_of
+from qnlib.model.conflicts import check_subsystems
 from qnlib.model.fields import Document
 from qnlib.model.model import Model, takes_model, without_alternatives
 from qnlib.model.modify import modify
-from qnlib.separable import bounds
+from qnlib.solution import finite
 from qnlib.studies import goals
-from qnlib.studies.bottlenecks import class_index
+from qnlib.studies.bottlenecks import class_index, proven_bounds
 from qnlib.studies.progress import checked_count, tracked
 from qnlib.studies.upgrade_sets import Counts, Shop
 
@@ -74,10 +75,10 @@ def cheapest_plan(
     timed = [goal.subject for goal in goals.searchable(model) if goal.measure == "response_time"]
     name = model.classes[class_index(model, class_name or next(iter(timed), None))].name
     baseline, warnings, usable = without_alternatives(model), [], []
-    network_of(baseline)  # a baseline that cannot be solved is an error, unlike an upgrade
+    check_subsystems(baseline)  # a baseline that cannot be solved is an error, unlike an upgrade
     for upgrade in model.upgrades:
         try:
-            network_of(modify(baseline, upgrade.changes))
+            check_subsystems(modify(baseline, upgrade.changes))
             usable.append(upgrade)
         except ModelError as error:
             warnings.append(f"Upgrade {shown(upgrade.name)} is left out. {error}")
@@ -153,13 +154,13 @@ class _Judge(NamedTuple):
         times = dict(
             zip(
                 [part.name for part in system.classes],
-                goals.measure_of(found.measures, "response_time")[0],
+                finite(found.measures.response_time[0]),
                 strict=True,
             )
         )
         shortfall = float(np.nansum(np.maximum(goals.shortfalls(system, found.measures), 0)))
         if math.isinf(shortfall):  # less overload is nearer, and any of it is further than the worst miss
-            shortfall = 1e12 * float(np.maximum(network_of(system).offered(loads_of(system)) - 0.9, 0).sum())
+            shortfall = 1e12 * (float(np.maximum(network_of(system).offered(loads_of(system)) - 0.9, 0).sum()) or 0.1)
         # Doing away with a class's customers is no way to meet its goal.
         shortfall += sum(not goals.applies(system, goal) for goal in goals.searchable(self.baseline) if goal.class_name)
         return _Trial(
@@ -207,7 +208,7 @@ def _optimistic(model: Model, class_name: str) -> tuple[bool, float]:
     best = {}
     for c, part in enumerate(model.classes):
         if part.name in wanted:
-            bands = bounds.bounds(network, loads[None], c)
+            bands = proven_bounds(model, network, loads[None], c)
             best["response_time", part.name] = np.fmax(*(band.response_time[0, 0] for band in bands))
             best["throughput", part.name] = (
                 part.load if part.is_open else np.fmin(*(band.throughput[0, 1] for band in bands))

@@ -12,7 +12,8 @@ from qnlib.executors import Progress, mapped
 from qnlib.model.fields import Document
 from qnlib.model.model import Model, takes_model, without_alternatives
 from qnlib.model.modify import modify
-from qnlib.solver import Results, solve
+from qnlib.solution import Results, finite
+from qnlib.solver import repeatable, solve
 from qnlib.studies import goals
 from qnlib.studies.bottlenecks import class_index
 from qnlib.studies.curves import MEASURES
@@ -44,9 +45,9 @@ def sensitivity(
     base, rows = float(solution.classes[measure].iloc[c]), []
     labels, steps = zip(*_moved(model, 1 - change), *_moved(model, 1 + change), strict=True)
     # One method throughout, or its error would pass for an effect.
-    each = mapped(partial(_after, model, solution.method), steps, executor, progress)
+    each = mapped(partial(_after, model, repeatable(model, method, solution.method)), steps, executor, progress)
     for label, *found in zip(labels, each, each[len(each) // 2 :], strict=False):
-        low, high = (float(goals.measure_of(results.measures, measure)[0, c]) for results in found)
+        low, high = (float(finite(goals.measure_of(results.measures, measure))[0, c]) for results in found)
         swing = math.inf if math.isnan(low + high) else max(base, low, high) - min(base, low, high)
         rows.append((label, base, low, high, swing, all(results.exact for results in found)))
     table = pd.DataFrame(rows, columns=["input", "base", "low", "high", "swing", "exact"])

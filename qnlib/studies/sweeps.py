@@ -15,6 +15,7 @@ from qnlib.errors import ModelError, shown
 from qnlib.executors import Progress, mapped
 from qnlib.model.model import Model, takes_model, without_alternatives
 from qnlib.model.modify import modify
+from qnlib.solution import finite
 from qnlib.studies import goals
 from qnlib.studies.parameters import with_amount
 
@@ -64,7 +65,7 @@ def _rows(
     return [
         (*point, measure, name, value, saturated, met, found.exact)
         for measure, names in (("throughput", classes), ("response_time", classes), ("utilization", centers))
-        for name, value in zip(names, goals.measure_of(found.measures, measure)[0].tolist(), strict=True)
+        for name, value in zip(names, finite(goals.measure_of(found.measures, measure))[0].tolist(), strict=True)
     ]
 
 

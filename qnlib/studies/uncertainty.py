@@ -14,7 +14,7 @@ from qnlib.change_wording import goal_sentence
 from qnlib.executors import Progress, mapped
 from qnlib.model.model import Model, takes_model
 from qnlib.separable.network import Floats
-from qnlib.solver import checked_seed, solve_at
+from qnlib.solver import checked_seed, repeatable, solve_at
 from qnlib.studies import goals
 from qnlib.studies.axes import Axis
 from qnlib.studies.curves import MEASURES
@@ -65,10 +65,11 @@ def uncertainty(
     points = axis.points()
     at = np.unique([*points[np.linspace(0, len(points) - 1, BAND_POINTS).round().astype(int)], axis.current])
     stated = np.vstack([axis.loads(at), loads_of(model)])
-    method = solve_at(model, network, stated, method).method
+    used = solve_at(model, network, stated, method).method
     seeds = np.random.SeedSequence(checked_seed(seed)).spawn(checked_count("draws", draws, limits.DRAWS))
     values, shortfalls = zip(
-        *mapped(partial(_draw, axis, stated, spreads, method), seeds, executor, progress), strict=True
+        *mapped(partial(_draw, axis, stated, spreads, repeatable(model, method, used)), seeds, executor, progress),
+        strict=True,
     )
 
     # A saturated draw ranks above every other, so it widens the band instead of dropping out of it.
@@ -86,7 +87,7 @@ def uncertainty(
         saturated=float(np.isinf(ranked[:, 0, -1]).mean()),
         goals=pd.DataFrame({"goal": names, "chance": met.mean(axis=0)}),
         band=band,
-        method=method,
+        method=used,
     )
 
 

@@ -8,9 +8,11 @@ from dataclasses import dataclass, field
 import pandas as pd
 
 from qnlib import wording
+from qnlib.arrays import has_variable_times, is_separable
 from qnlib.errors import ModelError, SaturationError
 from qnlib.executors import Progress, part_of
 from qnlib.model.model import Model, takes_model
+from qnlib.scheduling.rules import TECHNIQUES
 from qnlib.solution import Simulation, Solution
 from qnlib.solver import METHOD_NAMES, solve
 from qnlib.studies import goals
@@ -59,20 +61,11 @@ def verify(
     try:
         solutions["markov"] = solve_markov(model, part_of(progress, 0.8, 1), QUICK_STATES)
     except ModelError as error:
-        warnings.append(
-            f"No global balance: {str(error).partition(' Use simulation')[0].replace('Global balance', 'it')}"
-        )
-    try:
-        best = solve(model)
-        methods = list(METHOD_NAMES)[list(METHOD_NAMES).index(best.method) :]
-        solutions |= {method: best if method == best.method else solve(model, method) for method in methods}
-        warnings += [
-            f"{wording.method_title(method)} is left out: it would be slow."
-            for method in METHOD_NAMES
-            if method not in methods
-        ]
-    except ModelError as error:
-        warnings.append(f"No MVA: {str(error).partition(' Use simulation')[0]}")
+        warnings.append(f"No global balance: {_cause(error).replace('Global balance', 'it')}")
+    if is_separable(model):
+        _add_separable(model, solutions, warnings)
+    else:
+        _add_subsystems(model, solutions, warnings)
 
     intervals = {tuple(row[:3]): row[3:] for row in simulated.simulation.intervals.to_numpy().tolist()}
     rows, reference = [], next(method for method in ("markov", "mva", "simulation") if method in solutions)
@@ -87,6 +80,34 @@ def verify(
     table = pd.DataFrame(rows, columns=["class", "measure", "method", "value", "low", "high", "error", "agrees"])
     verdict = " ".join(_verdict(table, simulated.simulation, reference))
     return Verification(verdict, reference, table, goals.simulated_goal_table(simulated), simulated, tuple(warnings))
+
+
+def _add_separable(model: Model, solutions: dict[str, Solution], warnings: list[str]) -> None:
+    try:
+        best = solve(model)
+        methods = list(METHOD_NAMES)[list(METHOD_NAMES).index(best.method) :]
+        solutions |= {method: best if method == best.method else solve(model, method) for method in methods}
+        slow = [method for method in METHOD_NAMES if method not in methods]
+        warnings += [f"{wording.method_title(method)} is left out: it would be slow." for method in slow]
+    except ModelError as error:
+        warnings.append(f"No MVA: {_cause(error)}")
+
+
+def _add_subsystems(model: Model, solutions: dict[str, Solution], warnings: list[str]) -> None:
+    """The automatic method, the textbook's on the same core routine, and the techniques for variable times."""
+    ways = {"auto": ("auto", "auto"), "textbook": ("mva", "standard")}
+    ways |= {technique: ("schweitzer", technique) for technique in TECHNIQUES[1:] if has_variable_times(model)}
+    for name, (method, variability) in ways.items():
+        try:
+            core = solutions["auto"].method if name == "textbook" and "auto" in solutions else method
+            solutions[name] = solve(model, core, variability=variability)
+        except ModelError as error:
+            warnings.append(f"{wording.method_title(name)} is left out. {_cause(error)}")
+
+
+def _cause(error: ModelError) -> str:
+    """Without the advice to simulate, which has just been taken."""
+    return str(error).partition(" Use simulation")[0].removesuffix(" Or:")
 
 
 def simulated_points(axis: Axis, loads: Sequence[float], seed: int = 1, *, progress: Progress = None) -> pd.DataFrame:
@@ -131,8 +152,9 @@ def _verdict(table: pd.DataFrame, simulation: Simulation, reference: str) -> Ite
         yield f"The simulation is up to {gap} from {against}, which is more than chance explains: run it for longer."
     else:
         against += f" (itself ±{simulation.precision:.1%})"
-    for method in (method for method in METHOD_NAMES if method in worst and method != reference):
+    for method in (method for method in (*METHOD_NAMES, "auto", "textbook") if method in worst and method != reference):
         closeness = "matches" if worst[method] < 1e-7 else f"is within {max(worst[method], 1e-4):.2%} of"
-        yield f"{wording.method_title(method)} {closeness} {against}."
+        subject = "The automatic method" if method == "auto" else wording.method_title(method)
+        yield f"{subject} {closeness} {against}."
     if len(worst) == 1:
         yield "Only simulation can solve this model, so there is nothing to compare it with."

@@ -30,15 +30,21 @@ def _binding(name: str) -> session.Binding | None:
 
 
 def table(name: str, sheet: Sheet) -> None:
-    """The table keeps its first input until its columns change: fed its own output, it would lose edits and focus."""
+    """It keeps its first input until something else changes that: fed its own output, it loses edits and focus."""
     current, binding = session.current(), _binding(name)
-    if not binding or (binding.owner.sheet.columns, binding.owner.sheet.derived) != (sheet.columns, sheet.derived):
+    if (
+        not binding
+        or (binding.owner.sheet.columns, binding.owner.sheet.derived) != (sheet.columns, sheet.derived)
+        or binding.owner.is_outdated(sheet)
+    ):
         edits = TableEdits(sheet)
         binding = session.Binding(current.new_key(name), current.work.epoch, edits.apply, owner=edits)
         current.bindings[name] = binding
     with st.container(key=name):
         st.data_editor(
-            pd.DataFrame(binding.owner.drawn, columns=[column.key for column in sheet.columns], dtype="string"),
+            pd.DataFrame(binding.owner.drawn, columns=[column.key for column in sheet.columns], dtype=object).astype(
+                {column.key: "string" for column in sheet.columns if not column.several}
+            ),
             key=binding.key,
             column_config={column.key: _settings(column, sheet) for column in sheet.columns},
             num_rows="dynamic" if sheet.section else "fixed",
@@ -57,8 +63,12 @@ def _option_words(option: object) -> str:
 
 
 def _settings(column: Column, sheet: Sheet) -> Any:
+    if column.several:
+        return st.column_config.MultiselectColumn(
+            _Label(column.label), help=column.help, options=column.options, width=column.width
+        )
     if column.options:
-        default = "queueing" if "queueing" in column.options else None
+        default = "queueing" if column.key == "type" and "queueing" in column.options else None
         return st.column_config.SelectboxColumn(
             _Label(column.label),
             help=column.help,

@@ -1,24 +1,41 @@
 """The form of one change. Each field is saved as soon as it is edited."""
 
-from collections.abc import Callable, Iterable
+from collections.abc import Callable, Iterable, Mapping
 from dataclasses import dataclass
 from typing import Any
 
 import streamlit as st
 
-from qnlib.editing.scenarios import aimed, with_class_type
+from qnlib.change_wording import field_words
+from qnlib.editing import cells
+from qnlib.editing.disk_sheets import PATHS_HELP, parsed_paths
+from qnlib.editing.scenarios import aimed, settable_fields, with_class_type
+from qnlib.editing.subsystem_sheets import DISCIPLINES
 from qnlib.model import units
 from qnlib.model.fields import Document
-from qnlib.model.model import Model
+from qnlib.model.model import Model, path_elements
 from qnlib.model.parts import LOAD_FIELDS
+from qnlib.model.subsystems import written_paths
 from qnlib.ui import choices, show
 
 Edit = Callable[[Document], object]
 # How a stored factor or fraction is shown: shown = offset + scale × stored.
 PLAIN, PERCENT, PERCENT_MORE, PERCENT_LESS = (0, 1), (0, 100), (-100, 100), (100, -100)
+SIGNED = (0, 1, "any sign")
 NARROWABLE = ("speed_up", "scale_load", "scale_demand", "move", "balance", "split", "cache")
-RANGES = {PLAIN: (0.0, None), PERCENT: (0.0, 100.0), PERCENT_MORE: (-100.0, None), PERCENT_LESS: (None, 100.0)}
-DEMAND_FIELDS = ("demand", "visits", "service_time")
+RANGES: dict[tuple[Any, ...], tuple[float | None, float | None]] = {
+    SIGNED: (None, None),
+    PLAIN: (0.0, None),
+    PERCENT: (0.0, 100.0),
+    PERCENT_MORE: (-100.0, None),
+    PERCENT_LESS: (None, 100.0),
+}
+CHOICES: dict[str, dict[Any, str]] = {
+    "discipline": DISCIPLINES,
+    "order": {"fcfs": "first come", "priority": "by priority"},
+    "reconnect": {"static": "static", "dynamic": "dynamic"},
+}
+NEW_PARTS = {"add_class": "class", "limit_memory": "domain", "aggregate": "aggregate", "add_path_element": "element"}
 
 
 @dataclass(frozen=True)
@@ -36,6 +53,10 @@ class Form:
     def centers(self) -> list[str]:
         return [part.name for part in self.system.centers]
 
+    @property
+    def disks(self) -> list[str]:
+        return [part.name for part in self.system.centers if part.io]
+
     def tied(self, name: object, value: object, store: Callable[[Document, Any], object]) -> dict[str, Any]:
         key = f"{self.key}-{hash(str(name))}"
         return choices.tied(key, value, lambda entered: self.save(lambda change: store(change, entered)))
@@ -50,6 +71,12 @@ class Form:
         )
         st.selectbox(label, options, format_func=words, **ties)
 
+    def choose(self, label: str, field: str, words: Mapping[Any, str]) -> None:
+        values = {own: value for value, own in words.items()}
+        present = words.get(self.change.get(field), next(iter(values)))
+        ties = self.tied((field, list(values)), present, lambda change, picked: change.update({field: values[picked]}))
+        st.selectbox(label, list(values), **ties)
+
     def pick_several(self, label: str, field: str, names: list[str], placeholder: str | None = None) -> None:
         chosen = list(self.change.get(field, []))
         options = list(dict.fromkeys([*names, *chosen]))
@@ -59,8 +86,8 @@ class Form:
     def text(self, label: str, field: str) -> None:
         st.text_input(label, **self.tied(field, self.change[field], lambda c, text: c.update({field: text.strip()})))
 
-    def number(self, label: str, *path: Any, shown_as: tuple[int, int] = PLAIN, default: float = 0) -> None:
-        offset, scale = shown_as
+    def number(self, label: str, *path: Any, shown_as: tuple[Any, ...] = PLAIN, default: float = 0) -> None:
+        offset, scale = shown_as[:2]
 
         def parent(change: Any) -> Any:
             for step in path[:-1]:
@@ -72,7 +99,7 @@ class Form:
 
         holder = parent(self.change)
         stored = holder.get(path[-1], default) if isinstance(holder, dict) else holder[path[-1]]
-        if isinstance(stored, int | float) and stored >= 0:
+        if isinstance(stored, int | float) and (stored >= 0 or shown_as is SIGNED):
             ties = self.tied(path, float(f"{offset + scale * stored:.12g}"), store)
             st.number_input(show.plain(label), *RANGES[shown_as], step=5.0 if scale != 1 else 1.0, format="%g", **ties)
 
@@ -82,6 +109,8 @@ def draw(form: Form) -> None:
     with st.container(horizontal=True):
         if "class" in change:
             form.pick("Class", "class", form.system.routing if change["op"] == "route" else form.classes)
+        if "domain" in change:
+            form.pick("Domain", "domain", [domain.name for domain in form.system.memory])
         for field, label in (("center", "Center"), ("from", "From"), ("to", "To")):
             if field in change:
                 form.pick(label, field, form.centers)
@@ -103,36 +132,73 @@ def draw(form: Form) -> None:
                 form.number(f"Time of a hit ({unit})", "hit_time")
             case "balance":
                 form.pick_several("Centers", "centers", form.centers)
+            case "limit_memory":
+                form.number("Capacity", "capacity")
+                form.pick_several("Classes", "classes", form.classes)
+            case "spread_load":
+                form.number("Cut the swings by (%)", "factor", shown_as=PERCENT_LESS)
             case "set":
                 _setting(form)
     if "name" in change:
-        form.text("Name of the new " + ("class" if change["op"] == "add_class" else "center"), "name")
-    if change["op"] == "overhead":
-        _measurements(form)
-    if change["op"] == "add_class":
-        _new_class(form)
-    if change["op"] == "add_center":
-        _new_center(form)
+        form.text("Name of the new " + NEW_PARTS.get(change["op"], "center"), "name")
+    longer = {
+        "overhead": _measurements,
+        "add_class": _new_class,
+        "add_center": _new_center,
+        "add_path_element": _path_element,
+        "set_paths": _paths,
+        "aggregate": _aggregate,
+    }
+    if change["op"] in longer:
+        longer[change["op"]](form)
     if change["op"] in NARROWABLE and (len(form.classes) > 1 or "classes" in change):
         form.pick_several("Only for", "classes", form.classes, "All classes")
 
 
 def _label(field: str, unit: str) -> str:
     suffix = f" ({unit})" if field in units.TIMES else f" (/{unit})" if field in units.RATES else ""
-    return field.replace("_", " ").capitalize() + suffix
+    return field_words(field).capitalize() + suffix
 
 
 def _setting(form: Form) -> None:
-    change, unit = form.change, form.system.time_unit
-    part = next((part for part in form.system.classes if part.name == change.get("class")), None)
-    if part:
-        form.pick(
-            "What",
-            "field",
-            DEMAND_FIELDS if "center" in change else LOAD_FIELDS[part.type],
-            lambda field: _label(field, unit),
-        )
-    form.number("New value" if part else _label(change["field"], unit), "value")
+    field, unit = form.change["field"], form.system.time_unit
+    if fields := settable_fields(form.change, form.system):
+        form.pick("What", "field", fields, lambda own: _label(own, unit))
+    label = "New value" if fields else _label(field, unit)
+    if field in CHOICES:
+        form.choose(label, "value", CHOICES[field])
+    else:
+        form.number(label, "value", shown_as=SIGNED if field == "priority" else PLAIN)
+
+
+def _path_element(form: Form) -> None:
+    with st.container(horizontal=True):
+        form.pick("Connected like", "like", path_elements(form.system))
+        form.choose("The disks use it", "instead", {False: "as well as that one", True: "instead of that one"})
+    form.pick_several("Only for", "centers", form.disks, "All the disks behind it")
+    st.caption("Disks with several paths gain most with dynamic reconnection: see “Another disk setting”.")
+
+
+def _paths(form: Form) -> None:
+    form.pick_several("Disks", "centers", form.disks)
+    ties = form.tied(
+        "paths",
+        written_paths(form.change["paths"]),
+        lambda change, typed: change.update(paths=parsed_paths(typed) or []),
+    )
+    st.text_input("Paths", help=PATHS_HELP, **ties)
+    form.choose("Reconnect", "reconnect", {None: "as before"} | CHOICES["reconnect"])
+
+
+def _aggregate(form: Form) -> None:
+    form.pick_several("Centers", "centers", form.centers)
+    form.choose("Rates", "simulate", {False: "solved", True: "simulated"})
+    ties = form.tied(
+        "throughputs",
+        cells.written(form.change.get("throughputs")) or "",
+        lambda change, typed: change.update(throughputs=cells.numbers(typed)),
+    )
+    st.text_input(f"Or measured rates (/{form.system.time_unit})", placeholder="With 1, 2, … customers inside", **ties)
 
 
 def _measurements(form: Form) -> None:

@@ -38,7 +38,7 @@ def center_table() -> None:
             **choices.kept("by_visits", False),
         )
     bound.table("centers", center_sheet(draft, by_visits=bool(by_visits)))
-    bound.findings("centers", "demands", "memory", "paging", "overhead", "scenarios", "upgrades", "name", "description")
+    bound.findings("centers", "demands", "overhead", "scenarios", "upgrades", "name", "description")
     st.caption(
         "Double-click a cell to edit it, or paste a block. To delete a row, tick its left edge and press Delete."
     )
@@ -48,7 +48,7 @@ def routing_table() -> None:
     work = session.current().work
     draft, routed = work.state.draft, list(work.state.draft.get("routing", {}))
     classes = {row["id"]: row["name"] for row in draft["classes"] if "name" in row}
-    folder = st.expander("Routing", on_change="rerun", **_open_at_first("routing", bool(routed)))
+    folder = st.expander("Routing", on_change="rerun", **open_at_first("routing", bool(routed)))
     if folder.open and classes:
         with folder:
             st.caption(
@@ -82,7 +82,7 @@ def about() -> None:
         st.text_area("Description", **bound.text_field("description"))
 
 
-def _open_at_first(name: str, is_open: bool) -> dict[str, Any]:
+def open_at_first(name: str, is_open: bool) -> dict[str, Any]:
     """An expander starts open if its part is in use, and is then left to the user."""
     choices.remember(name, is_open := choices.remembered(name, is_open))
     return {"expanded": is_open, "key": f"{name}-folder-{session.current().work.loads}"}

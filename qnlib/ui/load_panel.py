@@ -5,6 +5,7 @@ import math
 import streamlit as st
 
 from qnlib import tables, wording
+from qnlib.arrays import is_separable
 from qnlib.charts.load import load_chart
 from qnlib.errors import ModelError
 from qnlib.model.model import without_alternatives
@@ -51,7 +52,7 @@ def load_panel() -> None:
 
 
 def _exact_beside(seen: View) -> Curve | None:
-    if seen.method in ("auto", "mva") or seen.curve().exact:
+    if seen.method in ("auto", "mva") or not is_separable(seen.axis.model) or seen.curve().exact:
         return None
     best = seen.curve("auto")
     return best if best.method == "mva" else None
@@ -74,6 +75,8 @@ def _figures(seen: View, *, compare: bool) -> Solution | None:
             label = measure.replace("_", " ").capitalize()
             label += f" at {wording.load(seen.axis, seen.load)}" if measure == "throughput" else ""
             st.metric(label, show.plain(text), error_text, delta_color="off", delta_arrow="off")
+        if (wait := own.get("memory_wait", 0)) > 0:
+            st.metric("Of which memory wait", show.plain(wording.duration(wait, unit)))
         if busiest := busiest_centers(solution):
             st.metric(
                 show.plain(f"Busiest: {wording.listed(busiest.centers)}"), show.plain(wording.percentage(busiest.used))
@@ -92,7 +95,7 @@ def _bottlenecks(curve: Curve) -> None:
             "the **balanced bounds** compare the system with one whose centers are equally busy. "
             "Nothing limits an open class's response time from above asymptotically, so that band is open at the top."
         )
-        if found.n_star is not None:
+        if found.n_star is not None and is_separable(curve.model):
             st.markdown(
                 f"**N\\* = {wording.figure(found.n_star)}**: the light-load asymptote meets the ceiling here.  \n"
                 f"**N⁺ = {wording.figure(found.n_plus)}**: the optimistic balanced bound meets the ceiling here."

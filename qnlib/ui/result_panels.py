@@ -3,6 +3,7 @@
 import streamlit as st
 
 from qnlib import tables, wording
+from qnlib.arrays import is_separable
 from qnlib.charts import results
 from qnlib.charts.diagram import diagram
 from qnlib.errors import ModelError
@@ -21,6 +22,10 @@ def utilization(solution: Solution) -> None:
         f"The bottleneck is {wording.listed(busiest.centers)}, at {wording.percentage(busiest.used)} of capacity."
     )
     show.chart(results.utilization_chart(solution), "utilization", "Utilization of each center")
+    if len(paths := solution.paths["utilization"]):
+        st.caption(
+            show.plain(f"The busiest part of the disk paths is {paths.idxmax()}, at {wording.percentage(paths.max())}.")
+        )
     if any(center.type == "load_dependent" for center in solution.model.centers):
         st.caption("A load-dependent center's utilization is the share of time that it is not empty.")
 
@@ -47,7 +52,9 @@ def time_against_load(seen: View, solution: Solution | None) -> None:
 
 def queue_lengths(solution: Solution) -> None:
     model, busiest = solution.model, busiest_centers(solution)
-    names = [center.name for center in model.centers]
+    names = [part.name for part in (model.centers if is_separable(model) else model.memory)]
+    if not names:
+        return
     heading = st.container(horizontal=True, vertical_alignment="center")
     heading.markdown("**How long the queue is**", width="stretch")
     center = choices.select(
@@ -62,7 +69,9 @@ def queue_lengths(solution: Solution) -> None:
         show.download("CSV", lambda: tables.distribution_table(probabilities), "queue_lengths")
     figure = results.distribution_chart(probabilities, names.index(center))
     show.chart(figure, "distribution", "Distribution of the number of customers at the center")
-    if solution.method != "mva" and not solution.exact:
+    if model.memory:
+        st.caption(show.plain(f"The customers that are active in {center} or wait for it, by the automatic method."))
+    elif solution.method != "mva" and not solution.exact:
         st.caption("The distribution is from the exact solution, whichever method is chosen.")
 
 
@@ -75,18 +84,20 @@ def network(solution: Solution, class_name: str) -> None:
         return
     if class_name not in solution.model.routing:
         st.caption(
-            "This class has no routing, so its path follows from its visit counts. The path changes no mean of MVA."
+            "This class has no routing, so its path follows from its visit counts. The path changes no mean of a "
+            "separable model."
         )
 
 
 def result_tables(solution: Solution) -> None:
-    makers = {
-        "Classes": (tables.class_table, "classes"),
-        "Centers": (tables.center_table, "centers"),
-        "Classes at centers": (tables.class_center_table, "classes_at_centers"),
+    frames = {
+        "Classes": tables.class_table(solution),
+        **tables.subsystem_tables(solution),
+        "Centers": tables.center_table(solution),
+        "Classes at centers": tables.class_center_table(solution),
     }
-    for title, (make, name) in makers.items():
-        frame = make(solution)
+    for title, frame in frames.items():
+        name = title.lower().replace(" ", "_")
         with st.container(horizontal=True, vertical_alignment="center"):
             st.markdown(f"**{title}**", width="stretch")
             show.download("CSV", frame.copy, name)

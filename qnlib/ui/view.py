@@ -5,9 +5,11 @@ from dataclasses import dataclass
 import streamlit as st
 
 from qnlib import wording
+from qnlib.arrays import has_variable_times, is_separable
 from qnlib.errors import ModelError
 from qnlib.model.model import Model
 from qnlib.model.modify import in_scenario
+from qnlib.scheduling.rules import TECHNIQUES
 from qnlib.solution import Solution
 from qnlib.studies.axes import Axis, mix_partners
 from qnlib.studies.bottlenecks import bottlenecks
@@ -18,6 +20,10 @@ METHODS = {"auto": "Automatic", "mva": "Exact MVA", "linearizer": "Linearizer", 
 METHOD_HELP = (
     "Automatic is exact whenever that is quick. Linearizer and Schweitzer are approximations; "
     "the exact answer is drawn beside them."
+)
+SUBSYSTEM_HELP = (
+    "Automatic is the most accurate. The others are the published approximations for this model's subsystems. "
+    "The Verify page sets them beside a simulation."
 )
 
 
@@ -62,7 +68,16 @@ def axis_and_method(model: Model) -> tuple[Axis, str]:
         }
         usual = ("all" if Axis.of(model, name).always_saturated else "class", None)
         kind, other = choices.select("Vary", "axis", axes, usual, width=135)
-    return Axis.of(model, name, kind, other), choices.select("Method", "method", METHODS, help=METHOD_HELP, width=120)
+    return Axis.of(model, name, kind, other), _method(model)
+
+
+def _method(model: Model) -> str:
+    if is_separable(model):
+        return choices.select("Method", "method", METHODS, help=METHOD_HELP, width=120)
+    techniques = {name: wording.method_title(name) for name in TECHNIQUES[1:] if has_variable_times(model)}
+    return choices.select(
+        "Method", "method", METHODS | {"mva": "Textbook MVA"} | techniques, help=SUBSYSTEM_HELP, width=120
+    )
 
 
 def axis_end(axis: Axis) -> float:

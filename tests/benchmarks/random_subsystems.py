@@ -23,6 +23,7 @@ KINDS = (
     "multipathing",
     "priority, memory and variable disks",
     "priority, memory and channels",
+    "memory, unlike classes",
 )
 
 
@@ -50,6 +51,11 @@ def random_subsystem(kind, seed):
         _vary(random, content, disks, [0.3, 2, 4, 8])
     if on_paths:
         _connect(random, content, disks, kind)
+    if "unlike" in kind:
+        content["centers"].append({"name": "Remote", "type": "delay"})
+        total = sum(entry["visits"] * entry["service_time"] for entry in content["demands"]["B"].values())
+        content["demands"]["B"]["Remote"] = visits(1, total * random.uniform(3, 30))
+        content["demands"]["B"]["CPU"]["visits"] += content["demands"]["B"]["CPU"]["visits"] > 1
     if kind == "guaranteed throughput":
         _guarantee(random, content)
     if "memory" in kind or kind in ("swapping", "paging"):
@@ -68,6 +74,10 @@ def _plain(random, count, disks, kind):
         totals = scale * np.array(
             [random.uniform(0.6, 1.4) * centers["CPU"]["servers"], *random.uniform(0.2, 1, disks)]
         )
+        if kind in KINDS[11:14]:  # the disks matter most
+            totals = scale * np.array(
+                [random.uniform(0.3, 1) * centers["CPU"]["servers"], *random.uniform(0.6, 1, disks)]
+            )
         counts = [counts.sum() + 1 if central else 1, *counts]
         demands[name] = {k: visits(float(v), d / v) for k, v, d in zip(centers, counts, totals, strict=True)}
         rate = share / max(totals[0] / centers["CPU"]["servers"], *totals[1:])
@@ -123,7 +133,8 @@ def _guarantee(random, content):
 def _limit(random, content, names, kind):
     """Capacities are near the numbers that would be active without them, and open classes get more room."""
     present = _without_subsystems(content)["number_in_system"]
-    groups = [[name] for name in names] if "independent" in kind else [names] if "shared" in kind else [names[:1]]
+    shared = "shared" in kind or "unlike" in kind
+    groups = [[name] for name in names] if "independent" in kind else [names] if shared else [names[:1]]
     is_open = {part["name"]: part["type"] == "transaction" for part in content["classes"]}
     content["memory"] = []
     for number, group in enumerate(groups):
@@ -134,7 +145,7 @@ def _limit(random, content, names, kind):
         content["memory"][0],
         sum(e["visits"] * e.get("service_time", 0) for e in content["demands"]["A"].values()),
     )
-    if "shared" in kind and random.random() < 0.4:
+    if shared and random.random() < 0.4:
         domain["order"] = "priority"
         content["classes"][0]["priority"] = 1
     if kind == "swapping":

@@ -1,0 +1,152 @@
+"""The innermost solver: the separable routines wherever they apply, and else the equations of each discipline."""
+
+from dataclasses import dataclass, replace
+
+import numpy as np
+
+from qnlib.scheduling import rules
+from qnlib.scheduling.rules import Work
+from qnlib.separable.measures import measures
+from qnlib.separable.network import SATURATION, Flags, Floats
+from qnlib.subsystems.batch import NOTHING, Batch, Outcome, mixture, ratio, whole_populations
+
+# Open work past a center's capacity is cut to this share of it, so that an iteration can pass through such a point.
+NEARLY_FULL = 1 - 1e-9
+ROUGH_STEPS = 30
+
+
+@dataclass(frozen=True)
+class Core:
+    method: str  # mva, linearizer or schweitzer
+    technique: int
+    textbook: bool
+
+    def __call__(self, batch: Batch) -> Outcome:
+        network = batch.network
+        offered = np.einsum("pc,pck->pk", batch.loads * network.is_open, batch.work.demands) / network.capacities
+        overloaded = np.where(offered.max(axis=1) >= SATURATION, offered.argmax(axis=1), NOTHING)
+        if (overloaded != NOTHING).any():
+            cut = np.where(offered >= SATURATION, NEARLY_FULL / np.maximum(offered, 1), 1)
+            batch = batch.scaled(np.where(network.is_open[:, None], cut[:, None], 1))
+        special = unseparable_centers(batch)
+        if special.any():
+            kinds = np.where(special | network.is_delay, batch.scheduling.kinds, rules.SHARING)
+            found = self._scheduled(replace(batch, scheduling=batch.scheduling._replace(kinds=kinds)))
+        else:
+            found = self._separable(batch)
+        return found._replace(overloaded=np.where(overloaded == NOTHING, found.overloaded, overloaded))
+
+    def _separable(self, batch: Batch) -> Outcome:
+        demands, groups = batch.work.demands, batch.groups(np.zeros_like(batch.network.is_open))
+        throughput, times, utilization = np.empty_like(batch.loads), np.empty_like(demands), np.empty_like(demands)
+        for rows in np.split(np.argsort(groups, kind="stable"), np.bincount(groups).cumsum()[:-1]):
+            # A class that is absent from a subsystem must not have a cycle of no time.
+            think_times = np.where(demands[rows[0]].any(axis=1), batch.network.think_times, 1.0)
+            network = replace(batch.network, demands=demands[rows[0]], think_times=think_times)
+            throughput[rows], times[rows], utilization[rows] = measures(network, batch.loads[rows], self.method)[:3]
+        return _outcome(throughput, np.nan_to_num(times), utilization)
+
+    def _scheduled(self, batch: Batch) -> Outcome:
+        from qnlib.scheduling import iteration, recursion
+
+        network = batch.network
+        if self.method == "mva" and (batch.loads[:, ~network.is_open] % 1).any():
+            points, loads, weights = whole_populations(batch)
+            return self._scheduled(batch.rows(points, loads)).mixed(mixture(points, weights))
+        own = rules.rules_of(network, batch.scheduling, self.technique, self.textbook)
+        work, loads = Work(*map(np.ascontiguousarray, batch.work)), np.ascontiguousarray(batch.loads)
+        if self.method == "mva":
+            times, overloaded = recursion.residence_times(own, work, loads, batch.groups(network.is_open))
+        else:
+            times, overloaded = iteration.residence_times(own, work, loads, self.method == "linearizer")
+        throughput = np.where(network.is_open, loads, ratio(loads, network.think_times + times.sum(axis=2)))
+        return _outcome(throughput, times, _utilization(batch, throughput))._replace(overloaded=overloaded)
+
+
+def unseparable_centers(batch: Batch) -> Flags:
+    """Where the discipline matters (Lazowska et al., section 7.2), for the classes that have any load."""
+    plan, (demands, visits, squares) = batch.scheduling, batch.work
+    present = (demands > 0) & (batch.loads > 0)[..., None]
+
+    def differ(values: Floats) -> Flags:
+        most, least = (
+            values.max(axis=1, where=present, initial=-np.inf),
+            values.min(axis=1, where=present, initial=np.inf),
+        )
+        return np.asarray((most - least > 1e-12 * np.minimum(abs(most), abs(least))).any(axis=0))
+
+    by_class = np.ones_like(demands)
+    varied = (present & (abs(ratio(squares * visits, demands**2) - 2) > 1e-9)).any(axis=(0, 1))
+    ranked = (plan.kinds >= rules.NONPREEMPTIVE) & differ(by_class * plan.priorities[:, None])
+    biased = (plan.kinds == rules.BIASED) & differ(by_class * plan.shares[:, None])
+    return np.asarray(ranked | biased | ((plan.kinds >= rules.FCFS) & (varied | differ(ratio(demands, visits)))))
+
+
+def rough_queues(batch: Batch) -> Floats:
+    """The customers of each class at the centers, were the network separable: a start for an iteration."""
+    network = batch.network
+    speeds = np.where(network.is_delay, 1, network.capacities)
+    demands = batch.work.demands / speeds
+    delays = (batch.work.demands - demands * ~network.is_delay).clip(0).sum(axis=2)
+    queues, demands = np.zeros_like(demands), demands * ~network.is_delay
+    for _ in range(ROUGH_STEPS):
+        own = np.where(network.is_open, 0, 1 / np.maximum(batch.loads, 1))[..., None]
+        times = demands * (1 + queues.sum(axis=1, keepdims=True) - own * queues)
+        cycles = network.think_times + delays + times.sum(axis=2)
+        throughput = np.where(network.is_open, batch.loads, ratio(batch.loads, cycles))
+        queues = np.minimum(throughput[..., None] * times, 1e12)
+    return np.asarray(queues.sum(axis=2) + throughput * delays)
+
+
+def with_open_classes_at_means(batch: Batch, classes: Flags, found: Outcome) -> Outcome:
+    """Solves these open classes again at the centers with priorities, from the others' means over a whole chain.
+
+    A class of low priority can be overloaded in some states of the chain and still keep up in the long run.
+    """
+    chosen, ranked = classes & batch.network.is_open, batch.scheduling.kinds >= rules.NONPREEMPTIVE
+    if not (chosen.any() and ranked.any()):
+        return found
+    from qnlib.scheduling.equations import solve_open_classes
+    from qnlib.scheduling.spells import Seen
+
+    plan = batch.scheduling._replace(kinds=np.where(ranked, batch.scheduling.kinds, rules.DELAY))
+    own = rules.rules_of(replace(batch.network, is_open=chosen), plan, rules.AUTO, False)
+    matrix = np.empty((len(chosen) + 1, len(chosen) + 1))
+    for point, work in enumerate(map(Work._make, zip(*_effective(batch, found).work, strict=True))):
+        customers = np.where(batch.network.is_open, np.inf, batch.loads[point])
+        seen = Seen(customers, found.throughput[point].copy(), found.queues[point].copy())
+        times = ratio(seen.queues, seen.throughput[:, None])
+        overloaded = solve_open_classes(own, Work._make(part.copy() for part in work), seen, times, matrix)
+        found.queues[point] = np.where(chosen[:, None] & ranked, seen.queues, found.queues[point])
+        found.overloaded[point] = max(found.overloaded[point], overloaded)
+    return found
+
+
+def _effective(batch: Batch, found: Outcome) -> Batch:
+    """With the demands that the utilizations show, which include contention, paging and swapping."""
+    network, (demands, visits, squares) = batch.network, batch.work
+    counted = ~network.is_delay & ~np.isin(np.arange(demands.shape[2]), list(network.load_dependent))
+    shown = ratio(found.utilization * np.where(counted, network.capacities, 0), found.throughput[..., None])
+    shown = np.maximum(shown, demands)
+    squares = np.where(demands > 0, squares * ratio(shown, demands) ** 2, 2 * shown**2)
+    return replace(batch, work=Work(shown, np.where(demands > 0, visits, 1), squares))
+
+
+def _utilization(batch: Batch, throughput: Floats) -> Floats:
+    from qnlib.scheduling.servers import busy_chances
+
+    network, work = batch.network, throughput[..., None] * batch.work.demands
+    utilization = work / np.where(network.is_delay, 1, network.capacities)
+    for k in network.load_dependent:
+        total = work[..., k].sum(axis=1)
+        spread = ratio(work[..., k] ** 2, batch.loads * ~network.is_open).sum(axis=1)
+        customers = np.where(spread > 0, ratio(total**2, spread), np.inf)
+        busy = np.empty_like(total)
+        busy_chances(network.rates[k], total, customers, busy)
+        utilization[..., k] = work[..., k] * ratio(busy, total)[:, None]
+    return utilization
+
+
+def _outcome(throughput: Floats, times: Floats, utilization: Floats) -> Outcome:
+    queues, paths = throughput[..., None] * times, np.zeros((*throughput.shape, 0))
+    return Outcome(throughput, queues, utilization, np.zeros_like(throughput), paths, np.full(len(queues), NOTHING))
