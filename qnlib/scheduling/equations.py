@@ -9,6 +9,8 @@ from qnlib.scheduling.spells import Arrival, Seen
 from qnlib.separable.network import Floats
 
 ENDLESS_QUEUE = 1e15
+# A starved class would slow down for ever. This is far enough to be known for one.
+STARVED_STRETCH = 1e9
 
 
 @helper
@@ -34,6 +36,8 @@ def closed_times(
             for j in range(len(slopes)):
                 time += slopes[j] * seen.queues[j, k]
             found = max(work.visits[c, k] * time, found * rules.least_stretches[k])
+            if rules.scheduling.kinds[k] >= NONPREEMPTIVE:
+                found = min(found, STARVED_STRETCH * (1 + population) * work.demands[c, k])
         times[c, k] = found
 
 

@@ -9,14 +9,14 @@ import numpy as np
 
 from qnlib.compiled import kernel
 from qnlib.fixed_points import settled
-from qnlib.scheduling.equations import closed_times, keep_within_capacity, open_times, total
+from qnlib.scheduling.equations import closed_times, open_times, total
 from qnlib.scheduling.rules import Rules, Work
 from qnlib.scheduling.spells import Seen
 from qnlib.separable.approximate import ROUNDS
 from qnlib.separable.network import Floats, Integers
 
 BATCH_CELLS = 1_000_000
-TOLERANCE = 1e-11
+TOLERANCE, MOST_STEPS = 1e-11, 2000
 
 
 def residence_times(rules: Rules, work: Work, loads: Floats, linearize: bool) -> tuple[Floats, Integers]:
@@ -76,7 +76,7 @@ def _solved(rules: Rules, work: Work, origin: Integers, loads: Floats, changes: 
         return logarithms_of(rows, times)
 
     rows = np.arange(len(loads))
-    return times_of(rows, settled(step, logarithms_of(rows, start), "approximate MVA", TOLERANCE))
+    return times_of(rows, settled(step, logarithms_of(rows, start), "approximate MVA", TOLERANCE, MOST_STEPS))
 
 
 @kernel
@@ -109,4 +109,3 @@ def _step(
             if rules.is_open.any():
                 open_times(rules, work, seen, now.copy(), matrix)
             closed_times(rules, work, c, max(load[c], 1e-300), seen, now, slopes)
-        keep_within_capacity(rules, work.demands, load, rules.think_times, now, slopes)

@@ -8,7 +8,7 @@ from dataclasses import dataclass, field
 import pandas as pd
 
 from qnlib import wording
-from qnlib.arrays import has_variable_times, is_separable
+from qnlib.arrays import has_variable_times, is_separable, loads_of, network_of
 from qnlib.errors import ModelError, SaturationError
 from qnlib.executors import Progress, part_of
 from qnlib.model.model import Model, takes_model
@@ -19,7 +19,7 @@ from qnlib.studies import goals
 from qnlib.studies.axes import Axis
 from qnlib.studies.curves import MEASURES
 
-QUICK_STATES = 100_000
+QUICK_STATES, QUICK_SECONDS = 100_000, 3
 # One true value in twenty lies outside its 95% interval. Only one in a thousand lies this many half-widths away.
 DISAGREEMENT = 1.8
 SIMULATED_LOADS = 7
@@ -95,11 +95,16 @@ def _add_separable(model: Model, solutions: dict[str, Solution], warnings: list[
 
 def _add_subsystems(model: Model, solutions: dict[str, Solution], warnings: list[str]) -> None:
     """The automatic method, the textbook's on the same core routine, and the techniques for variable times."""
+    from qnlib.subsystems.layers import Stack
+
     ways = {"auto": ("auto", "auto"), "textbook": ("mva", "standard")}
     ways |= {technique: ("schweitzer", technique) for technique in TECHNIQUES[1:] if has_variable_times(model)}
     for name, (method, variability) in ways.items():
         try:
             core = solutions["auto"].method if name == "textbook" and "auto" in solutions else method
+            stack = Stack(model, network_of(model), loads_of(model)[None], core, variability)
+            if name != "auto" and stack.seconds[stack.core] > QUICK_SECONDS:
+                raise ModelError("It would be slow.")
             solutions[name] = solve(model, core, variability=variability)
         except ModelError as error:
             warnings.append(f"{wording.method_title(name)} is left out. {_cause(error)}")

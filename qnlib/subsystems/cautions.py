@@ -60,6 +60,8 @@ def _is_one_open_queue(stack: Stack) -> bool:
 def cautions(stack: Stack, found: Outcome, batch: Batch) -> Iterator[str]:
     """`found` and `batch` have the points that are not saturated."""
     model = stack.model
+    for aggregate in stack.opened:
+        yield f"Aggregate {shown(aggregate.name)} has too many populations, so its centers are solved with the others."
     for c, goal in stack.guarantees:
         if ((found.throughput[:, c] < goal * (1 - 1e-6)) & (batch.loads[:, c] > 0)).any():
             where = " at some loads" if len(stack.stated.loads) > 1 else ""
@@ -84,10 +86,10 @@ def _weak_regions(stack: Stack, found: Outcome, batch: Batch) -> Iterator[str]:
         active, waiting = found.queues[:, domain.members].sum(axis=2), found.waiting[:, domain.members]
         if stack.textbook and len(model.classes) > 1 and (waiting > 0.1 * active).any():
             yield f"several classes meet where {shown(name)} fills, which the textbook's algorithms estimate roughly"
-        if several and (waiting > (0.3 if stack.special.any() else 1.5) * active).any():
-            yield f"{shown(name)} is nearly always full, so a small error in its rates makes a large one in the wait"
+        if several and (waiting > (0.15 if stack.special.any() else 1.5) * active).any():
+            yield f"{shown(name)} is often full, so a small error in its rates makes a large one in the wait"
         if (_widest_ratio(ratio(active, found.throughput[:, domain.members])) > 5)[
-            (waiting > 0.02 * active).any(axis=1)
+            (waiting > 0.005 * active).any(axis=1)
         ].any():
             yield f"the classes that share {shown(name)} stay in it for very different times"
     if stack.special.any() and _is_one_open_queue(stack):

@@ -12,7 +12,8 @@ from qnlib.subsystems.batch import NOTHING, Batch, Outcome, mixture, ratio, whol
 
 # Open work past a center's capacity is cut to this share of it, so that an iteration can pass through such a point.
 NEARLY_FULL = 1 - 1e-9
-ROUGH_STEPS = 30
+ROUGH_STEPS, LONG_OPEN_QUEUE = 30, 20
+MANY_NETWORKS = 150
 
 
 @dataclass(frozen=True)
@@ -29,7 +30,9 @@ class Core:
             cut = np.where(offered >= SATURATION, NEARLY_FULL / np.maximum(offered, 1), 1)
             batch = batch.scaled(np.where(network.is_open[:, None], cut[:, None], 1))
         special = unseparable_centers(batch)
-        if special.any():
+        # The compiled recursion is exact too at constant speeds, and has no start-up cost for each set of demands.
+        many = self.method == "mva" and not network.rates and batch.groups(network.is_open).max() >= MANY_NETWORKS
+        if special.any() or many:
             kinds = np.where(special | network.is_delay, batch.scheduling.kinds, rules.SHARING)
             found = self._scheduled(replace(batch, scheduling=batch.scheduling._replace(kinds=kinds)))
         else:
@@ -94,7 +97,7 @@ def rough_queues(batch: Batch) -> Floats:
         times = demands * (1 + queues.sum(axis=1, keepdims=True) - own * queues)
         cycles = network.think_times + delays + times.sum(axis=2)
         throughput = np.where(network.is_open, batch.loads, ratio(batch.loads, cycles))
-        queues = np.minimum(throughput[..., None] * times, 1e12)
+        queues = np.minimum(throughput[..., None] * times, np.where(network.is_open, LONG_OPEN_QUEUE, np.inf)[:, None])
     return np.asarray(queues.sum(axis=2) + throughput * delays)
 
 

@@ -17,7 +17,7 @@ from qnlib.separable.network import Flags, Floats, Integers
 from qnlib.subsystems.batch import Batch, Outcome, Solver, joined, mixture, ratio, whole_populations
 from qnlib.subsystems.table import Table
 
-MOST_STATES = 20_000
+MOST_STATES = 5_000
 
 
 def with_aggregate(name: str, centers: Flags, crossings: Floats, low: Solver, inner: Solver, batch: Batch) -> Outcome:

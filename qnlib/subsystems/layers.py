@@ -10,6 +10,7 @@ from qnlib.arrays import networks_at
 from qnlib.errors import ModelError, shown
 from qnlib.model.levels import levels_at
 from qnlib.model.model import Model
+from qnlib.model.subsystems import Aggregate
 from qnlib.scheduling import rules
 from qnlib.separable.cost import lattice_size
 from qnlib.separable.network import Flags, Floats, Network
@@ -26,7 +27,7 @@ from qnlib.subsystems.paging import with_paging
 from qnlib.subsystems.shadows import with_shadows
 
 # An open class without arrivals still has a response time: that of a rare one.
-RARE = 1e-14
+RARE = 1e-8
 # Seconds for one unit of work on an ordinary core, and the usual rounds of an iteration. Only their size matters.
 EQUATION, SEPARABLE_CELL, SEPARABLE_PASS, STEPS, ROUNDS = 1.2e-7, 3e-9, 4e-4, 25, 8
 CHAIN_STATES = 2_000_000
@@ -63,6 +64,13 @@ class Stack:
             for own in model.aggregates
             if simulated.visitors(model, own) and (own.throughputs or own.simulate or self.special.any())
         ]
+        self.opened = [
+            own for own in self.aggregates if not (own.throughputs or own.simulate) and self._is_too_large(own)
+        ]
+        self.aggregates = [own for own in self.aggregates if own not in self.opened]
+        # One pass yields every level, unless each has demands of its own.
+        self.every_level = 50 if self.disks or self.pagers or self.special.any() else 1000
+        self.seconds = self._seconds()
         self.core = self._chosen(method)
 
     def active_solver(self, core: str) -> Solver:
@@ -95,10 +103,21 @@ class Stack:
         solver = self.active_solver(self.core)
         if self.domains:
             fluid = self.active_solver("linearizer" if self.core == "mva" and not self.textbook else self.core)
-            solver = partial(with_memory, list(self.domains.values()), self.textbook, solver, fluid)
+            solver = partial(with_memory, list(self.domains.values()), self.textbook, self.every_level, solver, fluid)
         for c, goal in self.guarantees:
             solver = partial(with_guarantee, c, goal, self.batch.scheduling.priorities.max() + 1, self.textbook, solver)
-        return within_capacity(self.batch, solver(self.batch)).mixed(self.mixing)
+        return within_capacity(self.batch, self.domains.values(), solver(self.batch)).mixed(self.mixing)
+
+    def _is_too_large(self, aggregate: Aggregate) -> bool:
+        """Each solution inside the other layers needs a chain of all the populations that the aggregate can hold."""
+        closed, most = ~self.batch.network.is_open, self.batch.loads.max(axis=0)
+        for domain in self.domains.values():
+            most = np.where(domain.members, np.minimum(np.where(closed, most, np.inf), min(domain.capacity, 800)), most)
+            closed = closed | domain.members
+        visiting = np.isin([part.name for part in self.model.classes], simulated.visitors(self.model, aggregate))
+        return lattice_size(most[closed & visiting]) > hierarchy.MOST_STATES / (
+            ROUNDS if self.disks or self.domains else 1
+        )
 
     def _special_centers(self) -> Flags:
         """Where the discipline matters, once faults, swaps, contention and guarantees have had their say."""
@@ -124,7 +143,7 @@ class Stack:
                     f"{customers:,.0f} customers can wait for {shown(name)}; the limit is {CHAIN_STATES:,}. "
                     "Model so many users as a transaction class."
                 )
-        seconds = self._seconds()
+        seconds = self.seconds
         if method == "auto":
             papers = self.technique > rules.STANDARD and self.special.any()  # the techniques were made for Schweitzer's
             quick = [
@@ -147,7 +166,7 @@ class Stack:
         for domain in self.domains.values():
             limited |= domain.members
             most[domain.members] = np.minimum(np.where(closed, most, 1000), domain.capacity)[domain.members]
-            levels += min(most[domain.members].sum(), 1100)
+            levels += min(most[domain.members].sum(), self.every_level + 50)
         levels = max(min(levels * 3 ** max(limited.sum() - 1, 0), lattice_size(most[limited])), 1)
         swapping = any(domain.swap_time and not domain.dedicated for domain in self.domains.values())
         shadows = self.textbook and (self.special & (batch.scheduling.kinds == rules.PREEMPTIVE)).any()

@@ -23,6 +23,7 @@ from qnlib.subsystems.table import Table
 
 CHAIN_CELLS = 1_000_000
 LEAST_SHARE = 1e-9
+HOPELESS_STEPS = 15
 
 
 class Domain(NamedTuple):
@@ -35,13 +36,17 @@ class Domain(NamedTuple):
     spreads: Floats | None = None  # as `pool.variation` takes them
 
 
-def with_memory(domains: Sequence[Domain], textbook: bool, inner: Solver, fluid: Solver, batch: Batch) -> Outcome:
+def with_memory(
+    domains: Sequence[Domain], textbook: bool, every_level: int, inner: Solver, fluid: Solver, batch: Batch
+) -> Outcome:
     """`fluid` solves the low-level model at the mean numbers active, which are fractions."""
     limited = np.any([domain.members for domain in domains], axis=0)
     if (batch.loads[:, limited & ~batch.network.is_open] % 1).any():
         points, loads, weights = whole_populations(batch)
-        return with_memory(domains, textbook, inner, fluid, batch.rows(points, loads)).mixed(mixture(points, weights))
-    table = Table(inner, limited, whole=not textbook)
+        return with_memory(domains, textbook, every_level, inner, fluid, batch.rows(points, loads)).mixed(
+            mixture(points, weights)
+        )
+    table = Table(inner, limited, whole=not textbook, every_level=every_level)
     size = max(int(CHAIN_CELLS / (batch.loads[:, limited].sum(axis=1).max() + 500) / len(limited)), 1)
     chunks = np.split(np.arange(len(batch.loads)), range(size, len(batch.loads), size))
     return joined([Admission(domains, textbook, table, fluid, batch.rows(rows)).outcome() for rows in chunks])
@@ -63,7 +68,7 @@ class Admission:
         self.capacities, start = np.empty((len(unlimited), len(domains))), unlimited * table.varied
         for d, domain in enumerate(domains):
             # Room that no queue would ever reach need not be solved for.
-            reach = np.where(is_open, np.ceil(40 * unlimited) + 400, batch.loads)[:, domain.members].sum(axis=1)
+            reach = np.where(is_open, np.ceil(2 * unlimited) + 800, batch.loads)[:, domain.members].sum(axis=1)
             self.capacities[:, d] = np.minimum(domain.capacity, np.maximum(reach, 1))
             rivals = unlimited @ self._competing(domain).T + unlimited
             start[:, domain.members] = np.minimum(unlimited, self.capacities[:, d, None] * ratio(unlimited, rivals))[
@@ -71,6 +76,7 @@ class Admission:
             ]
         logs = np.log(np.maximum(unlimited, 1e-30))
         self.values = np.hstack([np.log1p(start), logs, np.zeros_like(logs), np.zeros_like(self.capacities)])
+        self.endless = np.zeros(len(logs))
         if table.varied.sum() > 1 or any(domain.swap_time for domain in domains):
             self.values = settled(self._step, self.values, "the memory domains", 1e-7)
 
@@ -176,7 +182,9 @@ class Admission:
                 chances[:, d] = self._swap_chance(
                     batch, domain, [p for (own, _), p in zip(self.pools, pools, strict=True) if own == d]
                 )
-        return following
+        # An overloaded domain has no answer to converge to.
+        self.endless[rows] = (self.endless[rows] + 1) * np.any([pool.endless for pool in pools], axis=0)
+        return np.where(self.endless[rows, None] > HOPELESS_STEPS, values, following)
 
     def _relative_waits(self, batch: Batch, d: int, rows: Integers, pool: Pool) -> Floats:
         """Cobham's formula, with a class's share of the domain as its utilization. Nobody waits behind itself."""

@@ -15,8 +15,8 @@ from qnlib.subsystems import ready
 from qnlib.subsystems.batch import Batch, ratio
 from qnlib.subsystems.table import Table
 
-# The inner model is solved at every level up to the first, and past it at levels that grow by the second.
-EVERY_LEVEL, LEVEL_GROWTH = 1000, 1.1
+# Past the levels that are all solved, those that are grow by this factor, and the rest are interpolated.
+LEVEL_GROWTH = 1.08
 # How far the chain follows a waiting line of several classes, before its geometric tail.
 LONG_LINE = 150
 
@@ -57,7 +57,7 @@ def solved_pool(
     last, filled = int(closed.sum(axis=1).max()), int(np.ceil(capacity.max()))
     if arriving.any():
         last += filled + (1 if members.sum() == 1 else LONG_LINE)
-    states, knots = np.arange(last + 1.0), _knots(last, filled, several=members.sum() > 1)
+    states, knots = np.arange(last + 1.0), _knots(last, filled, table.every_level, several=members.sum() > 1)
 
     # In the last state an endless line of open customers has crowded out the others.
     totals = np.where((knots == last) & arriving.any(axis=1, keepdims=True) & (members.sum() > 1), 1e6 * last, knots)
@@ -118,10 +118,10 @@ def variation(queues: Floats, throughput: Floats, spreads: Floats) -> Floats:
     return np.where(mean > 0, ratio((mix * inside**2 * (1 + within)).sum(axis=1), mean**2) - 1, 1).clip(0)
 
 
-def _knots(last: int, filled: int, *, several: bool) -> Floats:
+def _knots(last: int, filled: int, every_level: int, *, several: bool) -> Floats:
     """With one class, nothing changes inside once the limit is reached."""
     end = last if several else min(last, filled)
-    dense = min(end, filled + 10, EVERY_LEVEL)
+    dense = min(end, filled + 10, every_level)
     spaced = dense * LEVEL_GROWTH ** np.arange(np.log(max(end, 1) / max(dense, 1)) / np.log(LEVEL_GROWTH))
     return np.unique([*range(dense + 1), *spaced.round(), min(filled, end), max(end - 1, 0), end, last]).astype(float)
 

@@ -34,7 +34,8 @@ def distribution(births: Floats, deaths: Floats, spread: Floats) -> tuple[Floats
 
 def swapped_in(outside: Floats, think_time: Floats, demand: Floats) -> Floats:
     """The throughput of a swap device and `outside` customers who think: the machine repairman model, by point."""
-    counts = np.arange(int(outside.max()) + 1)
+    counts = np.arange(int(outside.max()) + 2)
     sums = np.logaddexp.accumulate(counts * np.log(think_time / demand)[:, None] - gammaln(counts + 1), axis=1)
     flows = np.exp(-np.diff(sums, axis=1, prepend=-np.inf)) / demand[:, None]
-    return np.take_along_axis(flows, outside.round().astype(np.int64).clip(0), axis=1)
+    below, above = (np.take_along_axis(flows, outside.astype(np.int64) + step, axis=1) for step in (0, 1))
+    return np.asarray(below + outside % 1 * (above - below))

@@ -64,7 +64,12 @@ def ready_distribution(model: Model, name: str) -> Floats:
         )
     domains, batch = list(stack.domains.values()), stack.batch
     points, loads, weights = whole_populations(batch)
-    table = Table(stack.active_solver(stack.core), np.any([own.members for own in domains], axis=0), whole=True)
+    table = Table(
+        stack.active_solver(stack.core),
+        np.any([own.members for own in domains], axis=0),
+        whole=True,
+        every_level=stack.every_level,
+    )
     admission = Admission(domains, False, table, stack.active_solver(stack.core), batch.rows(points, loads))
     pool = admission.solved(np.arange(len(points)), admission.values)[2][list(stack.domains).index(name)]
     found: Floats = np.zeros(1)

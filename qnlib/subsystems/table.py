@@ -8,8 +8,12 @@ from qnlib.subsystems.batch import Batch, Outcome, Solver, distinct, joined
 
 
 class Table:
-    def __init__(self, inner: Solver, varied: Flags, *, whole: bool) -> None:
-        """The loads of the `varied` classes are asked for. With `whole`, a fraction is a mix of whole populations."""
+    def __init__(self, inner: Solver, varied: Flags, *, whole: bool, every_level: int = 0) -> None:
+        """The loads of the `varied` classes are asked for. With `whole`, a fraction is a mix of whole populations.
+
+        Up to `every_level` customers, it is worth asking for each number.
+        """
+        self.every_level = every_level
         self._inner, self.varied, self._whole = inner, varied, whole
         self._kinds: dict[bytes, int] = {}
         self._positions: dict[bytes, int] = {}
