@@ -3,6 +3,9 @@
 The names below are the public interface. Everything in the submodules is internal.
 """
 
+from qnlib.calibration.fitting import fit, validate
+from qnlib.calibration.result import Fit
+from qnlib.calibration.validation import Validation
 from qnlib.errors import ModelError
 from qnlib.formats.files import load, save
 from qnlib.model.model import Model
@@ -26,6 +29,7 @@ __all__ = [
     "Bottlenecks",
     "Comparison",
     "Curve",
+    "Fit",
     "Forecast",
     "Model",
     "ModelError",
@@ -34,6 +38,7 @@ __all__ = [
     "Simulation",
     "Solution",
     "Uncertainty",
+    "Validation",
     "Verification",
     "bottlenecks",
     "cheapest_plan",
@@ -41,6 +46,7 @@ __all__ = [
     "compare",
     "curve",
     "fewest_servers",
+    "fit",
     "forecast",
     "least_speed_up",
     "load",
@@ -53,5 +59,6 @@ __all__ = [
     "solve",
     "sweep",
     "uncertainty",
+    "validate",
     "verify",
 ]

@@ -3,7 +3,9 @@
 import io
 import json
 import math
+import re
 import sys
+import warnings
 from collections.abc import Iterable, Iterator
 from pathlib import Path
 from typing import Annotated, Any
@@ -16,10 +18,11 @@ from rich.table import Table
 
 import qnlib
 from qnlib import launch, study_tables, tables, wording
+from qnlib.calibration import report_tables
 from qnlib.errors import ModelError, shown
 from qnlib.executors import use_cluster
 from qnlib.formats import json_file, report_file
-from qnlib.formats.files import write_whole
+from qnlib.formats.files import MODEL_SUFFIXES, FileWarning, write_whole
 from qnlib.model.model import index_of
 from qnlib.model.modify import in_scenario
 from qnlib.studies.axes import Axis
@@ -46,6 +49,14 @@ Scheduler = Annotated[
     ),
 ]
 AsJson = Annotated[bool, typer.Option("--json", help="Print JSON instead of tables.")]
+Encoding = Annotated[str | None, typer.Option(help="Of a CSV file that is not Unicode, such as cp1250.")]
+Decimal = Annotated[str | None, typer.Option(help="point or comma, where a number such as 1,234 leaves it open.")]
+Dates = Annotated[str | None, typer.Option(help="day-first or month-first, where the dates leave it open.")]
+TimeZone = Annotated[str | None, typer.Option(help="Of times that name none, such as Europe/Rome; UTC if absent.")]
+Columns = Annotated[
+    list[str] | None,
+    typer.Option("--column", metavar="OLD=NEW", help='What a column holds, such as "cpu=CPU utilization (%)".'),
+]
 
 
 @commands.command(context_settings={"allow_extra_args": True, "ignore_unknown_options": True})
@@ -179,6 +190,97 @@ def report(
 
 
 @commands.command()
+def convert(
+    source: Annotated[Path, typer.Argument(metavar="IN", help="A model: .json, .csv, .xlsx, .jmva or a report.")],
+    target: Annotated[Path, typer.Argument(metavar="OUT", help="Its ending chooses the format.")],
+    encoding: Encoding = None,
+    decimal: Decimal = None,
+) -> None:
+    """Write a model in another format, and say what that drops."""
+    _save(qnlib.load(source, encoding=encoding, decimal=decimal), target)
+    print(f"Wrote {target}")
+
+
+@commands.command()
+def fit(
+    files: Annotated[list[Path], typer.Argument(metavar="MEASUREMENTS...", help="Tables, or the files of tools.")],
+    output: Annotated[Path | None, typer.Option("--output", "-o", help="The model file to write.")] = None,
+    servers: Annotated[list[str] | None, typer.Option(metavar="CENTER=N", help="Such as CPU=4.")] = None,
+    columns: Columns = None,
+    merge: Annotated[bool, typer.Option("--merge", help="Take all classes as one.")] = False,
+    delay: Annotated[bool, typer.Option("--delay", help="Add unexplained response time as a delay center.")] = False,
+    classes: Annotated[int | None, typer.Option(help="Of a log of requests: how many classes to make.")] = None,
+    duration: Annotated[float | None, typer.Option(help="Of a log of requests: the seconds that it covers.")] = None,
+    encoding: Encoding = None,
+    decimal: Decimal = None,
+    dates: Dates = None,
+    time_zone: TimeZone = None,
+    as_json: AsJson = False,
+) -> None:
+    """A model from measurements, a load test, a log of requests or a design."""
+    counts: dict[str, Any] = _pairs("--servers", [item for own in servers or [] for item in re.split(r"(?<=\d),", own)])
+    found = qnlib.fit(
+        files,
+        servers={
+            center: int(count) if re.fullmatch("[0-9]{1,9}", count) else count for center, count in counts.items()
+        },
+        columns=_pairs("--column", columns),
+        merge=merge,
+        delay=delay,
+        classes=classes,
+        duration=duration,
+        encoding=encoding,
+        decimal=decimal,
+        dates=dates,
+        time_zone=time_zone,
+    )
+    if output:
+        _save(found.model, output, files)
+    if as_json:
+        return _print_json(found.to_dict())
+    lead = [found.summary, *([qnlib.validate(found.model).verdict] if found.model.measured else [])]
+    frames = [
+        report_tables.demand_table(found),
+        report_tables.class_table(found.model),
+        report_tables.center_table(found),
+    ]
+    _print_report(lead, [frame for frame in frames if not frame.empty], found.warnings)
+    return print(f"Wrote {output}" if output else "Nothing was written. To keep the model, add -o model.json.")
+
+
+@commands.command()
+def validate(
+    file: File,
+    files: Annotated[
+        list[Path] | None, typer.Argument(metavar="[MEASUREMENTS...]", help="The model's own if absent.")
+    ] = None,
+    output: Annotated[Path | None, typer.Option("--output", "-o", help="Write the model with these values.")] = None,
+    columns: Columns = None,
+    encoding: Encoding = None,
+    decimal: Decimal = None,
+    dates: Dates = None,
+    time_zone: TimeZone = None,
+    as_json: AsJson = False,
+) -> None:
+    """A model's answers beside measured values."""
+    found = qnlib.validate(
+        qnlib.load(file),
+        files or None,
+        columns=_pairs("--column", columns),
+        encoding=encoding,
+        decimal=decimal,
+        dates=dates,
+        time_zone=time_zone,
+    )
+    if output:
+        _save(found.model, output, files or [])
+    if as_json:
+        return _print_json(found.to_dict())
+    notes = [*found.warnings, report_tables.VALIDATION_NOTE]
+    return _print_report([found.verdict], [report_tables.validation_table(found)], notes)
+
+
+@commands.command()
 def schema() -> None:
     """Print the JSON Schema of the model file."""
     _print_json(json_file.schema())
@@ -189,7 +291,10 @@ def main() -> None:
         if isinstance(stream, io.TextIOWrapper):  # a name in another script must not crash an old console
             stream.reconfigure(encoding="utf-8" if stream.encoding == "ascii" else None, errors="backslashreplace")
     try:
-        commands(prog_name="qnlib")
+        with warnings.catch_warnings():
+            warnings.simplefilter("always", FileWarning)
+            warnings.showwarning = lambda message, *_, **__: print(f"Note: {message}", file=sys.stderr)
+            commands(prog_name="qnlib")
     except ModelError as error:
         print(error, file=sys.stderr)
         sys.exit(USAGE_ERROR)
@@ -197,6 +302,20 @@ def main() -> None:
 
 def _model(file: Path, scenario: str | None) -> qnlib.Model:
     return in_scenario(qnlib.load(file), scenario)
+
+
+def _save(model: qnlib.Model, target: Path, measurements: Iterable[Path] = ()) -> None:
+    if target.suffix.lower() not in MODEL_SUFFIXES:
+        raise ModelError(f"Give {target} a name that ends in one of {', '.join(MODEL_SUFFIXES)}.")
+    if target.exists() and any(target.samefile(path) for path in measurements):
+        raise ModelError(f"{target} holds the measurements. Give the model another name.")
+    qnlib.save(model, target)
+
+
+def _pairs(flag: str, items: list[str] | None) -> dict[str, str]:
+    for item in (item for item in items or [] if "=" not in item):
+        raise ModelError(f"{flag} has {shown(item)}. Write a name, then = and its value.")
+    return {name.strip(): value.strip() for name, _, value in (item.rpartition("=") for item in items or [])}
 
 
 def _loads(text: str) -> Iterator[float]:
@@ -220,7 +339,7 @@ def _print_json(content: dict[str, Any]) -> None:
     print(json.dumps(content, indent=2, allow_nan=False))
 
 
-def _print_report(lead: Iterable[str], frames: Iterable[pd.DataFrame], warnings: Iterable[str]) -> None:
+def _print_report(lead: Iterable[str], frames: Iterable[pd.DataFrame], notes: Iterable[str]) -> None:
     # Wide enough that no number is ever cut short, and with markup off, since names are the user's text.
     console = Console(markup=False, highlight=False, emoji=False, width=10_000)
     console.print("\n".join(lead))
@@ -232,5 +351,5 @@ def _print_report(lead: Iterable[str], frames: Iterable[pd.DataFrame], warnings:
         for row in frame.itertuples(index=False):
             table.add_row(*(cell if isinstance(cell, str) else wording.figure(cell) for cell in row))
         console.print(table)
-    for warning in warnings:
-        console.print(f"Note: {warning}")
+    for note in notes:
+        console.print(f"Note: {note}")

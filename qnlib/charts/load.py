@@ -9,12 +9,14 @@ import pandas as pd
 import plotly.graph_objects as go
 
 from qnlib import wording
+from qnlib.calibration.on_axis import points_on
 from qnlib.charts import style
 from qnlib.charts.goal_lines import goal_limits, mark_goals, with_goals
+from qnlib.charts.measured import measured_trace
 from qnlib.charts.simulated import estimates
 from qnlib.errors import capitalized
 from qnlib.studies.axes import Axis
-from qnlib.studies.curves import Curve
+from qnlib.studies.curves import MEASURES, Curve
 
 HOVER = f"%{{y:{style.NUMBER}}}"
 SECONDARY_BOTTLENECKS = 3
@@ -42,7 +44,9 @@ def load_chart(
         else response_time_top(curve, axis, value)
     )
     limits = goal_limits(curve.model, measure, curve.class_name)
-    top = with_goals(top, limits)
+    end = points["load"].max()
+    measured = {own: [point for point in points_on(axis, own) if point[0] <= end] for own in MEASURES}
+    top = max([with_goals(top, limits), *(1.08 * value for _, value in measured[measure])])
     traces = [
         *bands(curve, measure, top, colour),
         line_trace(points["load"], points[measure], _name(curve), {"color": colour, "width": 3}, legendrank=1),
@@ -53,6 +57,7 @@ def load_chart(
     traces += [_secondary(curve, axis, measure, center, ceiling) for center, ceiling in ceilings]
     traces.append(marker(load, value, colour))
     traces += [] if simulated is None else [estimates(simulated, measure)]
+    traces += [measured_trace(measured[measure])] if any(measured.values()) else []
     layout = load_layout(curve, axis, wording.measure_title(measure, unit), top, HEIGHT, load)
     mark_goals(layout, limits, measure, unit)
     # The two charts are stacked: the upper one has the legend, and the lower one names the load.

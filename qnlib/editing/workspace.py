@@ -81,6 +81,19 @@ class Workspace:
             document = Model.from_dict(document).to_dict()
             self.edit(lambda draft: draft.update(scenarios=renamed(document, *ids_by_name(draft))["scenarios"]))
 
+    def set_measured(self, model: Model) -> None:
+        """Take the measured values of a model with the same names."""
+        with self.lock:
+            if self.state.problems:
+                raise ModelError("Finish the tables first: measured values refer to the names in them.")
+
+            def change(draft: Draft) -> None:
+                draft.pop("measured", None)
+                if model.measured:
+                    draft["measured"] = renamed(model.to_dict(), *ids_by_name(draft))["measured"]
+
+            self.edit(change)
+
     def replace_baseline(self, model: Model) -> None:
         """Take the system of `model`. Goals stay as they are typed, finished or not."""
         with self.lock:

@@ -1,9 +1,10 @@
 """Bytes to text, in the one place that reads input."""
 
 import codecs
+import re
 
 from qnlib import limits
-from qnlib.errors import ModelError
+from qnlib.errors import ModelError, shown
 
 # UTF-32 first: its little-endian mark begins with UTF-16's.
 MARKS = (
@@ -12,12 +13,57 @@ MARKS = (
     (codecs.BOM_UTF16_LE, "utf-16"),
     (codecs.BOM_UTF16_BE, "utf-16"),
 )
+CODE_PAGES = ("cp1250", "cp1251", "cp1253", "cp1254", "cp1255", "cp1256", "cp1257", "cp932", "gbk", "cp949", "cp950")
+FOREIGN_CELL = re.compile(rb"(?<![^,;\t\r\n])[^,;\t\r\n\x80-\xff]*+[\x80-\xff][^,;\t\r\n]*")
+# Western words have few accents in a row, and no signs among their letters.
+NOT_WESTERN = re.compile(
+    r"[À-ÿ]{3}|[^\W\d][¡-¬®-±³¶¹¼-¿×÷ƒ†‡ˆ‰‹›˜][^\W\d]|[^\x00-\x7f\xa0]{4}|[ƒˆ˜¤¦¨¬¯¸]"  # noqa: RUF001
+)
 
 
-def decoded(data: bytes) -> str:
+def table_text(data: bytes, encoding: str | None) -> tuple[str, list[str]]:
+    """The text of a table, which spreadsheets save in a Windows code page. A guess comes with a note."""
+    if encoding:
+        try:
+            return data.decode(encoding).lstrip("\ufeff"), []
+        except (LookupError, ValueError):
+            raise ModelError(f"The file cannot be read as {shown(encoding)}. Try utf-8, cp1252 or cp1251.") from None
+    try:
+        return decoded(data, limits.MEASUREMENT_BYTES), []
+    except ModelError:
+        if b"\0" in data[:4096] or data.startswith((codecs.BOM_UTF8, *(mark for mark, _ in MARKS))):
+            raise
+        found = FOREIGN_CELL.finditer(data)
+        cells = list(dict.fromkeys(match[0][:200] for match, _ in zip(found, range(2000), strict=False)))
+        encoding = _code_page(b"\n".join(cells))
+        if encoding is None:
+            raise
+    example = cells[0].decode(encoding, "replace").strip()
+    note = (
+        f"The file is not UTF-8, and was read in the Windows code page {encoding}, as in {shown(example)}. "
+        "If that is garbled, name the encoding or save the file as UTF-8."
+    )
+    return table_text(data, encoding)[0], [note]
+
+
+def _code_page(sample: bytes) -> str | None:
+    western = sample.decode("cp1252", "replace")
+    if "\ufffd" not in western and not NOT_WESTERN.search(western):
+        return "cp1252"
+    from charset_normalizer import from_bytes
+
+    best = from_bytes(sample, cp_isolation=[*CODE_PAGES, "cp1252"]).best()
+    return best.encoding if best else None
+
+
+def check_size(data: bytes, limit: int) -> None:
+    if len(data) > limit:
+        raise ModelError(f"The file is larger than the limit of {limit / 1e6:g} MB.")
+
+
+def decoded(data: bytes, limit: int | None = None) -> str:
     """Read UTF-8, UTF-16 or UTF-32. A legacy code page is refused: a wrong guess would garble names unnoticed."""
-    if len(data) > limits.FILE_BYTES:
-        raise ModelError(f"The file is larger than the limit of {limits.FILE_BYTES / 1e6:g} MB.")
+    check_size(data, limit or limits.FILE_BYTES)
     unmarked = "utf-16-be" if data[:1] == b"\0" else "utf-16-le" if data[1:2] == b"\0" else "utf-8"
     encoding = next((name for mark, name in MARKS if data.startswith(mark)), unmarked)
     try:

@@ -11,6 +11,7 @@ import streamlit as st
 
 from qnlib.editing import address
 from qnlib.editing.draft import Draft
+from qnlib.editing.measuring import Measuring
 from qnlib.editing.workspace import State, Workspace
 from qnlib.errors import ModelError
 from qnlib.formats.files import load
@@ -35,6 +36,8 @@ class Session:
     bindings: dict[str, Binding] = field(default_factory=dict)
     choices: dict[str, Any] = field(default_factory=dict)  # how the model is being looked at; shared by the pages
     alert: str | None = None  # why a file or link did not open
+    notices: list[str] = field(default_factory=list)  # what was assumed in opening a file
+    measuring: Measuring = field(default_factory=Measuring)
     parameters: dict[str, str] = field(default_factory=dict)
     mirrored: State | None = None
     jobs: dict[str, Any] = field(default_factory=dict)
@@ -87,7 +90,7 @@ def action(change: Callable[[Workspace], object]) -> Callable[[], None]:
 
     def run() -> None:
         collect_edits()
-        current().alert = None
+        current().alert, current().notices = None, []
         change(current().work)
 
     return run

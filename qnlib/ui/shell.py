@@ -13,6 +13,7 @@ page = st.navigation(
         st.Page(ROOT / "pages" / "results.py", title="Results", icon=":material/bar_chart:"),
         st.Page(ROOT / "pages" / "what_if.py", title="What if", icon=":material/alt_route:"),
         st.Page(ROOT / "pages" / "plan.py", title="Plan", icon=":material/flag:"),
+        st.Page(ROOT / "pages" / "measure.py", title="Measure", icon=":material/straighten:"),
         st.Page(ROOT / "pages" / "verify.py", title="Verify", icon=":material/fact_check:"),
     ],
     position="top",

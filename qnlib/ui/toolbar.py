@@ -1,14 +1,17 @@
-"""The model's name, and Samples, Open, Save, Share and Undo: the same on every page."""
+"""The model's name, and Samples, Open, Save, Export, Share and Undo: the same on every page."""
 
 import re
+from functools import lru_cache, partial
 from urllib.parse import urlsplit
 
 import streamlit as st
 
 from qnlib.editing.workspace import Workspace
-from qnlib.errors import ModelError
-from qnlib.formats import json_file, links
-from qnlib.formats.files import from_bytes
+from qnlib.errors import ModelError, abridged
+from qnlib.formats import json_file, links, model_workbook
+from qnlib.formats.files import from_bytes, to_bytes
+from qnlib.formats.sheet import DECIMAL_MARKS, Conventions
+from qnlib.formats.workbook import MEDIA_TYPE
 from qnlib.launch import LOOPBACK
 from qnlib.reporting import report
 from qnlib.samples import BLANK, samples
@@ -16,6 +19,13 @@ from qnlib.ui import jobs, session, show
 
 # Many proxies and mail programs refuse or cut a longer address.
 SAFE_LINK_CHARACTERS = 8_000
+EXPORTS = {
+    "xlsx": ("Workbook (.xlsx)", MEDIA_TYPE),
+    "csv": ("Table (.csv)", "text/csv"),
+    "jmva": ("JMVA (.jmva)", "application/xml"),
+}
+
+_exported = lru_cache(len(EXPORTS))(to_bytes)
 
 
 def toolbar() -> None:
@@ -34,14 +44,18 @@ def toolbar() -> None:
             on_click="ignore",
             icon=":material/save:",
         )
+        _export(work)
         _share(work)
         _report(work)
         st.button("Undo", on_click=session.action(Workspace.undo), disabled=not work.can_undo, icon=":material/undo:")
         st.button("Redo", on_click=session.action(Workspace.redo), disabled=not work.can_redo, icon=":material/redo:")
     with st.container():
-        if current.alert:
+        if current.alert or current.notices:
             with st.container(horizontal=True, vertical_alignment="center"):
-                show.error(current.alert)
+                if current.alert:
+                    show.error(current.alert)
+                else:
+                    st.info(show.plain("\n".join(abridged(current.notices))), icon=":material/info:")
                 st.button("Dismiss", on_click=session.action(lambda _: None))
         elif description := work.state.draft.get("description"):
             st.caption(show.plain(description))
@@ -62,13 +76,43 @@ def _open() -> None:
         if file := st.session_state[key]:
             current.uploads += 1
             try:
-                work.open(from_bytes(file.getvalue(), file.name))
+                decimal = st.session_state.get(f"decimal-{key}")
+                model, current.notices = from_bytes(file.getvalue(), file.name, Conventions(decimal=decimal))
+                work.open(model)
             except ModelError as error:
                 current.alert = f"{error}\nYour model is as it was."
 
     with st.popover("Open", icon=":material/folder_open:", key=f"open-{key}"):
-        st.file_uploader("A model file (.json), or a report (.html)", key=key, on_change=session.action(opening))
-        st.caption("Undo brings back the present model.")
+        label = "A model (.json, .xlsx, .csv or .jmva), or a report (.html)"
+        st.file_uploader(label, key=key, on_change=session.action(opening))
+        st.caption("Undo brings back the present model. Measurements go on the Measure page.")
+        with st.container(horizontal=True, vertical_alignment="center"):
+            for suffix in ("xlsx", "csv"):
+                st.download_button(
+                    f"Template (.{suffix})",
+                    partial(model_workbook.template, suffix),
+                    f"model_template.{suffix}",
+                    EXPORTS[suffix][1],
+                    on_click="ignore",
+                    type="tertiary",
+                    icon=":material/download:",
+                )
+        st.segmented_control("Decimal mark, if a table leaves it in doubt", list(DECIMAL_MARKS), key=f"decimal-{key}")
+
+
+def _export(work: Workspace) -> None:
+    popover = st.popover("Export", icon=":material/download:", key="export", on_change="rerun")
+    if not popover.open:
+        return
+    with popover, st.container(width=420):
+        for suffix, (label, media_type) in EXPORTS.items():
+            try:
+                data, notes = _exported(work.state.model, f".{suffix}")
+            except ModelError as error:
+                show.error(error)
+                continue
+            st.download_button(label, data, _file_name(work.state.model.name, suffix), media_type, on_click="ignore")
+            show.notes(notes or ["It keeps everything."])
 
 
 def _share(work: Workspace) -> None:

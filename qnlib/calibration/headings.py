@@ -1,0 +1,89 @@
+"""What a column's heading says that it holds: a name, a quantity and perhaps a unit."""
+
+import re
+from collections.abc import Mapping
+from typing import NamedTuple
+
+from qnlib.formats.numbers import unit_factor, without_unit
+from qnlib.formats.sheet import folded
+
+
+class Quantity(NamedTuple):
+    kind: str  # of its numbers
+    spellings: tuple[str, ...] = ()
+    alone: tuple[str, ...] = ()  # spellings that count only without a name
+
+
+QUANTITIES = {
+    "throughput": Quantity("rate", ("rps", "tps", "iops"), ("requests/s", "req/s", "requests per second", "hits/s")),
+    "completions": Quantity("whole", (), ("requests", "transactions")),
+    "arrival rate": Quantity("rate"),
+    "arrivals": Quantity("whole"),
+    "response time": Quantity("time", ("latency",)),
+    "population": Quantity("count", ("users",), ("threads", "concurrency", "vusers", "vus", "user count")),
+    "think time": Quantity("time"),
+    "utilization": Quantity("share", ("util",)),
+    "busy time": Quantity("time"),
+    "queue length": Quantity("count"),
+    "servers": Quantity("whole"),
+    "physical i/os": Quantity("whole", ("physical ios",)),
+    "logical i/os": Quantity("whole", ("logical ios",)),
+    "io ratio": Quantity("count", ("i/o ratio",)),
+    "capture ratio": Quantity("share"),
+    "overhead": Quantity("count"),
+    "duration": Quantity("time", (), ("interval", "interval length")),
+}
+# Words that add nothing before a quantity, and names that stand for the whole system.
+FILLERS = r"(?i)(^|[ _])(average|avg\.?|mean)$|^(average|avg\.?|mean)[ _]"
+EVERYONE = re.compile(r"(number of ?)?(total|all|overall|system|aggregated|concurrent|virtual|active)?|#|no\. of")
+TRAILING_UNIT = re.compile(r"(?i)(.*?)[ _]*(%|(?<=[ _])(in )?(ms|[uµ]s|s|sec|seconds|min|minutes|pct|percent))")
+PERCENT_WORDS = {"pct": "%", "percent": "%", "percentage": "%"}
+
+
+class Heading(NamedTuple):
+    name: str
+    quantity: str
+    factor: float | None  # what its unit is worth; None if it has none
+
+    @property
+    def kind(self) -> str:
+        return QUANTITIES[self.quantity].kind
+
+
+def split_unit(text: str) -> tuple[str, str]:
+    """Of "CPU time (ms)" or "cpu_time_ms"."""
+    words, unit = without_unit(text)
+    if not unit and (match := TRAILING_UNIT.fullmatch(text)):
+        words, unit = match[1], match[2]
+    return words, PERCENT_WORDS.get(unit.lower(), unit)
+
+
+def parsed(text: str) -> Heading | None:
+    """None if the heading names no quantity, or a unit that does not suit it."""
+    words, unit = split_unit(text)
+    original = words.replace("_", " ").split()
+    lowered = [folded(word) for word in original]
+    for quantity, (kind, spellings, alone) in QUANTITIES.items():
+        for spelling in (quantity, *spellings, *alone):
+            length = len(spelling.split())
+            if " ".join(lowered[-length:]) != spelling:
+                continue
+            name = re.sub(FILLERS, "", " ".join(original[:-length])).strip(" :")
+            name = "" if EVERYONE.fullmatch(name.lower()) and quantity != "utilization" else name
+            if name and (spelling in alone or quantity == "duration"):
+                continue
+            factor = 1.0 if unit.lower() == "fraction" else unit_factor(unit, kind) if unit else None
+            if unit and factor is None and (kind not in ("whole", "count") or re.search("/|per |%", unit)):
+                return None
+            return Heading(name, quantity, factor)
+    return None
+
+
+def header_score(row: list[str]) -> int:
+    return sum(parsed(cell) is not None for cell in row if cell)
+
+
+def mapped(headings: list[str], columns: Mapping[str, str]) -> list[str]:
+    """The headings as the user has restated them. An empty one leaves its column out."""
+    restated = {folded(old): new.strip() for old, new in columns.items()}
+    return [restated.get(folded(heading), heading) for heading in headings]
