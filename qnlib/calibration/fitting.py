@@ -68,7 +68,8 @@ def fit_inputs(
         raise ModelError("A number of classes and a duration go only with a log of requests. Leave them out.")
     if set(kinds.values()) == {DESIGN}:
         notes += ["The servers of a design are those in its table of devices."] if servers else []
-        return design.fit_design([own.table(columns) for own in kinds], notes)
+        named = [replace(own, sheet=replace(own.sheet, name=own.sheet.name or own.name)) for own in kinds]
+        return design.fit_design([own.table(columns) for own in named], notes)
     intervals = reading.intervals_of(kinds, columns, servers, notes)
     return fit_intervals(intervals, servers, notes, merge=merge, delay=delay, progress=progress)
 

@@ -12,15 +12,25 @@ from qnlib.formats.sheet import Table, folded, some
 from qnlib.separable.network import Floats
 
 COLUMNS = ("timestamp", "elapsed", "label")
+TELLING = {"responsecode", "threadname", "allthreads", "grpthreads"}
 TRANSACTION = "Number of samples in transaction"
 
 
 def header_score(row: list[str]) -> int:
-    return set(COLUMNS) <= set(map(folded, row))
+    words = {_squeezed(cell) for cell in row if cell}
+    return words >= set(COLUMNS[:2]) and bool(words & TELLING or words <= {*COLUMNS, "success"})
+
+
+def _squeezed(heading: str) -> str:
+    return folded(heading).replace(" ", "")
 
 
 def read(table: Table) -> Intervals:
     """Each label is a class, and each second an interval. A request counts in the second in which it ends."""
+    table.headings = [_squeezed(heading) for heading in table.headings]
+    if table.find("label") is None:
+        table.body, table.headings = table.body.assign(label="requests"), [*table.headings, "label"]
+        table.body.columns = pd.RangeIndex(len(table.headings))
     clock, elapsed, label = (table.find(word) or 0 for word in COLUMNS)
     threads = table.find("allthreads")
     needed = [clock, elapsed, label, *([] if threads is None else [threads])]

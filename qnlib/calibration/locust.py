@@ -17,19 +17,21 @@ ALL = "Aggregated"
 
 
 def header_score(row: list[str]) -> int:
-    return any(set(columns) <= set(map(folded, row)) for columns in (COLUMNS, SUMMARY_COLUMNS))
+    return any(set(columns) <= set(map(folded, row)) for columns in (COLUMNS[3:], SUMMARY_COLUMNS))
 
 
 def read(table: Table) -> Intervals:
     """Each name is a class. The running totals are used, since the file's own rates lag by ten seconds."""
-    if table.find("timestamp") is None:
+    if table.find(COLUMNS[3]) is None:
         raise ModelError("This is Locust's summary, which has no users. Take the file that ends in _stats_history.csv.")
+    for word in (word for word in COLUMNS if table.find(word) is None):
+        raise ModelError(f'Locust\'s history lacks its column "{word}". Take the file as Locust wrote it.')
     clock, users, name, count, mean = (table.find(word) or 0 for word in COLUMNS)
     method, failures = table.find("type"), table.find("total failure count")
     kinds = table.body[name if method is None else method]
     is_total = (table.body[name].str.lower() == ALL.lower()) & ((kinds == "") | (method is None))
     if is_total.sum() < 2:
-        raise ModelError("The history has fewer than two moments. Let the test run for longer.")
+        raise ModelError(f'The history has fewer than two rows named "{ALL}". Let the test run for longer.')
     rows = pd.DataFrame({"moment": is_total.cumsum() - is_total.astype(int), "name": table.body[name]})
     if (kinds[~is_total].groupby(rows["name"]).nunique() > 1).any():
         rows["name"] = kinds + " " + rows["name"]

@@ -73,6 +73,8 @@ def read(sheet: Sheet) -> tuple[Document, list[str]]:
                 table.notes.append(f"{table.place(row, column)} is {shown(cell)}, and was taken as no demand.")
         document["demands"][name] = {centers[row]["name"]: demands[row] for row in demands.index}
         document["classes"].append({"name": name} | _load(table, column, names, special, unit, bare))
+    if not centers or not document["classes"]:
+        raise ModelError("The table needs a row for each center, and a column of demands for each class.")
     return document, table.notes
 
 

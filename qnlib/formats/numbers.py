@@ -17,7 +17,7 @@ WITH_POINT = r"[+-]?((\d+|[1-9]\d{0,2}([, '’]\d{3})+)(\.\d*)?|\.\d+)([eE][+-]?
 SPELLINGS = {".": WITH_POINT, ",": WITH_POINT.replace("[, ", "[. ").replace(r"\.", ",")}
 EXAMPLES = {"count": "12", "whole": "12", "time": "0.25 or 12 ms", "rate": "2.5 or 30/min", "share": "0.45 or 45%"}
 EVIDENCE_ROWS = 2_000
-HEADING_UNIT = re.compile(r"(.*?)\s*[(\[]([^()\[\]]*)[)\]]")
+HEADING_UNIT = re.compile(r"(.*?)\s*[(\[\uff08]([^()\[\]]*)[)\]\uff09]")
 
 
 def numbers(

@@ -80,10 +80,7 @@ class Sheet:
             headings = [cell and f"{group} {cell}".strip() for group, cell in zip(spread, headings, strict=True)]
         if below and all(UNIT.fullmatch(cell.lower()) for cell in below if cell):
             units, last = [cell.strip("()[]") for cell in below], header + 1
-            headings = [
-                f"{cell} ({unit})" if cell and unit not in ("", "-", "count", "unit", "units") else cell
-                for cell, unit in zip(headings, units, strict=True)
-            ]
+            headings = [_with_unit(cell, unit) for cell, unit in zip(headings, units, strict=True)]
         return Table(self, header, headings, self.cells.loc[last + 1 :])._without_other_rows()
 
 
@@ -138,6 +135,14 @@ class Table:
             if len(cells):
                 self.notes.append(f"Column {column_letters(column)} has no heading, and was not used.")
         return self
+
+
+def _with_unit(heading: str, unit: str) -> str:
+    if not heading or unit in ("", "-", "count", "unit", "units") or heading.endswith((f"({unit})", f"[{unit}]")):
+        return heading
+    if heading.endswith((")", "]")):
+        raise ModelError(f"The column {shown(heading)} has the unit {shown(unit)} in the row below it. Keep one unit.")
+    return f"{heading} ({unit})"
 
 
 def frame_of(rows: Sequence[Sequence[str]]) -> pd.DataFrame:

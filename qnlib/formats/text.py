@@ -47,6 +47,9 @@ def table_text(data: bytes, encoding: str | None) -> tuple[str, list[str]]:
 
 
 def _code_page(sample: bytes) -> str | None:
+    as_unicode = sample.decode("utf-8", "replace")
+    if len(re.findall("[^\x00-\x7f\ufffd]", as_unicode)) > 2 * as_unicode.count("\ufffd"):
+        return None  # UTF-8 with a stray byte
     western = sample.decode("cp1252", "replace")
     if "\ufffd" not in western and not NOT_WESTERN.search(western):
         return "cp1252"
