@@ -103,3 +103,30 @@ def test_a_misspelt_goal_cannot_pass_a_check(run, tmp_path):
     qnlib.save(one_class(batch("jobs", 2), {"a": 1}, goals=goals), tmp_path / "goals.json")
     status, _, errors = run("compare", tmp_path / "goals.json", "--check")
     assert (status, "applies nowhere" in errors) == (2, True)
+
+
+def test_convert_says_what_it_drops(run, tmp_path):
+    assert run("convert", MIXED, tmp_path / "model.xlsx")[::2] == (0, "")
+    status, _, error = run("convert", tmp_path / "model.xlsx", tmp_path / "model.csv")
+    assert (status, error.startswith("Note: A .csv file does not keep: name; description; scenarios")) == (0, True)
+    assert json.loads(run("solve", tmp_path / "model.csv", "--json")[1]) == qnlib.solve(qnlib.load(MIXED)).to_dict()
+    assert run("convert", MIXED, tmp_path / "model.pdf")[0] == 2
+
+
+def test_fit_and_validate(run, tmp_path):
+    table, output = tmp_path / "hour.csv", tmp_path / "model.json"
+    table.write_text("duration,jobs completions,busy\n900,200,18%\n")
+    mapping = ("--column", "busy=CPU utilization")
+    assert run("fit", table, "-o", output, "--servers", "CPU=4", *mapping)[0] == 0
+    assert qnlib.load(output).demands["jobs"]["CPU"] == pytest.approx(0.18 * 4 * 900 / 200)
+    assert json.loads(run("fit", table, "--json", *mapping)[1])["demands"][0]["low"] is None
+    assert json.loads(run("validate", output, table, "--json", *mapping)[1])["values"][0]["status"] == "within"
+    for flags, words in (
+        (("--servers", "CPU=two"), "whole number"),
+        (("--servers", "GPU=2"), 'no center "GPU"'),
+        (("--servers", "CPU"), "Write a name, then ="),
+        (("--decimal", "dot"), "decimal mark"),
+        (("-o", table), "holds the measurements"),
+    ):
+        status, _, error = run("fit", table, *mapping, *flags)
+        assert (status, words in error) == (2, True), error

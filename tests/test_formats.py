@@ -72,8 +72,8 @@ def test_missing_and_foreign_files(tmp_path):
         qnlib.load(tmp_path / "none.json")
     with pytest.raises(ModelError, match="Cannot write"):
         qnlib.save(MODEL, tmp_path / "none" / "model.json")
-    with pytest.raises(ModelError, match=r"does not read or write \.xlsx"):
-        qnlib.save(MODEL, tmp_path / "model.xlsx")
+    with pytest.raises(ModelError, match=r"saved as \.csv or \.xlsx"):
+        qnlib.save(MODEL, tmp_path / "model.xls")
 
 
 def test_a_failed_save_leaves_the_old_file_and_no_litter(tmp_path, monkeypatch):

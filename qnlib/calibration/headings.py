@@ -61,15 +61,15 @@ def split_unit(text: str) -> tuple[str, str]:
 def parsed(text: str) -> Heading | None:
     """None if the heading names no quantity, or a unit that does not suit it."""
     words, unit = split_unit(text)
-    original = words.replace("_", " ").split()
-    lowered = [folded(word) for word in original]
+    original = list(re.finditer(r"[^\s_]+", words))
+    lowered = [folded(word[0]) for word in original]
     for quantity, (kind, spellings, alone) in QUANTITIES.items():
         for spelling in (quantity, *spellings, *alone):
             length = len(spelling.split())
             if " ".join(lowered[-length:]) != spelling:
                 continue
-            name = re.sub(FILLERS, "", " ".join(original[:-length])).strip(" :")
-            name = "" if EVERYONE.fullmatch(name.lower()) and quantity != "utilization" else name
+            name = re.sub(FILLERS, "", " ".join(words[: original[-length].start()].split()).rstrip("_")).strip(" :")
+            name = "" if EVERYONE.fullmatch(folded(name)) and quantity != "utilization" else name
             if name and (spelling in alone or quantity == "duration"):
                 continue
             factor = 1.0 if unit.lower() == "fraction" else unit_factor(unit, kind) if unit else None

@@ -51,11 +51,7 @@ def fit_intervals(
         "centers": centers,
     }
     document["demands"] = demands_of(found.estimates)
-    if idle := [name for name, row in document["demands"].items() if not row]:
-        raise ModelError(
-            f"No utilization rises with the throughput of {some(map(shown, idle))}, so it has no demand. "
-            "Measure the center that it uses, leave its columns out, or take all classes as one."
-        )
+    _drop_idle_classes(document, found)
     _add_background(document, found, intervals.servers)
     model = Model.from_dict(document)
     model = validation.with_measured(model, list(validation.entries(model, steps)))
@@ -105,6 +101,17 @@ def _loads(intervals: Intervals, steps: Intervals) -> dict[str, float]:
         return {name: float(own[step]) for name, own in loads.items()}
     means = levels.loads(intervals.pooled())
     return {name: float(means[name][0]) for name in loads}
+
+
+def _drop_idle_classes(document: Document, found: Demands) -> None:
+    idle = [name for name, row in document["demands"].items() if not row]
+    cause = f"No utilization rises with the throughput of {some(map(shown, idle))}"
+    if len(idle) == len(document["classes"]):
+        raise ModelError(f"{cause}, so there is no demand. Measure the center that does the work, on a quiet system.")
+    if idle:
+        found.notes.insert(0, f"{cause}, which is therefore not in the model. Measure the center that it uses.")
+        document["classes"] = [row for row in document["classes"] if row["name"] not in idle]
+        document["demands"] = {name: row for name, row in document["demands"].items() if row}
 
 
 def _add_background(document: Document, found: Demands, servers: Mapping[str, int]) -> None:

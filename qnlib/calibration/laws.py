@@ -11,6 +11,7 @@ from qnlib.wording import duration, figure
 
 FLOW_TOLERANCE = 0.05
 LITTLE_TOLERANCE = 0.1
+ROUNDING = 0.02  # monitors print two decimals
 
 
 def breaches(intervals: Intervals, found: Intervals) -> Iterator[str]:
@@ -33,7 +34,7 @@ def breaches(intervals: Intervals, found: Intervals) -> Iterator[str]:
                 f"second, but it completes {figure(total)}."
             )
         serving = whole.get("utilization", center=center)[0] * intervals.servers.get(center, 1)
-        if (present := whole.get("queue length", center=center)[0]) < (1 - LITTLE_TOLERANCE) * serving:
+        if (present := whole.get("queue length", center=center)[0]) < (1 - LITTLE_TOLERANCE) * serving - ROUNDING:
             yield (
                 f"Little's law fails at {shown(center)}: {figure(serving)} are in service, but its queue length is "
                 f"{figure(present)}. A queue length must count those in service."

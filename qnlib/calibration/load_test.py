@@ -71,7 +71,7 @@ def fitted(
         for number in range(1, shape.others + 1):
             rows.append(center_row("Other queue" + (f" {number}" if shape.others > 1 else "")))
             demands.append(each * numbers[2])
-        if numbers[1] > 1e-4:
+        if numbers[1] > 1e-3:
             rows.append({"name": DELAY, "type": "delay"})
             demands.append(numbers[1] * quickest)
         return rows, [Estimate(name, row["name"], own, SOURCE) for row, own in zip(rows, demands, strict=True)]
@@ -112,4 +112,5 @@ def fitted(
         notes.append(
             "Throughput falls under the heaviest load. The model cannot follow that, and is too hopeful there."
         )
-    return network(best, results[best][2])
+    rows, estimates = network(best, results[best][2])
+    return rows, [own._replace(demand=float(f"{own.demand:.5g}")) for own in estimates]

@@ -69,6 +69,8 @@ class Input:
         """A tool's name, or what the headings show the table to be."""
         if tool := self.tool:
             return tool
+        if model_table.holds_model(self.sheet):
+            return OTHER
         own = self.table(columns).headings
         if design.header_score(own):
             return DESIGN

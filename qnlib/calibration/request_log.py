@@ -32,9 +32,9 @@ def center_of(heading: str) -> tuple[str, float] | None:
     """The center and the unit's worth, of "CPU time", "Disk demand" or "cpu_ms"."""
     words, unit = split_unit(heading)
     factor = unit_factor(unit, "time") if unit else 1.0
-    name = re.sub(r"(?i)[ _](service[ _])?(time|demand)$", "", words).replace("_", " ").strip()
+    name = re.sub(r"(?i)[ _](service[ _])?(time|demand)$", "", words).strip()
     other = folded(words) in (*RESPONSE_TIMES, *dates.TIME_HEADINGS) or NOT_CENTERS.fullmatch(folded(name))
-    return None if factor is None or other or not (unit or name != words.replace("_", " ")) else (name, factor)
+    return None if factor is None or other or not (unit or name != words) else (name, factor)
 
 
 def header_score(row: list[str]) -> int:

@@ -89,7 +89,7 @@ def _keys(table: Table, found: dict[int, Heading]) -> dict[int, Key]:
     keys: dict[int, Key] = {}
     for i, own in found.items():
         name = names[i]
-        splits = ((name[:at].casefold(), name[at + 1 :].casefold()) for at in range(len(name)) if name[at] == " ")
+        splits = ((name[:at].casefold(), name[at + 1 :].casefold()) for at in range(len(name)) if name[at] in " _")
         pairs = [(spelt[a], spelt[b]) for a, b in splits if spelt.get(a) in classes and spelt.get(b) in busy]
         if pairs and own.quantity in AT_CENTERS:
             key = Key(own.quantity, *pairs[0])

@@ -105,21 +105,21 @@ def entries_for(model: Model, intervals: Intervals, notes: list[str]) -> list[Do
     classes = {part.name.casefold(): part.name for part in model.classes}
     centers = {part.name.casefold(): part.name for part in model.centers}
     foreground = [name for name in classes.values() if name != BACKGROUND]
-    if len(foreground) == 1 and intervals.classes != foreground:
+    if len(foreground) == 1 and foreground[0].casefold() not in map(str.casefold, intervals.classes):
         notes.append(f"{some(map(shown, intervals.classes))} in the measurements stands for {shown(foreground[0])}.")
         intervals = intervals.merged(intervals.classes, foreground[0])
     for name in classes.values():
         if JOINER in name and set(parts := name.split(JOINER)) <= set(intervals.classes):
             intervals = intervals.merged(parts, name)
-    for name in intervals.classes:
-        if name.casefold() not in classes:
-            raise ModelError(
-                f"The measurements have a class that the model lacks. {unknown('class', name, foreground)}"
-            )
+    extra = [name for name in intervals.classes if name.casefold() not in classes]
+    if extra == intervals.classes:
+        raise ModelError(f"The model has none of the measured classes. {unknown('class', extra[0], foreground)}")
+    if extra:
+        notes.insert(0, f"The model lacks {some(map(shown, extra))}, so its answers leave out that measured load.")
     if strange := [name for name in intervals.centers if name.casefold() not in centers]:
         notes.append(f"Centers that the model lacks were left out: {some(map(shown, strange))}.")
     intervals = intervals.renamed(
-        {name: classes[name.casefold()] for name in intervals.classes},
+        {name: classes.get(name.casefold(), name) for name in intervals.classes},
         {name: centers.get(name.casefold(), name) for name in intervals.centers},
     )
     if absent := [name for name in foreground if name not in intervals.classes]:

@@ -38,7 +38,7 @@ def residual_chart(residuals: pd.DataFrame, centers: list[str], against: str) ->
             )
         )
     across = style.axis("Fitted utilization", tickformat="~p") if against == "fitted" else style.axis("Interval")
-    up = style.axis("Measured − fitted (points of %)", zeroline=True, zerolinecolor=style.GREY)
+    up = style.axis("Residual (percentage points)", zeroline=True, zerolinecolor=style.GREY)
     return go.Figure(traces, style.layout(260, xaxis=across, yaxis=up, showlegend=True))
 
 
@@ -56,5 +56,5 @@ def cluster_chart(requests: pd.DataFrame, classes: list[str]) -> go.Figure:
         for c, name in enumerate(classes)
         if len(rows := requests[requests.index == name])
     ]
-    axes = [style.axis(own) | ({"type": "log", "dtick": "D2"} if requests[own].all() else {}) for own in columns]
+    axes = [style.axis(own) | ({"type": "log", "tickformat": ",~r"} if requests[own].all() else {}) for own in columns]
     return go.Figure(traces, style.layout(320, xaxis=axes[0], yaxis=axes[1] if len(axes) > 1 else {}, showlegend=True))

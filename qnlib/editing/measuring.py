@@ -64,6 +64,9 @@ class Tray:
         conventions = Conventions(*(self.settings.get(key) or None for key in vars(Conventions())))
         if self._read[0] != (self.version, conventions):
             found = [own for name, data in self.files.items() for own in reading.inputs_of(name, data, conventions)]
+            plain = [own for own in found if self.columns and not own.tool]
+            known = {heading for own in plain for heading in own.table({}).headings}
+            self.columns = {old: new for old, new in self.columns.items() if old in known}
             self._read = ((self.version, conventions), tuple(found))
         return self._read[1]
 

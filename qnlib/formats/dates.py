@@ -12,8 +12,10 @@ from qnlib.formats.sheet import Table
 
 TIME_HEADINGS = ("timestamp", "time stamp", "datetime", "date time", "time", "date", "start", "start time")
 DAY_AND_MONTH = re.compile(r"(\d\d?)([./-])(\d\d?)[./-](\d{4}|\d\d)(?!\d)")
+COMPACT = re.compile(r"20\d\d(0[1-9]|1[0-2])[0-3]\d(\d{4}|\d{6})?")
 ZONE = r":\d\d(\.\d+)? ?(Z|UTC|GMT|[+-]\d\d(:?\d\d)?)$"
 SPREADSHEET_DAYS = (30_000, 70_000)  # 1982 to 2091
+LATEST = 7e9  # seconds: the year 2191
 DAYS_BEFORE_1970 = 25_569
 MEND = "It must be a date and time, such as 2026-03-02 09:00:00."
 
@@ -27,12 +29,13 @@ def instants(table: Table, column: int, *, spans_only: bool = False) -> "pd.Seri
     texts = table.body[column]
     if (texts == "").any():
         raise table.fault((texts == "").idxmax(), column, MEND)
-    if is_numeric(table, column):
+    if is_numeric(table, column) and not COMPACT.fullmatch(texts.iloc[0]):
         values = numbers(table, column, "time")
-        if values.isna().any():
-            raise table.fault(values.isna().idxmax(), column, MEND)
+        scale = next((own for own in (1, 1e3, 1e6) if values.median() < LATEST * own), 1e9)
+        if (wrong := ~(values < LATEST * scale)).any():
+            raise table.fault(wrong.idxmax(), column, MEND)
         if not values.between(*SPREADSHEET_DAYS).all():  # seconds, or thousandths or millionths of them
-            return values / next(scale for scale in (1, 1e3, 1e6, 1e9) if values.max() < 1e11 * scale or scale == 1e9)
+            return values / scale
         return _in_zone(table, pd.to_datetime(((values - DAYS_BEFORE_1970) * 86400).round(2), unit="s", utc=True))
     if (day := table.find("date")) not in (None, column) and re.match(r"\d\d?:", texts.iloc[0]):
         texts = table.body[day].str.removesuffix(" 00:00:00") + " " + texts
@@ -51,13 +54,13 @@ def instants(table: Table, column: int, *, spans_only: bool = False) -> "pd.Seri
                     some, format=layout, dayfirst=day_first, utc=True, errors="coerce"
                 ).dt.as_unit("us")
     stamps = pd.Series(found.array.take(codes), texts.index)
-    if stamps.isna().any():
-        raise table.fault(stamps.isna().idxmax(), column, MEND)
+    if (wrong := ~stamps.dt.year.between(1900, 2200)).any():
+        raise table.fault(wrong.idxmax(), column, MEND)
     return _seconds(stamps) if re.search(ZONE, text[0]) else _in_zone(table, stamps)
 
 
 def written(seconds: float) -> str:
-    return f"{pd.Timestamp(seconds, unit='s'):%Y-%m-%d %H:%M:%S} UTC"
+    return f"{pd.Timestamp(min(seconds, LATEST), unit='s'):%Y-%m-%d %H:%M:%S} UTC"
 
 
 def _day_first(table: Table, column: int, text: "pd.Series[str]", row: int, spans_only: bool) -> bool:

@@ -33,7 +33,9 @@ def header_score(row: list[str]) -> int:
 
 
 def holds_model(sheet: Sheet) -> bool:
-    return any(map(header_score, sheet.head().values()))
+    ends = [*sheet.head().values(), *sheet.cells.tail(10).to_numpy().tolist()]
+    has_load = any(folded(without_unit(cell)[0]) in LOAD_ROWS for row in ends if not header_score(row) for cell in row)
+    return has_load and any(map(header_score, ends))
 
 
 def read(sheet: Sheet) -> tuple[Document, list[str]]:

@@ -16,6 +16,7 @@ AMBIGUOUS = r"[+-]?[1-9]\d{0,2}[.,]\d{3}"
 WITH_POINT = r"[+-]?((\d+|[1-9]\d{0,2}([, '’]\d{3})+)(\.\d*)?|\.\d+)([eE][+-]?\d+)?"  # noqa: RUF001
 SPELLINGS = {".": WITH_POINT, ",": WITH_POINT.replace("[, ", "[. ").replace(r"\.", ",")}
 EXAMPLES = {"count": "12", "whole": "12", "time": "0.25 or 12 ms", "rate": "2.5 or 30/min", "share": "0.45 or 45%"}
+TIDIED_ROWS = 20_000
 EVIDENCE_ROWS = 2_000
 HEADING_UNIT = re.compile(r"(.*?)\s*[(\[\uff08]([^()\[\]]*)[)\]\uff09]")
 
@@ -72,9 +73,9 @@ def numbers(
     values = text.astype("float64[pyarrow]").astype(float)
     refuse(values < 0, "It must be 0 or more.")
     refuse(values > limits.LARGEST_NUMBER, f"The limit is {limits.LARGEST_NUMBER:g}.")
-    # Dividing by 1000 gives the 0.012 that a person would write; multiplying by 0.001 may not.
-    inverse = (1 / factors).round()
-    scaled = np.where(np.isclose(inverse * factors, 1, rtol=1e-14, atol=0), values / inverse.clip(1), values * factors)
+    scaled = values * factors
+    if len(scaled) <= TIDIED_ROWS:  # so that 12 ms is the 0.012 that a person would write
+        scaled = scaled.where(factors == 1, scaled.map(lambda value: float(f"{value:.14g}")))
     return pd.Series(np.where(missing, np.nan, scaled)[codes], texts.index)
 
 

@@ -146,8 +146,8 @@ def _with_unit(heading: str, unit: str) -> str:
 
 
 def frame_of(rows: Sequence[Sequence[str]]) -> pd.DataFrame:
-    check_shape(len(rows), max(map(len, rows), default=0))
-    return pd.DataFrame(list(rows), dtype="str")
+    check_shape(len(rows), width := max(map(len, rows), default=0))
+    return pd.DataFrame([[*row, *[""] * (width - len(row))] for row in rows], dtype="str")
 
 
 def check_shape(rows: int, columns: int) -> None:

@@ -5,7 +5,7 @@ from typing import Any
 import streamlit as st
 
 from qnlib import limits
-from qnlib.calibration import reading, report_tables, samples
+from qnlib.calibration import reading, report_tables, samples, validation
 from qnlib.calibration.fitting import fit_inputs
 from qnlib.calibration.reading import Input
 from qnlib.calibration.result import Fit
@@ -62,7 +62,7 @@ def result(found: Fit, name: str) -> None:
                 on_click=session.action(lambda work: work.open(found.model)),
             )
     if found.warnings:
-        st.warning("\n".join(f"- {show.plain(own)}" for own in found.warnings), icon=":material/info:")
+        st.warning("\n\n".join(map(show.plain, found.warnings)), icon=":material/info:")
     show.table(report_tables.demand_table(found), f"{name}-demands")
     show.download("Demands as CSV", found.demands.copy, f"{name}_demands")
 
@@ -134,11 +134,15 @@ def _servers(tray: Tray, found: Fit | None) -> None:
 def _charts(found: Fit) -> None:
     model = found.model
     show.table(report_tables.class_table(model), "fit-classes")
+    if model.measured and (check := jobs.result("fit check", validation.compared, model)):
+        st.markdown(f"**Against its own measurements:** {show.plain(check.verdict)}")
     if not (centers := report_tables.center_table(found)).empty:
         show.table(centers, "fit-centers")
     if not found.residuals.empty:
         with st.container(horizontal=True, vertical_alignment="center"):
-            st.markdown("**Residuals** should scatter around 0, with no bend or drift.", width="stretch")
+            st.markdown(
+                "**Residuals** (measured − fitted) should scatter around 0, with no bend or drift.", width="stretch"
+            )
             show.download("CSV", found.residuals.copy, "residuals")
         names = [center.name for center in model.centers]
         for column, against in zip(st.columns(2), ("fitted", "interval"), strict=True):

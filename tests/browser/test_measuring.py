@@ -1,0 +1,35 @@
+import io
+
+import openpyxl
+
+
+def add_file(dashboard, place, name, text):
+    file = {"name": name, "mimeType": "text/csv", "buffer": text.encode()}
+    dashboard.page.locator(f".st-key-{place} input[type=file]").set_input_files(file)
+    dashboard.sees(f"Columns of {name}")
+    return dashboard.settled()
+
+
+def test_the_sample_study_from_fit_to_workbook(visit, server):
+    dashboard = visit(f"{server}/measure")
+    dashboard.click("Use this model").click("Validate", "tab").click("heavier loads")
+    dashboard.sees("13 of 20 measured values")
+    saved = dashboard.click("Keep with the model").saved()
+    assert len(saved["measured"]) == 45
+    dashboard.go_to("Model").click("Export").sees("does not keep: name; description; measured values")
+    book = openpyxl.load_workbook(io.BytesIO(dashboard.download(dashboard.page.get_by_role("button", name="Workbook"))))
+    dashboard.page.keyboard.press("Escape")
+    book["Model"]["D2"] = "20 ms"
+    book.save(content := io.BytesIO())
+    saved["demands"]["export"]["CPU"] = 0.02
+    assert dashboard.settled().upload("edited.xlsx", content.getvalue()).saved() == saved
+
+
+def test_a_foreign_table_is_mapped_by_hand(visit, server):
+    dashboard = add_file(visit(f"{server}/measure"), "fit_upload", "host.csv", "rps;busy\n20;50\n")
+    dashboard.sees("Without a utilization")
+    dashboard.paste("fit_columns_0", 1, 2, "utilization\tCPU\t%")
+    dashboard.sees("Fitted by the operational laws")
+    assert dashboard.go_to("Plan").go_to("Measure").click("Use this model").saved()["demands"] == {
+        "requests": {"CPU": 0.025}
+    }
