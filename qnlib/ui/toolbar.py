@@ -6,6 +6,7 @@ from urllib.parse import urlsplit
 
 import streamlit as st
 
+from qnlib import limits
 from qnlib.editing.workspace import Workspace
 from qnlib.errors import ModelError, abridged
 from qnlib.formats import json_file, links, model_workbook
@@ -84,7 +85,7 @@ def _open() -> None:
 
     with st.popover("Open", icon=":material/folder_open:", key=f"open-{key}"):
         label = "A model (.json, .xlsx, .csv or .jmva), or a report (.html)"
-        st.file_uploader(label, key=key, on_change=session.action(opening))
+        st.file_uploader(label, key=key, max_upload_size=limits.FILE_BYTES // 10**6, on_change=session.action(opening))
         st.caption("Undo brings back the present model. Measurements go on the Measure page.")
         with st.container(horizontal=True, vertical_alignment="center"):
             for suffix in ("xlsx", "csv"):
