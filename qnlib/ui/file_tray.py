@@ -92,6 +92,7 @@ def mapping(name: str, tray: Tray, inputs: tuple[Input, ...]) -> None:
             if key not in st.session_state:  # an editor keeps its first input
                 st.session_state[f"base-{name}-{position}"] = tray.meanings(own)
             base = st.session_state[f"base-{name}-{position}"]
+            st.caption("Double-click a cell to say what a column holds, of which class or center, and in what unit.")
             with st.container(key=f"{name}_columns_{position}"):
                 edited = _editor(base, key)
             for row in st.session_state[key]["edited_rows"]:
