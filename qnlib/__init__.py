@@ -20,6 +20,8 @@ from qnlib.studies.goal_seek import Seek, fewest_servers, least_speed_up, most_l
 from qnlib.studies.goals import check_goals
 from qnlib.studies.growth import Forecast, forecast
 from qnlib.studies.plans import Plan, cheapest_plan
+from qnlib.studies.rates import rate_curve
+from qnlib.studies.seek_times import infer_seek
 from qnlib.studies.sensitivity import sensitivity
 from qnlib.studies.sweeps import sweep
 from qnlib.studies.uncertainty import Uncertainty, uncertainty
@@ -48,11 +50,13 @@ __all__ = [
     "fewest_servers",
     "fit",
     "forecast",
+    "infer_seek",
     "least_speed_up",
     "load",
     "modify",
     "most_load",
     "queue_distribution",
+    "rate_curve",
     "report",
     "save",
     "sensitivity",

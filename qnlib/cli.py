@@ -99,7 +99,11 @@ def solve(
     solution = qnlib.solve(model, method, variability=variability, seed=seed, precision=precision, seconds=seconds)
     if as_json:
         return _print_json(solution.to_dict())
-    shown_tables = [tables.class_table(solution), tables.center_table(solution)]
+    shown_tables = [
+        tables.class_table(solution),
+        *tables.subsystem_tables(solution).values(),
+        tables.center_table(solution),
+    ]
     if len(model.classes) > 1:
         shown_tables.append(tables.class_center_table(solution))
     lead = [f"{model.name or file.name} ({wording.method_used(solution.method, solution.exact)})"]
@@ -120,6 +124,7 @@ def curve(
     axis: Annotated[str, typer.Option(help="class (its load), all (a factor on every load) or mix (its share).")] = (
         "class"
     ),
+    variability: Annotated[str, typer.Option(help="As for solve.")] = "auto",
     other_class: Annotated[str | None, typer.Option(help="The other class of a mix.")] = None,
     scenario: Scenario = None,
     as_json: AsJson = False,
@@ -127,7 +132,13 @@ def curve(
     """Throughput, response time and their bounds against load."""
     model = _model(file, scenario)
     found = qnlib.curve(
-        model, class_name, None if at is None else _loads(at), method, axis=axis, other_class=other_class
+        model,
+        class_name,
+        None if at is None else _loads(at),
+        method,
+        axis=axis,
+        other_class=other_class,
+        variability=variability,
     )
     if as_json:
         return _print_json(found.to_dict())

@@ -43,7 +43,7 @@ def in_scenario(model: Model, name: str | None) -> Model:
         return without_alternatives(model)
     scenario = model.scenarios[index_of("scenario", name, model.scenarios)]
     try:
-        return modify(without_alternatives(model), scenario.changes)
+        return modify(without_alternatives(model).model_copy(update={"measured": ()}), scenario.changes)
     except ModelError as error:
         raise ModelError(f"Scenario {shown(name)}: {error}") from None
 
