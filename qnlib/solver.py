@@ -86,10 +86,12 @@ def solve_at(model: Model, network: Network, loads: Floats, method: str, variabi
         raise ModelError(f"The method {shown(method)} goes only with solve and verify. Here, use an MVA method.")
     _check_choice("method", method, ["auto", *METHOD_NAMES])
     _check_choice("variability technique", variability, TECHNIQUES)
-    if not is_separable(model):
+    separable = is_separable(model)
+    if model.aggregates or not separable:
+        check_subsystems(model)
+    if not separable:
         from qnlib.subsystems.results import solve_subsystems
 
-        check_subsystems(model)
         results = solve_subsystems(model, network, loads, method, variability)
         return results._replace(warnings=(*results.warnings, *remarks(model)))
     populations = loads[:, ~network.is_open]

@@ -1,6 +1,7 @@
 """Numbers and findings in plain words, for pages and the command line alike."""
 
 import math
+from collections.abc import Collection, Iterable
 
 import pandas as pd
 
@@ -137,7 +138,8 @@ def _subsystem_sentence(model: Model, part: CustomerClass, name: str, ceiling: f
     if not ceiling:
         return f"{subject} is saturated whatever the load of {part.name}."
     limit = rate(ceiling, model.time_unit, 3)
-    outcome = f"arrivals must stay below about {limit}" if part.is_open else f"throughput cannot pass about {limit}"
+    trend = "peaks at" if name == "Paging" else "levels off at" if name in domains else "cannot pass"
+    outcome = f"arrivals must stay below about {limit}" if part.is_open else f"throughput {trend} about {limit}"
     return f"{subject} holds{whom} back first; {outcome}."
 
 
@@ -173,6 +175,11 @@ def time_by_place(solution: Solution, class_name: str) -> "pd.Series[float]":
     for domain in (domain for domain in solution.model.memory if class_name in domain.classes):
         times[waiting_place(domain.name)] = solution.classes["memory_wait"][class_name]
     return times
+
+
+def notes_beside(of_curve: Iterable[str], of_solution: Collection[str]) -> list[str]:
+    """A curve's warnings, less those that the solution at the present load gives too."""
+    return [note for note in of_curve if note.replace(" at some loads", "") not in of_solution]
 
 
 def error_against_exact(value: float, exact: float) -> str | None:

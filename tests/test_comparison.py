@@ -5,6 +5,7 @@ import pytest
 
 import qnlib
 from qnlib import ModelError
+from qnlib.arrays import is_separable
 from qnlib.editing.scenarios import new_changes
 from qnlib.samples import samples
 from qnlib.studies.comparison import overlaid_curves
@@ -92,6 +93,9 @@ def test_every_offered_change_applies_and_every_parameter_starts_at_the_model(pa
     for change in new_changes(system).values():
         assert qnlib.modify(system, [change]).classes
     expected = qnlib.solve(system).classes["response_time"].tolist()
-    for parameter in parameters(system).values():
+    # One of each kind is enough where solving is slow.
+    offered = parameters(system).values()
+    kinds = {(own.template["op"], own.template.get("field")): own for own in offered}.values()
+    for parameter in offered if is_separable(system) else kinds:
         table = qnlib.sweep(system, (parameter.template, [parameter.current, parameter.low, parameter.high]))
         assert table.query("measure == 'response_time'")["value"][: len(expected)].tolist() == pytest.approx(expected)

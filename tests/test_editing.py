@@ -1,7 +1,9 @@
+import functools
+
 import pytest
 
 import qnlib
-from qnlib.editing import address, cells
+from qnlib.editing import address, cells, disk_sheets, subsystem_sheets
 from qnlib.editing.edits import TableEdits
 from qnlib.editing.plan_sheets import goal_sheet, growth_sheet, upgrade_sheet
 from qnlib.editing.scenarios import as_baseline
@@ -234,3 +236,59 @@ def test_a_scenario_becomes_the_baseline():
     assert [(own.cost, own.changes) for own in after.scenarios] == [(1600, before.scenarios[1].changes[:1])]
     assert [upgrade.name for upgrade in after.upgrades] == ["App core", "Database core", "Buffer memory"]
     assert after.goals == before.goals
+
+
+def typed(work, sheet_of, edited=None, added=()):
+    """Cells by column label, as a table reports them."""
+    sheet = sheet_of(work.state.draft)
+    keys = {column.label: column.key for column in sheet.columns}
+    report = {
+        "edited_rows": {row: {keys[label]: cell for label, cell in own.items()} for row, own in (edited or {}).items()},
+        "added_rows": [{keys[label]: cell for label, cell in own.items()} for own in added],
+    }
+    work.edit(lambda draft: TableEdits(sheet).apply(draft, report))
+    return work.state
+
+
+def test_each_subsystem_can_be_typed_and_follows_renames_and_deletions():
+    work = Workspace(qnlib.load(SAMPLES[0]))
+    typed(work, subsystem_sheets.center_scheduling_sheet, {0: {"Discipline": "first come, first served", "Scv": "4"}})
+    pool = {"Domain": "pool", "Capacity": "3", "Classes": ["users"], "Swaps to": "Disk 1"}
+    assert '"time" is missing' in typed(work, subsystem_sheets.memory_sheet, added=[pool]).problems[0].message
+    typed(work, subsystem_sheets.memory_sheet, {0: {"Swap time (s)": "300 ms"}})
+    paging = {"Class": "users", "Runs on": "CPU", "Pages to": "Disk 2", "Frames": "300", "Fault time (s)": "0,0125"}
+    typed(work, subsystem_sheets.paging_sheet, added=[paging | {"Lifetime (frames: s)": "30: 2 ms, 60: 0,009"}])
+    typed(work, subsystem_sheets.aggregate_sheet, added=[{"Aggregate": "I/O", "Centers": ["Disk 1", "Disk 2"]}])
+    typed(work, subsystem_sheets.level_sheet, added=[{"Duration": "3", "users": "2"}, {"Duration": "1", "users": "10"}])
+    content = typed(work, class_sheet, {0: {"Class": "clerks"}}).model.to_dict()
+    assert (content["centers"][0]["discipline"], content["demands"]["clerks"]["CPU"]["scv"]) == ("fcfs", 4)
+    assert content["memory"] == [
+        {"name": "pool", "capacity": 3, "classes": ["clerks"], "swap": {"center": "Disk 1", "time": 0.3}}
+    ]
+    assert content["paging"][0]["lifetime"] == [[30, 0.002], [60, 0.009]]
+    assert (content["classes"][0]["population"], content["load_levels"][1]["loads"]) == (
+        4,
+        [{"class": "clerks", "load": 10}],
+    )
+
+    work.edit(lambda draft: draft["centers"].pop(1))
+    assert (work.state.problems, work.state.model.aggregates[0].centers, work.state.model.memory[0].swap) == (
+        [],
+        ("Disk 2",),
+        None,
+    )
+
+
+def test_a_new_total_keeps_a_disks_parts_and_outdates_their_table():
+    work = Workspace(qnlib.load(SAMPLES[17]))
+    times = functools.partial(disk_sheets.disk_time_sheet, class_id=work.state.draft["classes"][0]["id"])
+    on_screen = TableEdits(times(work.state.draft))
+    assert not on_screen.is_outdated(times(work.state.draft))
+    state = typed(work, functools.partial(center_sheet, by_visits=False), {1: {"Demand (ms)": str(60 * 91.5)}})
+    assert state.model.to_dict()["demands"]["jobs"]["Disk 1"] == {
+        "visits": 120,
+        "seek": 33,
+        "latency": 4.25,
+        "transfer": 8.5,
+    }
+    assert on_screen.is_outdated(times(work.state.draft))

@@ -12,7 +12,7 @@ from qnlib.launch import ROOT, SHELL
 from qnlib.model.modify import in_scenario
 from qnlib.ui import jobs
 from qnlib.ui.show import plain
-from tests.builders import DATA, SAMPLES, batch, model, one_class, random_model, terminal, transaction
+from tests.builders import DATA, SAMPLES, batch, domain, model, one_class, random_model, terminal, transaction
 
 ODD = {
     "nobody": one_class(batch("jobs", 0), {"cpu": 1}),
@@ -55,16 +55,27 @@ def charts(app):
     return [json.loads(chart.proto.spec) for chart in app.get("plotly_chart")]
 
 
-@pytest.mark.parametrize("path", SAMPLES, ids=lambda path: path.stem)
+@pytest.mark.parametrize("path", SAMPLES[:11], ids=lambda path: path.stem)
 def test_a_sample_draws_both_pages_exactly_and_says_where_it_is_from(path):
     system = qnlib.load(path)
-    assert "Lazowska" in system.description or "Illustrative" in system.description
+    assert any(word in system.description for word in ("Lazowska", "Eager", "Illustrative"))
     assert all(qnlib.solve(in_scenario(system, scenario.name)).exact for scenario in system.scenarios)
     app = opened(system)
     assert len(charts(app)) == 2
     for chart in charts(app):
         assert {"Exact MVA", "Asymptotic bounds", "Balanced bounds"} <= {trace["name"] for trace in chart["data"]}
     assert (len(charts(page(app, "results"))), len(app.error)) == (4, 0)
+
+
+@pytest.mark.parametrize("path", SAMPLES[11:], ids=lambda path: path.stem)
+def test_a_sample_with_subsystems_draws_and_says_where_it_is_from(path):
+    system = qnlib.load(path)
+    assert any(word in system.description for word in ("Lazowska", "Eager", "Illustrative"))
+    app = opened(system)
+    names = {trace["name"] for trace in charts(app)[-1]["data"]}
+    assert ("Asymptotic bounds" in names, "Balanced bounds" in names, len(app.error)) == (True, False, 0)
+    assert not checked(box(app, "Method").select_index(1)).error
+    assert len(charts(page(app, "results"))) >= 3
 
 
 @pytest.mark.parametrize("system", [*ODD.values(), *(random_model(seed, fractions=True) for seed in range(8))])
@@ -88,10 +99,10 @@ def test_a_saturated_model_names_the_center_and_still_draws():
     assert dict(zip(line["x"], line["y"], strict=True))[1] == pytest.approx(1)
 
 
-def test_a_part_that_is_not_solved_is_named_and_nothing_is_drawn():
-    app = opened(qnlib.load(DATA / "format_1/every_part.json"))
-    assert ("memory" in app.error[0].value, charts(app)) == (True, [])
-    assert ("memory" in page(app, "results").error[0].value, charts(app)) == (True, [])
+def test_subsystems_that_conflict_are_named_and_not_solved():
+    app = opened(one_class(batch("jobs", 3), {"cpu": 1}, memory=[domain(2, "jobs"), domain(1, "jobs", name="other")]))
+    assert ("more than one memory domain" in app.error[0].value, len(app.metric)) == (True, 0)
+    assert ("more than one memory domain" in page(app, "results").error[0].value, charts(app)) == (True, [])
 
 
 def test_a_demand_that_arrives_together_with_a_rename_counts():

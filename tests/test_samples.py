@@ -34,3 +34,38 @@ def test_present_day_samples():
     more_misses["routing"]["clients"]["next"]["Cache"] = {"Service": 0.7, "Database": 0.3}
     limits = [qnlib.bottlenecks(model).ranked[0][0] for model in (CACHE, qnlib.Model.from_dict(more_misses))]
     assert limits == ["Service", "Database"]
+
+
+def scenario_times(number, c=0):
+    found = qnlib.compare(samples()[number - 1]).classes
+    return found[found["class"] == found["class"].iloc[c]]["response_time"].tolist()
+
+
+def test_samples_of_scheduling_and_variability():
+    priority, fcfs, sharing, biased, unbroken, guaranteed, dual = scenario_times(12)
+    assert dual < priority < unbroken < biased < guaranteed < sharing < fcfs
+    assert scenario_times(12, 1)[5] == pytest.approx(600)
+    assert sorted(erratic := scenario_times(13), reverse=True) == erratic
+
+
+def test_samples_of_memory():
+    baseline, memory, cpu, drum = scenario_times(14)
+    assert memory < cpu < drum < baseline
+    (shared, first, apart, more), exports = scenario_times(15), scenario_times(15, 1)
+    assert more < shared
+    assert apart < first < shared
+    assert exports[0] < exports[1] < exports[2]
+    baseline, *others = scenario_times(16)
+    assert max(others) < 0.7 * baseline
+    varying, steady, half = scenario_times(17)
+    assert steady < half < varying / 2
+
+
+def test_samples_of_disks():
+    held, sensing, second, both, cached, shared = scenario_times(18)
+    assert both < second < sensing < held < shared
+    assert cached < held
+    solved, measured = scenario_times(19)
+    assert solved < measured
+    baseline, controller, regions, users = scenario_times(20)
+    assert controller < 0.7 * baseline < baseline < users < regions

@@ -8,7 +8,7 @@ import pytest
 import qnlib
 from qnlib import ModelError
 from qnlib.studies.bottlenecks import busiest_centers
-from tests.builders import DATA, ROOT, batch, model, one_class, terminal, transaction, visits
+from tests.builders import ROOT, batch, model, one_class, terminal, transaction, visits
 
 
 def crowd(classes, centers, population):
@@ -55,19 +55,12 @@ def test_rates_that_add_up_to_capacity_saturate_despite_rounding():
         qnlib.solve(model([transaction(*item) for item in rates.items()], {name: {"cpu": 1} for name in rates}))
 
 
-def test_parts_that_are_not_solved_are_refused_by_name():
-    system = qnlib.load(DATA / "format_1/every_part.json")
-    for call in (qnlib.solve, qnlib.curve, qnlib.bottlenecks, lambda m: qnlib.queue_distribution(m, "CPU")):
-        with pytest.raises(ModelError, match=r'(?s)"memory".*"main".*"paging".*"CPU".*"priority".*"Disk".*"io"'):
-            call(system)
-
-
 @pytest.mark.parametrize(
     ("options", "message"),
     [
         ({"method": "simulation", "precision": 0}, "precision is 0"),
         ({"method": "shweitzer"}, 'Did you mean "schweitzer"'),
-        ({"variability": "decomposition"}, '"decomposition"'),
+        ({"variability": "decompositon"}, 'Did you mean "decomposition"'),
     ],
 )
 def test_unknown_options_are_refused_by_name(options, message):
@@ -75,16 +68,14 @@ def test_unknown_options_are_refused_by_name(options, message):
         qnlib.solve(crowd(1, 1, 1), **options)
 
 
-def test_first_come_first_served_is_solved_only_where_it_is_separable():
+def test_first_come_first_served_is_exact_only_where_it_is_separable():
     def system(second, discipline="fcfs"):
         demands = {"a": {"disk": visits(2, 0.5)}, "b": {"disk": second}}
         return model([batch("a", 1), batch("b", 1)], demands, {"disk": {"discipline": discipline}})
 
     assert qnlib.solve(system(visits(4, 0.5))).classes["throughput"].tolist() == pytest.approx([0.5, 0.25])
-    with pytest.raises(ModelError, match="differ by class"):
-        qnlib.solve(system(visits(4, 0.6)))
-    with pytest.raises(ModelError, match='scv of 4 for class "b"'):
-        qnlib.solve(system(visits(4, 0.5) | {"scv": 4}))
+    entries = (visits(4, 0.5), visits(4, 0.6), visits(4, 0.5) | {"scv": 4})
+    assert [qnlib.solve(system(entry)).exact for entry in entries] == [True, False, False]
     assert "no effect" in qnlib.solve(system(visits(4, 0.5) | {"scv": 4}, "ps")).warnings[0]
 
 

@@ -21,7 +21,7 @@ def test_worked_example(name):
         if check["call"] == "curve":
             answer = qnlib.curve(model, check["class"], check["at"]).to_dict()
         else:
-            answer = qnlib.solve(model, check["method"]).to_dict()
+            answer = qnlib.solve(model, check["method"], variability=check.get("variability", "auto")).to_dict()
         for path, value, tolerance, origin in check["expect"]:
             found = functools.reduce(operator.getitem, path, answer)
             assert found == pytest.approx(value, abs=tolerance), (CASES[name]["source"], origin, path)

@@ -3,6 +3,7 @@
 import re
 import statistics
 from collections.abc import Callable, Mapping
+from dataclasses import replace
 from functools import partial
 from typing import Any
 
@@ -79,7 +80,13 @@ def choice_column(
 
 def center_scheduling_sheet(draft: Draft) -> Sheet:
     rows = [row for row in named_rows(draft, "centers") if type_of("centers", row) != "delay" or "discipline" in row]
-    columns = [label_column("Center"), choice_column("centers", ("discipline",), "Discipline", DISCIPLINES, None, "ps")]
+    discipline = choice_column("centers", ("discipline",), "Discipline", DISCIPLINES, None, "ps")
+
+    def served(row: Document) -> object:
+        """A disk with paths serves one request at a time."""
+        return DISCIPLINES["fcfs"] if "io" in row and row.get("discipline", "ps") == "ps" else discipline.show(row)
+
+    columns = [label_column("Center"), replace(discipline, show=served)]
     classes = named_rows(draft, "classes")
     for part in classes:
         whose = f"{part['name']}: " if len(classes) > 1 else ""

@@ -71,16 +71,17 @@ def found_in_bursts(rules: Rules, work: Work, arrival: Arrival, seen: Seen, full
     plan, c, k, found = rules.scheduling, arrival.c, arrival.k, 0.0
     for i in range(len(plan.kinds)):
         row = plan.sources[i]
-        if i == k or row < 0 or plan.servers[i] > 1 or work.demands[c, i] == 0 or plan.onward[c, row, k] == 0:
+        if i == k or row < 0 or plan.servers[i] > 1 or work.demands[c, i] == 0:
             continue
-        used, passing, excess, weight, long = 0.0, 0.0, 0.0, 0.0, 0.0
+        used, passing, excess, weight, long, stalled = 0.0, 0.0, 0.0, 0.0, 0.0, 0.0
         for j in range(len(rules.is_open)):
             if work.demands[j, i] > 0:
-                scv, _, _, longer = branches(rules, work, j, i)
+                scv, chance, _, longer = branches(rules, work, j, i)
                 brought = seen.throughput[j] * work.demands[j, i] / rules.top_speeds[i]
                 added = brought * work.demands[j, i] / work.visits[j, i] / rules.top_speeds[i] * (scv - 1) / 2
                 used, excess, weight = used + brought, excess + added, weight + abs(added)
                 passing += seen.throughput[j] * work.visits[j, i] * plan.onward[j, row, k]
+                stalled += seen.throughput[j] * work.visits[j, i] * (1 - chance) * longer / rules.top_speeds[i]
                 long += abs(added) * longer / rules.top_speeds[i]
         if weight == 0:
             continue
@@ -88,6 +89,12 @@ def found_in_bursts(rules: Rules, work: Work, arrival: Arrival, seen: Seen, full
         if not rules.is_open[c]:
             away = (rules.think_times[c] + arrival.elsewhere / 2) / work.visits[c, i]
             pile *= (away / (away + 0.4 * long / weight)) ** 3
+            # Its mean queue here counts the time in which the whole class is held up there, when none can arrive.
+            stalled = (
+                min(stalled, 0.9)
+                * (long / (long + 2 * time_away(rules, work, Arrival(c, i, 0.0, 0.0, arrival.elsewhere)) * weight)) ** 3
+            )
+            found += seen.queues[c, k] * stalled / (1 - stalled)
         share = min(work.visits[c, i] * plan.onward[c, row, k] / work.visits[c, k], 1.0)
         found += share * pile * (0.5 if excess > 0 else 1.25) * full**0.3
     return max(found, -full / 2)  # even arrivals like clockwork only halve the wait

@@ -22,7 +22,7 @@ Integers = NDArray[np.int64]
 DELAY, SHARING, CAPPED_SHARING, IN_TURN, PREEMPTIVE = range(5)
 NONE, DONE, BEGIN = -1, -1, -2
 # What a job is doing besides following its route.
-ON_ROUTE, SWAPPING, ABOUT_TO_FAULT, FAULTING, RESUMING = range(5)
+ON_ROUTE, ABOUT_TO_FAULT, SWAPPING, FAULTING, RESUMING = range(5)
 # The histogram has this many bins to each doubling, and starts this many doublings below the class's total demand.
 BINS_PER_OCTAVE, OCTAVES_BELOW, OCTAVES = 32, 12, 44
 
@@ -183,6 +183,33 @@ def _share_out(jobs: Records, classes: Records, cells: Records, stations: Record
 
 
 @kernel
+def _promoted(jobs: Records, stations: Records, cells: Records, lines: Integers, c: int, level: int, now: float) -> int:
+    """Gives top priority to a waiting job of class `c`. Returns it if it must arrive again, at station `first`."""
+    for line in range(len(lines)):
+        before, job = NONE, lines[line, level, 0]
+        movable = RESUMING if line >= len(stations) - 1 else ABOUT_TO_FAULT  # a swap or a fault keeps its place
+        while job != NONE and (jobs[job].owner != c or jobs[job].errand > movable):
+            before, job = job, jobs[job].next
+        if job == NONE:
+            continue
+        if before == NONE:
+            lines[line, level, 0] = jobs[job].next
+        else:
+            jobs[before].next = jobs[job].next
+        lines[line, level, 1] = before if lines[line, level, 1] == job else lines[line, level, 1]
+        own, jobs[job].level = jobs[job], 0
+        if line >= len(stations) - 1:  # it waits for memory
+            _join(jobs, lines, line, 0, job)
+            return NONE
+        stations[line].present -= 1
+        _count(cells, c, line, -1, now)
+        cells[c, line].work += own.work - own.tag
+        own.left, own.errand, own.first = own.tag + (own.left if own.errand else 0.0), RESUMING, line
+        return int(job)
+    return NONE
+
+
+@kernel
 def _start_on_disk(
     random: np.random.Generator,
     jobs: Records,
@@ -281,6 +308,13 @@ def advance(
                 return False
             now = due[k]
             state.events += 1
+            if k > think and classes[k - memory].guarantee:
+                own = classes[k - memory]
+                _set_timer(due, tree, k, now + 1 / own.guarantee)
+                if own.completions < own.guarantee * now:
+                    job = _promoted(jobs, stations, cells, lines, k - memory, own.level, now)
+                    target = NONE if job == NONE else int(jobs[job].first)
+                continue
             if k > think:
                 job, target, state.spare = state.spare, BEGIN, jobs[state.spare].next
                 jobs[job].owner = k - memory

@@ -98,6 +98,8 @@ def started(
     due = np.full(1 << (count + len(classes)).bit_length(), np.inf)
     for c in np.flatnonzero(classes["arrival_rate"]).tolist():
         due[count + 1 + c] = random.exponential(1 / classes["arrival_rate"][c])
+    for c in np.flatnonzero(classes["guarantee"]).tolist():  # when it is next seen whether the class is behind
+        due[count + 1 + c] = 1 / classes["guarantee"][c]
     tree = np.tile(np.arange(len(due)), 2)
     for node in reversed(range(1, len(due))):
         tree[node] = min(tree[2 * node], tree[2 * node + 1], key=due.__getitem__)

@@ -49,8 +49,7 @@ def bottlenecks(model: Model, class_name: str | None = None) -> Bottlenecks:
     from qnlib.studies.subsystem_limits import knee_with_subsystems, tightest_subsystem
 
     subsystem = tightest_subsystem(model, c, float(ceilings.min()))
-    ceiling = subsystem[1] if subsystem else float(ceilings.min())
-    return replace(found, n_star=knee_with_subsystems(network, c, ceiling), n_plus=None, subsystem=subsystem)
+    return replace(found, n_star=knee_with_subsystems(model, network, c), n_plus=None, subsystem=subsystem)
 
 
 def proven_bounds(model: Model, network: Network, loads: Floats, c: int) -> bounds.Bounds:

@@ -105,7 +105,10 @@ def _of_subsystems(model: Model) -> Iterator[Parameter]:
         for name, row in model.demands.items():
             if center.discipline != "ps" and row.get(center.name):
                 scv = getattr(row[center.name], "scv", 1)
-                yield _field(f"Scv of {name} at {center.name}", "scv", {"class": name, "center": center.name}, scv)
+                found = _field(f"Scv of {name} at {center.name}", "scv", {"class": name, "center": center.name}, scv)
+                # A stated branch probability allows only so much variability.
+                chance = min(getattr(row[center.name], "branch_probability", None) or 1, 1 - 1e-9)
+                yield found._replace(high=max(min(found.high, math.floor(0.95 * (1 + chance) / (1 - chance))), scv))
     if model.load_levels:
         yield Parameter("Swings of the load (×)", {"op": "spread_load"}, 1, 0, 1)
 

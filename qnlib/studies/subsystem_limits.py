@@ -1,27 +1,30 @@
 """The limits that subsystems set on a class, beside those of the centers."""
 
+import contextlib
 import functools
 import math
 
 import numpy as np
 
+from qnlib import limits
 from qnlib.arrays import loads_of, network_of
 from qnlib.capacity import subsystem_saturation
 from qnlib.errors import ModelError
 from qnlib.model.model import Model
 from qnlib.separable.bounds import ceilings
 from qnlib.separable.network import Network
+from qnlib.solver import solve_at
 from qnlib.studies.rates import rate_curve
-from qnlib.subsystems.bounds import least_times, resources
+from qnlib.subsystems.bounds import least_times, optimistic_bounds, resources
 
 # A subsystem is named only if it takes this much off what the centers allow.
 NOTICEABLE = 0.99
-MOST_ACTIVE = 300
+MOST_ACTIVE, MOST_CROWD = 300, 100_000
 
 
 @functools.lru_cache(256)
 def tightest_subsystem(model: Model, c: int, of_centers: float) -> tuple[str, float] | None:
-    """An open class's limit is found by solving. A closed one's is the most that it could do alone."""
+    """An open class's limit is found by solving. A closed one's is estimated from its rates alone."""
     part, loads = model.classes[c], loads_of(model)
     own, found = np.arange(len(loads)) == c, {}
     if part.is_open and (full := subsystem_saturation(model, tuple(loads * ~own), tuple(own * 1.0))):
@@ -42,10 +45,23 @@ def tightest_subsystem(model: Model, c: int, of_centers: float) -> tuple[str, fl
         except ModelError:  # solving says why
             return None
     name = min(found, key=found.__getitem__, default="")
-    return (name, found[name]) if name and found[name] < NOTICEABLE * of_centers else None
-
-
-def knee_with_subsystems(network: Network, c: int, ceiling: float) -> float | None:
-    if network.is_open[c] or not 0 < ceiling < math.inf:
+    if not name or found[name] >= NOTICEABLE * of_centers:
         return None
-    return float((least_times(network)[c] + network.think_times[c]) * ceiling)
+    if not part.is_open and len(loads) > 1 and name in [domain.name for domain in model.memory]:
+        # Beside the other classes it levels off lower still.
+        crowd = min(math.ceil(3 * (found[name] * (part.think_time or 0) + places[name])) + 20, MOST_CROWD)
+        with contextlib.suppress(ModelError):
+            beside = solve_at(model, network_of(model), np.where(own, crowd, loads)[None], "auto").measures.throughput[
+                0, c
+            ]
+            found[name] = float(np.fmin(beside, found[name]))
+    return name, found[name]
+
+
+def knee_with_subsystems(model: Model, network: Network, c: int) -> float | None:
+    """Where the optimistic bound bends."""
+    loads = loads_of(model)
+    loads[c] = limits.POPULATION
+    ceiling = optimistic_bounds(model, network, loads[None], c).asymptotic.throughput[0, 1]
+    knee = float((least_times(network)[c] + network.think_times[c]) * ceiling)
+    return knee if not network.is_open[c] and 0 < knee < 0.99 * limits.POPULATION else None

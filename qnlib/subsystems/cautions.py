@@ -12,7 +12,7 @@ from qnlib.subsystems.layers import Stack
 
 DISCIPLINE_WORDS = {
     rules.BIASED: "biased sharing",
-    rules.FCFS: "first come, first served",
+    rules.FCFS: "service in order of arrival",
     rules.NONPREEMPTIVE: "non-preemptive priority",
     rules.PREEMPTIVE: "preemptive priority",
 }
@@ -22,15 +22,18 @@ def approximations(stack: Stack) -> Iterator[str]:
     """Nothing if the solution is exact."""
     batch, closed = stack.batch, ~stack.batch.network.is_open
     if stack.special.any() and not _is_one_open_queue(stack):
-        for kind in np.unique(batch.scheduling.kinds[stack.special]).tolist():
-            if kind == rules.PREEMPTIVE and stack.textbook:
-                yield "shadow centers for preemptive priority"
-            elif kind == rules.FCFS and stack.technique != rules.AUTO:
-                yield f"the technique {rules.TECHNIQUES[stack.technique]} for {DISCIPLINE_WORDS[kind]}"
-            else:
-                yield f"an MVA equation for {DISCIPLINE_WORDS[kind]}"
+        kinds = np.unique(batch.scheduling.kinds[stack.special]).tolist()
+        named = {rules.PREEMPTIVE: "shadow centers"} if stack.textbook else {}
+        named |= (
+            {}
+            if stack.technique == rules.AUTO
+            else {rules.FCFS: f'the technique "{rules.TECHNIQUES[stack.technique]}"'}
+        )
+        yield from (f"{named[kind]} for {DISCIPLINE_WORDS[kind]}" for kind in kinds if kind in named)
+        if others := [DISCIPLINE_WORDS[kind] for kind in kinds if kind not in named]:
+            yield f"MVA equations for {' and '.join(others)}"
     if stack.disks:
-        yield "estimating the contention for disk paths"
+        yield "estimates of path contention"
     if stack.domains:
         yield "a flow-equivalent center for the active customers"
     for aggregate in stack.aggregates:

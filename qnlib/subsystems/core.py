@@ -44,7 +44,7 @@ class Core:
         throughput, times, utilization = np.empty_like(batch.loads), np.empty_like(demands), np.empty_like(demands)
         for rows in np.split(np.argsort(groups, kind="stable"), np.bincount(groups).cumsum()[:-1]):
             # A class that is absent from a subsystem must not have a cycle of no time.
-            think_times = np.where(demands[rows[0]].any(axis=1), batch.network.think_times, 1.0)
+            think_times = batch.network.think_times + (batch.network.think_times + demands[rows[0]].sum(axis=1) == 0)
             network = replace(batch.network, demands=demands[rows[0]], think_times=think_times)
             throughput[rows], times[rows], utilization[rows] = measures(network, batch.loads[rows], self.method)[:3]
         return _outcome(throughput, np.nan_to_num(times), utilization)

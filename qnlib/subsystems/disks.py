@@ -78,6 +78,7 @@ class _Contention:
         earlier = (meets.cumsum(axis=0) > meets) | same
         self.first, self.again = (meets & ~earlier) * 1.0, (meets & earlier) * 1.0
         self.foreign = (members @ disks.foreign_paths).T
+        self.outsiders = self.foreign.sum(axis=0) @ self.own  # by disk: other systems send requests without number
         self.rivals = (self.own.T @ (meets.any(axis=0) & ~same) @ self.own > 0) * 1.0  # disks × disks
 
     def failing(self, held: Floats, chosen: Floats) -> tuple[Floats, Floats]:
@@ -137,7 +138,7 @@ class _Contention:
             left = left[:, None] * self.typical / np.where(disks.dynamic, self.own.sum(axis=0), 1)
             # Few disks make a short queue; and a path that was busy is likely to be so a turn later.
             crowd = np.where(batch.network.is_open & (batch.loads > 0), np.inf, batch.loads).sum(axis=1) - 1
-            rivals = np.minimum(self.rivals.sum(axis=1), crowd[:, None]).clip(1)[:, None]
+            rivals = np.minimum(self.rivals.sum(axis=1), crowd[:, None]).clip(1)[:, None] + 20 * self.outsiders
             few = 1 / (1 + retries / (0.4 * rivals)) + 0.003
             queueing = left * retries * few * 0.77
             forgotten = -np.expm1(-ratio(disks.rotations, 1.2 * left * few))

@@ -14,7 +14,7 @@ from qnlib.errors import SIMULATE, ModelError, shown
 from qnlib.scheduling.rules import SHARING, Work
 from qnlib.separable.cost import lattice_size
 from qnlib.separable.network import Flags, Floats, Integers
-from qnlib.subsystems.batch import Batch, Outcome, Solver, joined, mixture, ratio, whole_populations
+from qnlib.subsystems.batch import NOTHING, Batch, Outcome, Solver, joined, mixture, ratio, whole_populations
 from qnlib.subsystems.table import Table
 
 MOST_STATES = 5_000
@@ -101,7 +101,7 @@ def with_measured_rates(
     queues = held[..., None] * ratio(inside.queues, inside.queues.sum(axis=2, keepdims=True))
     scale = ratio(found.throughput, inside.throughput)[..., None]
     used = inside.utilization * scale
-    if (used.sum(axis=1)[:, ~network.is_delay] > 1.05).any():
+    if (used[found.overloaded == NOTHING].sum(axis=1)[:, ~network.is_delay] > 1.05).any():
         raise ModelError(
             f"The rates of aggregate {shown(name)} are more than its centers can do with their demands. "
             "Lower the rates or the demands."

@@ -73,21 +73,22 @@ class Stack:
         self.seconds = self._seconds()
         self.core = self._chosen(method)
 
-    def active_solver(self, core: str) -> Solver:
-        """From the inside out, as far as the memory domains."""
-        solver: Solver = Core(
-            core, rules.AUTO if self.technique == rules.DECOMPOSITION else self.technique, self.textbook
-        )
+    def center_solver(self, core: str) -> Solver:
+        technique = rules.AUTO if self.technique == rules.DECOMPOSITION else self.technique
+        solver: Solver = Core(core, technique, self.textbook)
         if self.technique == rules.DECOMPOSITION:
             solver = partial(by_decomposition, solver)
-        if self.textbook:
-            solver = partial(with_shadows, solver)
-        low = solver
+        return partial(with_shadows, solver) if self.textbook else solver
+
+    def active_solver(self, core: str) -> Solver:
+        """From the inside out, as far as the memory domains."""
+        solver = low = self.center_solver(core)
         for own in self.aggregates:
             centers, visitors = self.described.members(own), simulated.visitors(self.model, own)
             if own.throughputs or (own.simulate and len(visitors) == 1):
                 rates = own.throughputs or simulated.simulated_throughputs(self.model, own, visitors[0])
-                solver = partial(hierarchy.with_measured_rates, own.name, centers, np.array(rates), low, solver)
+                rough = self.center_solver("schweitzer")
+                solver = partial(hierarchy.with_measured_rates, own.name, centers, np.array(rates), rough, solver)
             else:
                 inside = partial(simulated.by_simulation, self.model, own) if own.simulate else low
                 solver = partial(
@@ -102,7 +103,7 @@ class Stack:
     def outcome(self) -> Outcome:
         solver = self.active_solver(self.core)
         if self.domains:
-            fluid = self.active_solver("linearizer" if self.core == "mva" and not self.textbook else self.core)
+            fluid = self.active_solver(self.core if self.textbook else "schweitzer")
             solver = partial(with_memory, list(self.domains.values()), self.textbook, self.every_level, solver, fluid)
         for c, goal in self.guarantees:
             solver = partial(with_guarantee, c, goal, self.batch.scheduling.priorities.max() + 1, self.textbook, solver)

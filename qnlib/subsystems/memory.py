@@ -112,7 +112,8 @@ class Admission:
         batch, varied = self.batch, self.table.varied
         jobs, guess, pools = self.solved(np.arange(len(batch.loads)), self.values)
         found = self.table.mixed(*(pool.weights for pool in pools))
-        if not varied.all():
+        has_queues = batch.network.is_open | (batch.network.think_times > 0)
+        if (~varied & (has_queues | self.textbook)).any():
             at_means = self.fluid(
                 replace(jobs, loads=np.where(varied, sum(pool.active for pool in pools), batch.loads))
             )

@@ -75,7 +75,10 @@ def solved_pool(
         full = int(np.searchsorted(knots, filled).clip(0, len(knots) - 1))
         inside = table.mixed(at_knots[full :: len(knots)])
         scv = variation(inside.queues * moving[:, None], inside.throughput * moving, spreads)
-        spread = np.where((present > room) & (states > 1), (1 + scv[:, None]) / 2, 1)
+        line = (
+            (1 + scv) / 2 * _line_length(inside.queues.sum(axis=2) * moving, inside.throughput * moving, guess.patience)
+        )
+        spread = np.where((present > room) & (states > 1), line[:, None], 1)
     deaths = (flows * moving).sum(axis=2) @ between.T
     chances, excess, endless = ready.distribution(births + arriving.sum(axis=1, keepdims=True), deaths, spread)
 
@@ -116,6 +119,13 @@ def variation(queues: Floats, throughput: Floats, spreads: Floats) -> Floats:
     mix = ratio(throughput, throughput.sum(axis=1, keepdims=True))
     mean = (mix * inside).sum(axis=1)
     return np.where(mean > 0, ratio((mix * inside**2 * (1 + within)).sum(axis=1), mean**2) - 1, 1).clip(0)
+
+
+def _line_length(active: Floats, throughput: Floats, patience: Floats) -> Floats:
+    """The waiting line as a share of its length in order of arrival. Priorities keep the work in it, not the count."""
+    waits = ratio(active, throughput * patience)
+    by_count, by_work = (ratio((own * waits).sum(axis=1), own.sum(axis=1)) for own in (throughput, active))
+    return np.where(by_work > 0, ratio(by_count, by_work), 1).clip(0.02, 50)
 
 
 def _knots(last: int, filled: int, every_level: int, *, several: bool) -> Floats:

@@ -42,7 +42,7 @@ def solve_subsystems(model: Model, network: Network, loads: Floats, method: str,
     for part in measures:
         part[~solved] = np.nan
     reasons = list(approximations(stack))
-    warnings = [f"These results are approximate, by {'; '.join(reasons)}."] if reasons else []
+    warnings = [f"These results are approximate. They rest on {'; '.join(reasons)}."] if reasons else []
     warnings += [
         f"Class {shown(model.classes[c].name)} is starved{' at some loads' if len(loads) > 1 else ''}: classes of "
         "higher priority leave it no time, so it completes nothing."

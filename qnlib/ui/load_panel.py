@@ -45,7 +45,8 @@ def load_panel() -> None:
         figure = load_chart(curve, axis, measure, load=seen.load, value=value, exact=exact, secondary=secondary)
         show.chart(figure, measure, f"{measure.replace('_', ' ')} against load, with bounds")
     view.trial_notice(seen)
-    show.notes([*curve.warnings, *(solution.warnings if solution else ())])
+    own = solution.warnings if solution else ()
+    show.notes([*own, *wording.notes_beside(curve.warnings, own)])
     with options:
         show.download("Chart data", lambda: tables.curve_table(curve, wording.axis_title(axis)), "curve")
     _bottlenecks(curve)

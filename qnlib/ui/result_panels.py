@@ -47,7 +47,7 @@ def time_against_load(seen: View, solution: Solution | None) -> None:
     current = 0 if solution is None else float(solution.classes["response_time"].iloc[seen.axis.c])
     figure = results.residence_against_load_chart(curve, seen.axis, seen.load, current)
     show.chart(figure, "residence_against_load", "Residence time at each center against load")
-    show.notes(note for note in curve.warnings if solution is None or note not in solution.warnings)
+    show.notes(wording.notes_beside(curve.warnings, solution.warnings if solution else ()))
 
 
 def queue_lengths(solution: Solution) -> None:

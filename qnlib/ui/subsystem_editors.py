@@ -1,6 +1,6 @@
 """The Model page's folders for what real systems have. Each opens by itself only if the model uses it."""
 
-from collections.abc import Callable
+from collections.abc import Callable, Collection
 
 import streamlit as st
 
@@ -55,7 +55,10 @@ def _memory(draft: Draft) -> None:
     bound.table("paging", sheets.paging_sheet(draft))
     model = session.current().work.state.model
     if model.memory or model.paging:
-        _rates(None, "Customers active", {domain.name: domain.capacity for domain in model.memory})
+        limited = {name for domain in model.memory for name in domain.classes} | {
+            own.class_name for own in model.paging
+        }
+        _rates(None, "Customers active", {domain.name: domain.capacity for domain in model.memory}, limited)
 
 
 def _disks(draft: Draft) -> None:
@@ -77,7 +80,8 @@ def _disks(draft: Draft) -> None:
         failed_at, message = choices.remembered("seek_error", (None, ""))
         if failed_at is session.current().work.state:
             show.error(message)
-    bound.table("path_elements", disk_sheets.element_sheet(draft))
+    if (elements := disk_sheets.element_sheet(draft)).rows:
+        bound.table("path_elements", elements)
 
 
 def _infer(work: Workspace) -> None:
@@ -109,7 +113,7 @@ def _levels(draft: Draft) -> None:
     bound.table("load_levels", sheets.level_sheet(draft))
 
 
-def _rates(aggregate: str | None, title: str, limits: dict[str, float]) -> None:
+def _rates(aggregate: str | None, title: str, limits: dict[str, float], only: Collection[str] = ()) -> None:
     model, key = without_alternatives(session.current().work.state.model), "rates" if aggregate else "active"
     try:
         with st.spinner("Solving…"):
@@ -117,6 +121,7 @@ def _rates(aggregate: str | None, title: str, limits: dict[str, float]) -> None:
     except ModelError as error:
         show.notes([f"There is no rate curve. {error}"])
         return
+    rates = rates[[name for name in rates if name in only or not only]]
     show.chart(rate_chart(model, rates, title, limits), f"chart_{key}", "Throughput against the customers inside")
     with st.container(horizontal=True, vertical_alignment="center"):
         st.caption("Each class by itself." if len(model.classes) > 1 else "", width="stretch")

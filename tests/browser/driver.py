@@ -96,7 +96,7 @@ class Dashboard:
         self.press_row(table, row)
         if self.page.locator(".gdg-input").count():
             self.page.keyboard.press("Escape")
-        self.press(*["ArrowRight"] * column)
+        self.press("Home", *["ArrowRight"] * column)
 
     def add_row(self, table, name, finish="Enter"):
         self.press_row(table, len(self.cells(table)))
