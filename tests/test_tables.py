@@ -43,6 +43,8 @@ FORMS = {
     .encode(),
     "title and empty rows": ("Order entry, March\n\n" + CLEAN.replace("\nDisk", "\n,,,,\n \nDisk") + "\n\n").encode(),
     "units": CLEAN.replace("0.012", "12 ms").replace("0.03", "1.8/min").encode(),
+    "a row's unit": CLEAN.replace("Disk,queueing,1,2.1,0.25", "Disk (ms),queueing,1,2100,0.25 s").encode(),
+    "hours, minutes and seconds": CLEAN.replace("6000.5", "1:40:00.5").encode(),
     "total": CLEAN.replace("population", "Total,,5,5.225,0.262\npopulation").encode(),
     "declared separator": ("sep=;\n" + EUROPEAN).encode(),
 }
@@ -82,6 +84,9 @@ def test_another_code_page_is_found_and_the_guess_is_shown(name, encoding):
         ("center,a\nCPU,2%\npopulation,3", "Cell B2.*must be a number"),
         ("center,a\nCPU,-2\npopulation,3", "Cell B2.*0 or more"),
         ("center,a\nCPU,2\npopulation,3\nthinktime,5", 'Cell A4.*Did you mean "think time"'),
+        ("center,a\nCPU,2\npopulation,3\nThink,5", 'Cell A4.*Did you mean "think time"'),
+        ("center,a\nCPU,2\npopulation,3\nresponse time,5", "Cell A4.*Remove the row"),
+        ("center,a (ms)\nCPU (min),2\npopulation,3", "Cell B2.*row's unit, or in its column's"),
         ("center,a\nCPU,2\npopulation,3\narrival rate,5", "Cell B4.*population too"),
         ("center,a,b\nCPU,2,1\npopulation,3,", '"b" is a class without a load'),
         ("center,a (ms)\nCPU,2\npopulation,3\nthink time,5", "Cell B4.*column's unit, or in s"),
@@ -259,3 +264,11 @@ def test_harmful_or_damaged_workbooks_are_refused(monkeypatch, tmp_path):
     for read, limit in ((qnlib.load, 50), (qnlib.fit, 250)):
         with pytest.raises(ModelError, match=f"limit of {limit} MB"):
             read(tmp_path / "huge.csv")
+
+
+@pytest.mark.parametrize("suffix", [".csv", ".xlsx"])
+def test_a_center_may_be_named_like_a_load(suffix):
+    demands = {"Terminals": 5, "think": 1, "CPU (ms)": 0.25}
+    document = {"classes": [batch("users", 3)], "centers": [{"name": name} for name in demands]}
+    data, _ = to_bytes(qnlib.Model.from_dict(document | {"demands": {"users": demands}}), suffix)
+    assert from_bytes(data, f"model{suffix}")[0].to_dict()["demands"] == {"users": demands}

@@ -22,6 +22,13 @@ CENTER_COLUMNS = ("type", "servers", "rate multipliers")
 LOAD_ROWS = {"population": "count", "think time": "time", "arrival rate": "rate"}
 UNIT_ROW = "time unit"
 KEYWORDS = {*CENTER_HEADINGS, *CENTER_COLUMNS, *LOAD_ROWS, UNIT_ROW}
+# Rows that would pass for centers, unless they have a type.
+LOAD_SYNONYMS = {
+    **dict.fromkeys(("users", "customers", "terminals", "number of users", "number of customers", "n"), "population"),
+    **dict.fromkeys(("think", "thinking", "z"), "think time"),
+    **dict.fromkeys(("arrivals", "rate", "lambda"), "arrival rate"),
+}
+NO_DEMANDS = ("priority", "share", "throughput", "response time", "utilization", "total demand")
 TYPE_SPELLINGS = {"queuing": "queueing", "queue": "queueing"}
 # What a workbook cannot hold, or would take for an escape.
 UNSTORABLE = re.compile("[\ufffe\uffff]|_(?=x[0-9A-Fa-f]{4}_)")
@@ -57,7 +64,8 @@ def read(sheet: Sheet) -> tuple[Document, list[str]]:
         except ValueError as error:
             raise table.fault(row, column, f"It must be a time unit. {error}") from None
     unit = document.get("time_unit", "s")
-    centers = {row: _center(table, row, names) for row in center_rows}
+    named = {row: _name_and_unit(table.body[names][row], unit) for row in center_rows}
+    centers = {row: {"name": name} | _center(table, row) for row, (name, _) in named.items()}
     document |= {"classes": [], "centers": list(centers.values()), "demands": {}}
     others = {names, *(table.find(word) for word in CENTER_COLUMNS)}
     columns = [i for i, heading in enumerate(table.headings) if heading and i not in others]
@@ -66,14 +74,12 @@ def read(sheet: Sheet) -> tuple[Document, list[str]]:
     unused += [i for i in columns if i not in unused and not table.body[i].str.contains(r"\d").any()]
     table.note_unused(unused)
     for column in (i for i in columns if i not in unused):
-        name, typed = without_unit(table.headings[column])
-        bare = unit_factor(typed, "time", unit) if typed else None
-        name = name_in(name if bare else table.headings[column])
-        demands = numbers(table, column, "time", unit=unit, bare=bare or 1, rows=center_rows).dropna()
+        name, bare = _name_and_unit(table.headings[column], unit)
+        demands = _demands(table, column, unit, bare, {row: factor for row, (_, factor) in named.items()})
         for row in center_rows:
             if (cell := table.body[column][row]).strip("-–—") and re.fullmatch(MISSING, cell):
                 table.notes.append(f"{table.place(row, column)} is {shown(cell)}, and was taken as no demand.")
-        document["demands"][name] = {centers[row]["name"]: demands[row] for row in demands.index}
+        document["demands"][name] = {centers[row]["name"]: demands[row] for row in sorted(demands)}
         document["classes"].append({"name": name} | _load(table, column, names, special, unit, bare))
     if not centers or not document["classes"]:
         raise ModelError("The table needs a row for each center, and a column of demands for each class.")
@@ -92,7 +98,7 @@ def rows_of(model: Model, *, every_type: bool) -> list[list[str | float | None]]
         servers = center.servers if "servers" in keys or (every_type and center.type == "queueing") else None
         speeds = "; ".join(str(tidy(speed)) for speed in center.rate_multipliers or ()) or None
         demands = [_total(*own[center.name]) if center.name in row else None for own, row in given]
-        rows.append([name_cell(center.name), *(kind, servers, speeds)[: len(headings)], *demands])
+        rows.append([name_cell(center.name, untyped_row=not kind), *(kind, servers, speeds)[: len(headings)], *demands])
     blank = [None] * len(headings)
     for word in LOAD_ROWS:
         key = word.replace(" ", "_")
@@ -109,10 +115,11 @@ def write_csv(model: Model) -> bytes:
     return text.getvalue().encode("utf-8-sig")
 
 
-def name_cell(name: str) -> str:
+def name_cell(name: str, *, untyped_row: bool = False) -> str:
     """In JSON's quotes if it could be taken for a formula, a keyword or a unit, or would lose its spaces."""
     word, typed = without_unit(name)
-    special = folded(word) in KEYWORDS or SUMMARY.fullmatch(name.lower()) or UNIT.fullmatch(name.lower())
+    reserved = folded(word) in KEYWORDS or (untyped_row and folded(word) in (*LOAD_SYNONYMS, *NO_DEMANDS))
+    special = reserved or SUMMARY.fullmatch(name.lower()) or UNIT.fullmatch(name.lower())
     changed = name != name.strip() or name.startswith((*FORMULA_STARTS, '"', "'", "#", "`")) or UNSTORABLE.search(name)
     return (
         as_json(name)
@@ -140,7 +147,7 @@ def _total(visits: float, time: float) -> float:
 def _rows(table: Table, names: int) -> tuple[dict[str, int], list[int]]:
     """The rows of loads by their word, and the rows of centers."""
     special: dict[str, int] = {}
-    centers = []
+    centers, kind = [], table.find("type")
     for row, cell in zip(table.body.index, table.body[names], strict=True):
         word = folded(without_unit(cell)[0])
         if not cell:
@@ -155,6 +162,9 @@ def _rows(table: Table, names: int) -> tuple[dict[str, int], list[int]]:
             centers.append(row)
             if near := _misspelt(word):
                 raise table.fault(row, names, f'Did you mean "{near}"? If it is a center, give it another name.')
+            if word in (*LOAD_SYNONYMS, *NO_DEMANDS) and (kind is None or not table.body[kind][row]):
+                cause = f'Did you mean "{LOAD_SYNONYMS[word]}"?' if word in LOAD_SYNONYMS else "Remove the row."
+                raise table.fault(row, names, f'{cause} If it is a center, give its type in a column "type".')
     return special, centers
 
 
@@ -164,8 +174,30 @@ def _misspelt(word: str) -> str | None:
     return near[0] if near and not word.startswith('"') else None
 
 
-def _center(table: Table, row: int, names: int) -> Document:
-    center: Document = {"name": name_in(table.body[names][row])}
+def _name_and_unit(cell: str, unit: str) -> tuple[str, float | None]:
+    """Of "CPU (ms)": the name, and what its unit is worth."""
+    name, typed = without_unit(cell)
+    factor = unit_factor(typed, "time", unit) if typed and name else None
+    return name_in(name if factor else cell), factor
+
+
+def _demands(
+    table: Table, column: int, unit: str, bare: float | None, factors: dict[int, float | None]
+) -> dict[int, float]:
+    """A bare number is in the unit of its row, or else of its column."""
+    found: dict[int, float] = {}
+    for factor in dict.fromkeys(factors.values()):
+        rows = [row for row, own in factors.items() if own == factor]
+        for row in (row for row in rows if table.body[column][row][-1:].isdigit()):
+            if factor and bare and factor != bare:
+                raise table.fault(row, column, "It could be in its row's unit, or in its column's. Write its unit.")
+        values = numbers(table, column, "time", unit=unit, bare=factor or bare or 1, rows=rows).dropna()
+        found.update(zip(values.index, values, strict=True))
+    return found
+
+
+def _center(table: Table, row: int) -> Document:
+    center: Document = {}
     kind, servers, speeds = (table.find(word) for word in CENTER_COLUMNS)
     if speeds is not None and (cell := table.body[speeds][row]):
         center["rate_multipliers"] = cells.numbers(cell if re.search(r"[;\s]|,.*,", cell) else cell + ";")

@@ -15,6 +15,7 @@ SUFFIX = r"\s*(%|(/|per )?\s*[a-zA-Zµμ]+)$"
 AMBIGUOUS = r"[+-]?[1-9]\d{0,2}[.,]\d{3}"
 WITH_POINT = r"[+-]?((\d+|[1-9]\d{0,2}([, '’]\d{3})+)(\.\d*)?|\.\d+)([eE][+-]?\d+)?"  # noqa: RUF001
 SPELLINGS = {".": WITH_POINT, ",": WITH_POINT.replace("[, ", "[. ").replace(r"\.", ",")}
+STOPWATCH = r"(\d{1,6}):([0-5]\d):([0-5]\d(?:[.,]\d+)?)"
 EXAMPLES = {"count": "12", "whole": "12", "time": "0.25 or 12 ms", "rate": "2.5 or 30/min", "share": "0.45 or 45%"}
 TIDIED_ROWS = 20_000
 EVIDENCE_ROWS = 2_000
@@ -39,6 +40,10 @@ def numbers(
     text = pd.Series(distinct, dtype="str")
     if not text.str.isascii().all():
         text = text.str.normalize("NFKC").str.replace("−", "-")
+    if kind == "time" and (clocked := text.str.fullmatch(STOPWATCH)).any():
+        parts = text[clocked].str.replace(",", ".").str.extract(STOPWATCH).astype(float)
+        seconds = 3600 * parts[0] + 60 * parts[1] + parts[2]
+        text = text.mask(clocked, seconds.map(lambda own: f"{round(own * 1e6)} us"))  # with no decimal mark
     factors = pd.Series(float(bare), text.index)
     missing = text.str.fullmatch(MISSING)
     refuse(text.str.startswith("="), "The formula has no value yet. Open and save the file in a spreadsheet.")
