@@ -298,9 +298,64 @@ def test_one_measurement_in_several_forms(fit, table):
         ("duration,a completions,a throughput,CPU utilization\n10,50,2,0.5", "disagrees"),
         ("a throughput,CPU utilization\n0,0.5", "No request was completed"),
         ("CPU utilization\n0.5", "no throughput"),
+        ("users,throughput,response time\n1,0.48,80\n40,17.3,310\n80,20,2000", "could mean 80 s or 80 ms"),
+        ({"duration": 60, "a completions": range(60, 601, 60), "CPU utilization": [0.2, 0.21] * 5}, "running total"),
         ("center,a\nCPU,1\npopulation,2", "a model, not measurements"),
     ],
 )
 def test_measurements_that_cannot_be_used_say_why(fit, table, message):
     with pytest.raises(ModelError, match=message):
         fit(table)
+
+
+def test_a_load_that_only_rises_is_no_running_total(fit):
+    counts = np.arange(60, 601, 60)
+    found = fit({"duration": 60, "a completions": counts, "CPU utilization": counts / 1200})
+    assert by_pair(found) == pytest.approx({("a", "CPU"): 0.05})
+
+
+@pytest.mark.parametrize(("heading", "demand", "doubted"), [("duration", 0.01, True), ("duration (min)", 0.6, False)])
+def test_a_duration_that_the_times_contradict_is_doubted(fit, heading, demand, doubted):
+    found = fit(f"time,{heading},a completions,CPU utilization\n09:00,15,300,20%\n09:15,15,600,40%\n")
+    assert by_pair(found) == pytest.approx({("a", "CPU"): demand})
+    assert said(found, "could mean 15 min") == doubted
+
+
+def test_subtotals_and_peaks_are_not_measurements(fit):
+    found = fit(
+        "time,duration,a completions,CPU utilization,peak CPU utilization\n"
+        "09:00,0:01:00,600,50%,90%\nSubtotal,0:01:00,600,0,0\n09:01,0:01:00,300,25%,70%\nMax,0:01:00,600,90%,90%\n"
+    )
+    assert by_pair(found) == pytest.approx({("a", "CPU"): 0.05})
+    assert said(found, 'left out: 3 ("Subtotal"), 5 ("Max")')
+    assert said(found, 'not used: "peak CPU utilization"')
+
+
+@pytest.mark.parametrize(
+    ("columns", "warning"),
+    [
+        ({"time": ["09:00", "09:00", *(f"09:0{n}" for n in range(1, 9))]}, "time of an earlier row: 3."),
+        ({"Memory utilization": 0.7}, '"Memory" was taken as a center'),
+        ({"network throughput": [9, 1] * 5}, '"network" has no utilization, so it was taken as a class'),
+        ({"CPU utilization": [0.1, 0.2, 0.3, 0.4, 0.5, 0.1, 0.2, 0.99, 0.4, 0.5]}, "and pull its demands: 9."),
+        ({"b throughput": [1] * 5 + [0] * 5, "CPU throughput": 50}, 'completions at "CPU" are not by class'),
+    ],
+)
+def test_a_doubtful_reading_is_told(fit, columns, warning):
+    table = {"a throughput": [1, 2, 3, 4, 5] * 2, "CPU utilization": [0.1, 0.2, 0.3, 0.4, 0.5] * 2}
+    assert not fit(table).warnings
+    assert said(fit(table | columns), warning)
+
+
+def test_a_log_of_user_system_and_wall_times_across_midnight(fit):
+    times = ["23:59:58", "23:59:59", "00:00:00"]
+    found = fit({"time": times, "user time": 0.2, "sys_ms": 100, "wall time": 0.45})
+    assert by_pair(found) == pytest.approx({("class 1", "CPU"): 0.3})
+    assert found.model.classes[0].arrival_rate == pytest.approx(1)
+    assert [(own.measure, own.value) for own in found.model.measured] == [("response_time", 0.45)]
+
+
+def test_a_fit_that_cannot_serve_its_own_load_says_so(fit):
+    log = {"time": [1, 2, 3], "CPU time": 3}
+    assert 'saturates "CPU"' in fit(log).warnings[0]
+    assert not said(fit(log, servers={"CPU": 4}), "saturates")

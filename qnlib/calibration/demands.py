@@ -22,6 +22,8 @@ BEYOND_CHANCE = 3.0
 LEAST_BACKGROUND = 0.005
 WIDE = 0.25
 POOR_FIT = 0.7
+# A stray interval misses by this many times the median miss, and by this much utilization.
+STRAY_FACTOR, STRAY_UTILIZATION = 8, 0.1
 
 
 class MixError(Exception):
@@ -41,7 +43,7 @@ def demands(intervals: Intervals) -> Demands:
     """Raises MixError if the class mix never varied enough."""
     found, whole, classes = Demands(), intervals.pooled(), intervals.classes
     visit_rates = apportioning.visit_rates(intervals, found.notes)
-    throughputs = whole.throughputs[0]
+    throughputs, uncounted = whole.throughputs[0], []
     for center in intervals.centers:
         servers, rates = intervals.servers.get(center, 1), visit_rates.get(center)
         shares = apportioning.busy_shares(intervals, center, found.notes) if len(classes) > 1 else None
@@ -54,12 +56,19 @@ def demands(intervals: Intervals) -> Demands:
             own = shares * whole.get("utilization", center=center)[0] / throughputs
             low = high = np.full(len(classes), np.nan)
         visits = np.full(len(classes), np.nan) if rates is None else rates / throughputs
+        if rates is None and intervals.has("throughput", center=center):
+            uncounted.append(center)
         if center in found.background:  # some of the visits are the background's
             visits = visits * (1 - found.background[center] / whole.get("utilization", center=center)[0])
         found.estimates += [
             Estimate(name, center, own[c] * servers, source, low[c] * servers, high[c] * servers, visits[c])
             for c, name in enumerate(classes)
         ]
+    if uncounted:
+        found.notes.append(
+            f"The completions at {some(map(shown, uncounted))} are not by class, so the model has demands there "
+            "but no visits."
+        )
     return found
 
 
@@ -99,6 +108,12 @@ def _regressed(intervals: Intervals, center: str, found: Demands) -> tuple[Float
         names = [name for name, doubtful in zip(intervals.classes, wide, strict=True) if doubtful]
         _remark(found.notes, center, fit, names, mix_varied=mix_varied, constant=not np.isnan(background[0]))
         fitted = x @ own + found.background.get(center, 0)
+        misses = abs(y - fitted - np.median(y - fitted))
+        if (stray := misses > max(STRAY_FACTOR * np.median(misses), STRAY_UTILIZATION)).any():
+            found.notes.append(
+                f"Some intervals are far from the fit at {shown(center)}, and pull its demands: "
+                f"{some(map(str, intervals.rows[rows][stray]))}. If other work ran then, such as a backup, remove them."
+            )
         columns = {"interval": intervals.rows[rows], "center": center, "measured": y, "fitted": fitted}
         found.residuals.append(pd.DataFrame(columns))
         r_squared = fit.r_squared if source == REGRESSION else np.nan

@@ -5,6 +5,7 @@ from collections.abc import Mapping, Sequence
 from dataclasses import replace
 
 from qnlib import limits
+from qnlib.arrays import loads_of, network_of
 from qnlib.calibration import design, reading, request_log, validation
 from qnlib.calibration.interval_fit import fit_intervals
 from qnlib.calibration.reading import DESIGN, REQUESTS, Input, Paths, blamed
@@ -12,7 +13,7 @@ from qnlib.calibration.result import Fit
 from qnlib.calibration.validation import Validation
 from qnlib.errors import ModelError, shown
 from qnlib.executors import Progress
-from qnlib.formats.sheet import Conventions
+from qnlib.formats.sheet import Conventions, some
 from qnlib.model.fields import T, finite_number
 from qnlib.model.model import Model, takes_model
 from qnlib.studies.progress import checked_count
@@ -63,7 +64,7 @@ def fit_inputs(
         count = 1 if merge else None if classes is None else checked_count("classes", classes, limits.FITTED_CLASSES)
         with blamed(log.name):
             found = request_log.fit_log(log.table(columns), servers, count, _checked_duration(duration))
-        return replace(found, warnings=(*found.warnings, *notes))
+        return _checked(replace(found, warnings=(*found.warnings, *notes)))
     if classes is not None or duration is not None:
         raise ModelError("A number of classes and a duration go only with a log of requests. Leave them out.")
     if set(kinds.values()) == {DESIGN}:
@@ -71,7 +72,7 @@ def fit_inputs(
         named = [replace(own, sheet=replace(own.sheet, name=own.sheet.name or own.name)) for own in kinds]
         return design.fit_design([own.table(columns) for own in named], notes)
     intervals = reading.intervals_of(kinds, columns, servers, notes)
-    return fit_intervals(intervals, servers, notes, merge=merge, delay=delay, progress=progress)
+    return _checked(fit_intervals(intervals, servers, notes, merge=merge, delay=delay, progress=progress))
 
 
 @takes_model
@@ -103,6 +104,19 @@ def validate_inputs(
     found = validation.compared(Model.from_dict(model.to_dict() | {"measured": entries}), progress)
     warnings = tuple(dict.fromkeys((*found.warnings, *notes)))
     return replace(found, model=validation.with_measured(model, entries), warnings=warnings)
+
+
+def _checked(found: Fit) -> Fit:
+    """The system did serve the measured load, so a model that cannot has probably misread it."""
+    model = found.model
+    full = network_of(model).saturated(loads_of(model))
+    if not (names := [center.name for center, own in zip(model.centers, full, strict=True) if own]):
+        return found
+    warning = (
+        f"The measured load saturates {some(map(shown, names))}, so the model has no solution at that load. Check the "
+        "number of servers and the units: a time without one is in seconds."
+    )
+    return replace(found, warnings=(warning, *found.warnings))
 
 
 def _by_name(what: str, given: Mapping[str, T] | None) -> Mapping[str, T]:

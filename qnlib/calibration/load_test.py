@@ -31,6 +31,8 @@ OTHER_QUEUES = (1, 2, 4)
 NOISE = 0.003
 NEAR_SATURATION = 0.8
 FALLING = 0.9
+# By Little's law, throughput × response time cannot pass the users. Past this factor, a unit must be wrong.
+IMPOSSIBLE = 5
 
 
 class Shape(NamedTuple):
@@ -58,6 +60,12 @@ def fitted(
         raise ModelError(
             "Without a utilization, demands can only be found from response times at several loads. "
             'Add a column such as "CPU utilization", or measure at more loads, up to saturation.'
+        )
+    if closed and (excess := float(np.median(times * throughputs / loads))) > IMPOSSIBLE:
+        raise ModelError(
+            f"A response time such as {times[0]:g} could mean {times[0]:g} s or {times[0]:g} ms. In seconds, the "
+            f"response times are {wording.figure(excess, 2)} times what users / throughput allows. End the heading "
+            'with the unit, such as "(ms)", and check the unit of the throughput.'
         )
     if len(servers) > 1:
         raise ModelError("A load test alone shows only one bottleneck. Give the servers of that center only.")

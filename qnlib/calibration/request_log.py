@@ -20,7 +20,10 @@ from qnlib.model.fields import CONTROL_CHARACTERS, Document
 from qnlib.model.model import Model
 
 SOURCE = "mean of the log"
-RESPONSE_TIMES = ("response time", "response", "elapsed", "elapsed time", "latency", "duration", "total time", "total")
+RESPONSE_TIME = re.compile(
+    r"(response|elapsed|latency|duration|total|wall( ?clock)?|real)( time)?|request (time|duration)"
+)
+CPU_PART = re.compile(r"(cpu )?(user|sys|system)( cpu)?")
 NOT_CENTERS = re.compile(r"(.* )?(think|busy|response|start|end|date|arrival|wait|waiting|queue|interval)|")
 AMOUNTS = re.compile(r".*\b(i/?os?|reads|writes|bytes|[kmg]i?b|memory|pages|rows|queries|calls|instructions)\b.*")
 LABELS = ("name", "label", "type", "request", "url", "path", "endpoint", "operation", "transaction")
@@ -33,7 +36,8 @@ def center_of(heading: str) -> tuple[str, float] | None:
     words, unit = split_unit(heading)
     factor = unit_factor(unit, "time") if unit else 1.0
     name = re.sub(r"(?i)[ _](service[ _])?(time|demand)$", "", words).strip()
-    other = folded(words) in (*RESPONSE_TIMES, *dates.TIME_HEADINGS) or NOT_CENTERS.fullmatch(folded(name))
+    timing = RESPONSE_TIME.fullmatch(folded(words)) or folded(words) in dates.TIME_HEADINGS
+    other = timing or NOT_CENTERS.fullmatch(folded(name))
     return None if factor is None or other or not (unit or name != words) else (name, factor)
 
 
@@ -46,17 +50,19 @@ def fit_log(table: Table, servers: Mapping[str, int], count: int | None, duratio
     if table.body.empty:
         raise ModelError("The table has headings but no rows. Add a row for each request.")
     centers = {i: own for i, heading in enumerate(table.headings) if (own := center_of(heading))}
-    names = [name for name, _ in centers.values()]
+    uses = _times(table, centers)
+    names = list(uses)
     for name in [name for name in servers if not matched({name: 1}, names)]:
         raise ModelError(f"Servers: {unknown('center', name, names)}")
-    uses = {f"{name} (s)": numbers(table, i, "time", bare=factor) for i, (name, factor) in centers.items()}
-    if len(uses) < len(centers):
-        raise ModelError("Two columns hold the time at the same center. Keep one.")
     amounts = [i for i, own in enumerate(table.headings) if AMOUNTS.fullmatch(folded(own)) and i not in centers]
     amounts = [i for i in amounts if is_numeric(table, i)]
-    frame = pd.DataFrame(uses | {table.headings[i]: numbers(table, i) for i in amounts})
+    frame = pd.DataFrame(
+        {f"{name} (s)": own for name, own in uses.items()} | {table.headings[i]: numbers(table, i) for i in amounts}
+    )
     clock, label = dates.time_column(table), table.find(*LABELS)
-    timed = next((i for i, own in enumerate(table.headings) if folded(split_unit(own)[0]) in RESPONSE_TIMES), None)
+    timed = next(
+        (i for i, own in enumerate(table.headings) if RESPONSE_TIME.fullmatch(folded(split_unit(own)[0]))), None
+    )
     table.note_unused(i for i in range(len(table.headings)) if i not in (*centers, *amounts, clock, label, timed))
     notes = table.notes
     if (gaps := frame.isna().any(axis=1)).any():
@@ -114,6 +120,20 @@ def fit_log(table: Table, servers: Mapping[str, int], count: int | None, duratio
     return Fit(
         Model.from_dict(document), summary, tuple(dict.fromkeys(notes)), demand_table(estimates), _requests=drawn
     )
+
+
+def _times(table: Table, centers: dict[int, tuple[str, float]]) -> dict[str, "pd.Series[float]"]:
+    """By center. User time and system time are spent on the same processor."""
+    times = {name: numbers(table, i, "time", bare=factor) for i, (name, factor) in centers.items()}
+    if len(times) < len(centers):
+        raise ModelError("Two columns hold the time at the same center. Keep one.")
+    if len(parts := [name for name in times if CPU_PART.fullmatch(folded(name))]) < 2:
+        return times
+    total = pd.concat([times.pop(name) for name in parts], axis=1).sum(axis=1, min_count=1)
+    whole = next((name for name in times if folded(name) == "cpu"), None)
+    way = f"are part of {shown(whole)}, and were not counted again" if whole else 'were added up, as the center "CPU"'
+    table.notes.append(f"The times of {some(map(shown, parts))} {way}.")
+    return times if whole else {"CPU": total} | times
 
 
 def _titles(table: Table, label: int | None, labels: Whole) -> list[str]:

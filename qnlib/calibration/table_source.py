@@ -5,7 +5,7 @@ from collections.abc import Mapping
 import numpy as np
 import pandas as pd
 
-from qnlib.calibration import headings
+from qnlib.calibration import doubts, headings
 from qnlib.calibration.headings import Heading
 from qnlib.calibration.intervals import Intervals, Key, ratio
 from qnlib.errors import ModelError, shown
@@ -32,16 +32,25 @@ FULLEST = 1.05
 def read(table: Table, servers: Mapping[str, int], *, timed: bool) -> Intervals:
     """With `timed`, the time column is read as the start of each interval."""
     found = {i: heading for i, text in enumerate(table.headings) if (heading := headings.parsed(text))}
+    found, clock = doubts.without_statistics(found), dates.time_column(table)
+    doubts.drop_summary_rows(table, [i for i in dict.fromkeys((0, clock or 0)) if i not in found])
     if table.body.empty:
         raise ModelError("The table has headings but no rows. Add a row for each interval.")
     columns = {i: numbers(table, i, own.kind, bare=own.factor or 1) for i, own in found.items()}
     empty = [i for i in found if columns[i].isna().all()]
-    clock = dates.time_column(table)
     table.note_unused(i for i in range(len(table.headings)) if (i not in found or i in empty) and i != clock)
     found = {i: own for i, own in found.items() if i not in empty}
     _settle_percentages(table, found, columns)
     keys = _keys(table, found)
     durations = _durations(table, keys, columns)
+    doubts.refuse_running_totals(table, keys, columns)
+    table.notes += doubts.of_names(keys)
+    if clock is not None:
+        table.notes += doubts.of_repeated_times(table, clock)
+        has_counts = any(key.quantity in COUNTS for key in keys.values())
+        for i, heading in found.items():
+            if has_counts and heading.quantity == "duration" and heading.factor is None:
+                table.notes += doubts.of_durations(table, clock, i, columns[i])
     counted = {
         key.center: _constant(table, i, columns[i]) for i, key in keys.items() if key.quantity == "servers"
     } | matched(servers, [key.center for key in keys.values()])

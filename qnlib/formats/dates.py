@@ -13,10 +13,12 @@ from qnlib.formats.sheet import Table
 TIME_HEADINGS = ("timestamp", "time stamp", "datetime", "date time", "time", "date", "start", "start time")
 DAY_AND_MONTH = re.compile(r"(\d\d?)([./-])(\d\d?)[./-](\d{4}|\d\d)(?!\d)")
 COMPACT = re.compile(r"20\d\d(0[1-9]|1[0-2])[0-3]\d(\d{4}|\d{6})?")
+TIME_OF_DAY = re.compile(r"(?i)\d\d?:[\d:.]+ ?([ap]m)?")
 ZONE = r":\d\d(\.\d+)? ?(Z|UTC|GMT|[+-]\d\d(:?\d\d)?)$"
 SPREADSHEET_DAYS = (30_000, 70_000)  # 1982 to 2091
 LATEST = 7e9  # seconds: the year 2191
 DAYS_BEFORE_1970 = 25_569
+DAY = 86_400
 MEND = "It must be a date and time, such as 2026-03-02 09:00:00."
 
 
@@ -36,7 +38,7 @@ def instants(table: Table, column: int, *, spans_only: bool = False) -> "pd.Seri
             raise table.fault(wrong.idxmax(), column, MEND)
         if not values.between(*SPREADSHEET_DAYS).all():  # seconds, or thousandths or millionths of them
             return values / scale
-        return _in_zone(table, pd.to_datetime(((values - DAYS_BEFORE_1970) * 86400).round(2), unit="s", utc=True))
+        return _in_zone(table, pd.to_datetime(((values - DAYS_BEFORE_1970) * DAY).round(2), unit="s", utc=True))
     if (day := table.find("date")) not in (None, column) and re.match(r"\d\d?:", texts.iloc[0]):
         texts = table.body[day].str.removesuffix(" 00:00:00") + " " + texts
     codes, distinct = texts.factorize()
@@ -56,7 +58,8 @@ def instants(table: Table, column: int, *, spans_only: bool = False) -> "pd.Seri
     stamps = pd.Series(found.array.take(codes), texts.index)
     if (wrong := ~stamps.dt.year.between(1900, 2200)).any():
         raise table.fault(wrong.idxmax(), column, MEND)
-    return _seconds(stamps) if re.search(ZONE, text[0]) else _in_zone(table, stamps)
+    seconds = _seconds(stamps) if re.search(ZONE, text[0]) else _in_zone(table, stamps)
+    return _past_midnight(table, seconds) if TIME_OF_DAY.fullmatch(text[0]) else seconds
 
 
 def written(seconds: float) -> str:
@@ -84,6 +87,16 @@ def _day_first(table: Table, column: int, text: "pd.Series[str]", row: int, span
     raise table.fault(
         row, column, f"It could mean {first.day} {first:%B} or {second.day} {second:%B}. Say which order dates have."
     )
+
+
+def _past_midnight(table: Table, seconds: "pd.Series[float]") -> "pd.Series[float]":
+    """Times without dates that run in order, but for falling back by most of a day, have reached the next day."""
+    steps = seconds.diff()
+    midnights = steps < -DAY / 2
+    if not midnights.any() or steps.between(-DAY / 2, -DAY / 24).any():
+        return seconds
+    table.notes.append(f"The times have no dates. A new day was taken to begin in row {midnights.idxmax()}.")
+    return seconds + DAY * midnights.cumsum()
 
 
 def _in_zone(table: Table, stamps: "pd.Series[pd.Timestamp]") -> "pd.Series[float]":
