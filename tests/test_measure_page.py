@@ -4,7 +4,7 @@ import pytest
 
 from qnlib.calibration.samples import SAMPLES
 from qnlib.ui import jobs
-from tests.builders import one_class, transaction
+from tests.builders import one_class, terminal, transaction
 from tests.test_pages import charts, checked, opened, page
 
 
@@ -47,3 +47,10 @@ def test_a_typed_value_is_judged_drawn_and_removed(app):
     assert any("20.0%" in text.value for text in app.markdown)
     assert [trace["y"] for trace in charts(app)[1]["data"] if trace["name"] == "Measured"] == [[0.25]]
     assert not press(on_tab(app, "Validate"), "Remove them").session_state["session"].work.state.model.measured
+
+
+def test_the_load_chart_reaches_a_point_far_past_the_knee():
+    value = {"measure": "throughput", "value": 9, "at": [{"class": "users", "load": 203}]}
+    app = page(opened(one_class(terminal("users", 5, 1), {"CPU": 0.1}, measured=[value])), "model")
+    points = [trace["x"] for chart in charts(app) for trace in chart["data"] if trace.get("name") == "Measured"]
+    assert [203] in points

@@ -81,3 +81,12 @@ def test_the_real_study_reports_its_errors_as_they_come_out():
     rows = [line for line in (ROOT / "docs/real_study.md").read_text(encoding="utf-8").splitlines() if "% |" in line]
     printed = [error.replace("−", "-") for error in re.findall(r"[+−]\d+\.\d%", "".join(rows[:4]))]
     assert printed == [f"{error:+.1%}" for error in table["error"]]
+
+
+def test_the_report_sets_the_model_beside_its_measurements():
+    page = qnlib.report(queue(measured("response_time", 0.4, {"api": 8}, **{"class": "api"})))
+    findings, rest = page.split("<h2>Against measurements</h2>")
+    assert "The worst error is +25.0%" in findings  # 0.1 / (1 − 0.8) = 0.5
+    assert "<td>+25.0%</td>" in rest
+    assert '"name": "Measured"' in rest
+    assert "Against measurements" not in qnlib.report(queue())

@@ -1,8 +1,11 @@
 """Which of a model's measured values belong on a chart against load."""
 
+import math
+
 import numpy as np
 
 from qnlib.arrays import loads_of
+from qnlib.calibration.result import rounded
 from qnlib.model.measured import Measurement
 from qnlib.model.model import Model
 from qnlib.separable.network import Floats
@@ -46,9 +49,12 @@ def best_axis(model: Model, class_name: str) -> Axis:
 
 
 def reaching_end(axis: Axis) -> float:
-    """An end of the axis that leaves no measurement out."""
+    """The usual end of the axis, or a round one further out if that would leave a measurement out."""
     places = [place for own in ("throughput", "response_time") for place, _ in points_on(axis, own)]
-    return min(max([axis.usual_end, *(1.1 * place for place in places)]), axis.furthest)
+    if (last := max(places, default=0)) <= (end := axis.usual_end):
+        return end
+    step = axis.step(last)  # a whole number, where the axis counts customers
+    return min(rounded(step * math.ceil(1.05 * last / step)), axis.furthest)
 
 
 def _loads(model: Model, own: Measurement) -> Floats | None:

@@ -1,23 +1,27 @@
 """What a report says, the findings first. A study appears only if the model has what it needs."""
 
+import math
 from collections.abc import Callable, Iterator
 from typing import NamedTuple
 
 import pandas as pd
 
 from qnlib import study_tables, tables, wording
+from qnlib.calibration import on_axis, report_tables, validation
 from qnlib.change_wording import change_sentence
 from qnlib.charts import plan as plan_charts
 from qnlib.charts import results
+from qnlib.charts.load import load_chart
 from qnlib.charts.what_if import scenario_chart
 from qnlib.errors import ModelError
 from qnlib.executors import Progress, part_of
-from qnlib.model.model import Model
+from qnlib.model.model import Model, without_alternatives
 from qnlib.model.overhead import restated
 from qnlib.solver import solve
+from qnlib.studies.axes import Axis
 from qnlib.studies.bottlenecks import bottlenecks
 from qnlib.studies.comparison import Comparison, compare, overlaid_curves
-from qnlib.studies.curves import MEASURES
+from qnlib.studies.curves import MEASURES, curve
 from qnlib.studies.goal_seek import most_load
 from qnlib.studies.goals import applies, check_goals
 from qnlib.studies.growth import forecast
@@ -26,6 +30,8 @@ from qnlib.studies.sensitivity import sensitivity
 
 MOST_CLASSES_DRAWN = 4
 SENSITIVITY_CHANGE = 0.1
+HEADLINES = ("Against measurements", "Headroom", "Growth", "Upgrades")
+PARTS = 9  # the comparison, and each study
 
 
 class Section(NamedTuple):
@@ -38,6 +44,7 @@ def sections(model: Model, method: str, progress: Progress) -> Iterator[Section]
     comparison = compare(model, method, progress=_part(progress, 0))
     order = list(comparison.findings)
     studies: list[tuple[str, object, Callable[[Progress], list[object]]]] = [
+        ("Against measurements", model.measured, lambda step: _validation(model, step)),
         ("Against load", True, lambda step: _curves(model, comparison, method, step)),
         ("Goals by simulation", any(goal.percentile for goal in model.goals), lambda step: _simulated(model, step)),
         ("Headroom", model.goals, lambda step: _headroom(model, method, step)),
@@ -54,7 +61,7 @@ def sections(model: Model, method: str, progress: Progress) -> Iterator[Section]
     for number, (title, wanted, study) in enumerate(studies, start=1):
         try:
             done[title] = study(_part(progress, number)) if wanted else []
-            headlines += done[title][:1] if title in ("Headroom", "Growth", "Upgrades") else []
+            headlines += done[title][:1] if title in HEADLINES else []
         except ModelError as error:
             done[title] = [f"This study is left out. {error}"]
 
@@ -95,7 +102,18 @@ def sections(model: Model, method: str, progress: Progress) -> Iterator[Section]
 
 
 def _part(progress: Progress, number: int) -> Progress:
-    return part_of(progress, number / 8, (number + 1) / 8)
+    return part_of(progress, number / PARTS, (number + 1) / PARTS)
+
+
+def _validation(model: Model, progress: Progress) -> list[object]:
+    """A curve holds for one mix only, so a model with several classes gets no chart."""
+    found = validation.compared(without_alternatives(model), progress)
+    blocks: list[object] = [found.verdict, report_tables.validation_table(found), report_tables.VALIDATION_NOTE]
+    axis = Axis.of(model, model.classes[0].name)
+    if len(model.classes) == 1 and any(on_axis.points_on(axis, measure) for measure in MEASURES):
+        line = curve(model, at=axis.points(on_axis.reaching_end(axis)))
+        blocks += [load_chart(line, axis, measure, load=axis.current, value=math.nan) for measure in MEASURES]
+    return [*blocks, list(found.warnings)]
 
 
 def _curves(model: Model, comparison: Comparison, method: str, progress: Progress) -> list[object]:
@@ -107,7 +125,7 @@ def _curves(model: Model, comparison: Comparison, method: str, progress: Progres
         curves = overlaid_curves(comparison, part.name, method, progress=progress)
         blocks += [wording.limit_sentence(model, bottlenecks(model, part.name))]
         blocks += [scenario_chart(curves, order, order[0], measure) for measure in reversed(MEASURES)]
-        blocks += [list(dict.fromkeys(note for curve in curves.values() for note in curve.warnings if not curve.exact))]
+        blocks += [list(dict.fromkeys(note for own in curves.values() for note in own.warnings if not own.exact))]
     if len(model.classes) > MOST_CLASSES_DRAWN:
         blocks.append(f"Only the first {MOST_CLASSES_DRAWN} classes are drawn.")
     return blocks

@@ -6,6 +6,7 @@ import streamlit as st
 
 from qnlib import wording
 from qnlib.arrays import has_variable_times, is_separable
+from qnlib.calibration.on_axis import reaching_end
 from qnlib.errors import ModelError
 from qnlib.model.model import Model
 from qnlib.model.modify import in_scenario
@@ -81,20 +82,21 @@ def _method(model: Model) -> str:
 
 
 def axis_end(axis: Axis) -> float:
-    return choices.remembered(_name("end", axis), None, lambda end: end is not None and end > 0) or axis.usual_end
+    return choices.remembered(_name("end", axis), None, lambda end: end is not None and end > 0) or reaching_end(axis)
 
 
 def axis_end_input(axis: Axis) -> None:
     if axis.kind != "mix":
+        usual = reaching_end(axis)
         st.number_input(
             "End of the load axis",
-            1.0 if axis.counts_customers else axis.usual_end / 1e6,
-            float(min(axis.furthest, axis.usual_end * 1e6)),
+            1.0 if axis.counts_customers else usual / 1e6,
+            float(min(axis.furthest, usual * 1e6)),
             value=None,
-            step=axis.step(axis.usual_end),
+            step=axis.step(usual),
             format="%g",
-            placeholder=f"Automatic ({wording.figure(axis.usual_end)})",
-            **choices.kept(_name("end", axis), None, variant=axis.usual_end),
+            placeholder=f"Automatic ({wording.figure(usual)})",
+            **choices.kept(_name("end", axis), None, variant=usual),
         )
 
 
