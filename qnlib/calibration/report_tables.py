@@ -32,7 +32,7 @@ def center_table(found: Fit) -> pd.DataFrame:
     table = {
         "Mean utilization": shares["utilization"],
         "Background": shares["background"],
-        "95% interval": shares["low"] + " to " + shares["high"],
+        "Its 95% interval": shares["low"] + " to " + shares["high"],
         "Variation explained": shares["r_squared"],
     }
     return pd.DataFrame(table).rename_axis("Center").reset_index()

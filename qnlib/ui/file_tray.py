@@ -94,20 +94,24 @@ def mapping(name: str, tray: Tray, inputs: tuple[Input, ...]) -> None:
             base = st.session_state[f"base-{name}-{position}"]
             st.caption("Double-click a cell to say what a column holds, of which class or center, and in what unit.")
             with st.container(key=f"{name}_columns_{position}"):
-                edited = _editor(base, key)
-            for row in st.session_state[key]["edited_rows"]:
-                cells = edited.iloc[int(row)]
-                tray.restate(cells["column"], *(None if pd.isna(cell) else cell for cell in cells.iloc[2:]))
+                _editor(tray, base, key)
             if not (first := measuring.preview(own, tray.columns)).empty:
                 st.caption("The first rows, as they will be read")
                 show.table(first, f"{name}-preview-{position}")
 
 
-def _editor(base: pd.DataFrame, key: str) -> pd.DataFrame:
+def _editor(tray: Tray, base: pd.DataFrame, key: str) -> None:
+    def restate() -> None:
+        """Before the page is drawn, since the list of files above says what each holds."""
+        for row, edits in st.session_state[key]["edited_rows"].items():
+            cells = base.iloc[int(row)].dropna().to_dict() | edits
+            tray.restate(cells["column"], *(cells.get(own) for own in ("holds", "name", "unit")))
+
     column = st.column_config
-    return st.data_editor(
+    st.data_editor(
         base,
         key=key,
+        on_change=restate,
         hide_index=True,
         placeholder="",
         column_config={

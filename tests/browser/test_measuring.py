@@ -1,6 +1,7 @@
 import io
 
 import openpyxl
+from playwright.sync_api import expect
 
 
 def add_file(dashboard, place, name, text):
@@ -8,6 +9,21 @@ def add_file(dashboard, place, name, text):
     dashboard.page.locator(f".st-key-{place} input[type=file]").set_input_files(file)
     dashboard.sees(f"Columns of {name}")
     return dashboard.settled()
+
+
+def paste_into(dashboard, table, row, column, text):
+    """A grid that is still being laid out misses clicks and keys, so the paste waits until its cell is selected."""
+    selected = dashboard.page.locator(f'.st-key-{table} td[aria-selected="true"]')
+    for attempts_left in (2, 1, 0):
+        dashboard.select(table, row, column)
+        try:
+            expect(selected).to_have_id(f"glide-cell-{column}-{row}", timeout=2000)
+            break
+        except AssertionError:
+            if not attempts_left:
+                raise
+    dashboard.page.evaluate("text => navigator.clipboard.writeText(text)", text)
+    dashboard.page.keyboard.press("ControlOrMeta+v")
 
 
 def test_the_sample_study_from_fit_to_workbook(visit, server):
@@ -26,10 +42,11 @@ def test_the_sample_study_from_fit_to_workbook(visit, server):
 
 
 def test_a_foreign_table_is_mapped_by_hand(visit, server):
-    dashboard = add_file(visit(f"{server}/measure"), "fit_upload", "host.csv", "rps;busy\n20;50\n")
-    dashboard.sees("Without a utilization")
-    dashboard.paste("fit_columns_0", 1, 2, "utilization\tCPU\t%")
+    dashboard = add_file(visit(f"{server}/measure"), "fit_upload", "host.csv", "load;busy\n20;50\n")
+    dashboard.sees("No column is known")
+    paste_into(dashboard, "fit_columns_0", 0, 2, "throughput\tweb\t/s\nutilization\tCPU\t%")
     dashboard.sees("Fitted by the operational laws")
+    dashboard.settled().sees("host.csv · intervals")
     assert dashboard.go_to("Plan").go_to("Measure").click("Use this model").saved()["demands"] == {
-        "requests": {"CPU": 0.025}
+        "web": {"CPU": 0.025}
     }
