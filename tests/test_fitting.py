@@ -278,6 +278,10 @@ def test_any_table_through_a_mapping_of_its_columns(fit):
         "a throughput,CPU utilization\n2,45%\n",
         "a throughput,CPU utilization\n2,45\n",
         "A_Throughput (req/min);CPU Utilisation [%]\n120;45,0\nTotal;45\n",
+        "a throughput per minute,CPU utilization\n120,45%\n",
+        "a completions/min,CPU utilization\n120,45%\n",
+        "req/s,CPU utilization\n2,45%\n",
+        "duration (mins),a completions (thousands),CPU utilization\n50,6,45%\n",
         "a throughput,CPU utilization\n/s,%\n2,45\n",
         "a,CPU,Disk\nthroughput,utilization,utilization\n2,0.45,0\n",
         "a throughput,total throughput,CPU utilization\n2,2,0.45\nn/a,1,0.9\n",
@@ -359,3 +363,11 @@ def test_a_fit_that_cannot_serve_its_own_load_says_so(fit):
     log = {"time": [1, 2, 3], "CPU time": 3}
     assert 'saturates "CPU"' in fit(log).warnings[0]
     assert not said(fit(log, servers={"CPU": 4}), "saturates")
+
+
+def test_a_module_is_one_in_any_letter_case(fit):
+    others = ("class,arrival rate\norder,2", "device,MIPS,I/O time\nCPU,100,\nDisk,,5 ms")
+    found = fit("module,device,instructions (millions),I/Os\nOrder,cpu,1,\nORDER,Disk,,4", *others)
+    assert by_pair(found) == pytest.approx({("order", "CPU"): 0.01, ("order", "Disk"): 0.02})
+    with pytest.raises(ModelError, match="best and worst in doubt"):
+        fit("module,device,instructions (millions),best\norder,CPU,2,1", *others)

@@ -45,6 +45,7 @@ FORMS = {
     "units": CLEAN.replace("0.012", "12 ms").replace("0.03", "1.8/min").encode(),
     "a row's unit": CLEAN.replace("Disk,queueing,1,2.1,0.25", "Disk (ms),queueing,1,2100,0.25 s").encode(),
     "hours, minutes and seconds": CLEAN.replace("6000.5", "1:40:00.5").encode(),
+    "thousands in words": CLEAN.replace("population,,,1500", "population (thousands),,,1.5").encode(),
     "total": CLEAN.replace("population", "Total,,5,5.225,0.262\npopulation").encode(),
     "declared separator": ("sep=;\n" + EUROPEAN).encode(),
 }
@@ -272,3 +273,7 @@ def test_a_center_may_be_named_like_a_load(suffix):
     document = {"classes": [batch("users", 3)], "centers": [{"name": name} for name in demands]}
     data, _ = to_bytes(qnlib.Model.from_dict(document | {"demands": {"users": demands}}), suffix)
     assert from_bytes(data, f"model{suffix}")[0].to_dict()["demands"] == {"users": demands}
+
+
+def test_a_unit_in_the_title_is_not_passed_over_in_silence():
+    assert "names a unit, which was not applied" in from_bytes(f"Demands in ms\n{CLEAN}".encode(), "model.csv")[1][0]

@@ -58,8 +58,8 @@ def fit_design(tables: Sequence[Table], notes: list[str]) -> Fit:
     frames = {kind: _frame(table, kind) for kind, table in parts.items()}
     notes += [note for table in tables for note in table.notes]
     devices = _devices(parts["devices"], frames["devices"])
-    work = _work(parts["modules"], frames["modules"], devices)
     classes = list(_classes(parts["workloads"], frames["workloads"]))
+    work = _work(parts["modules"], frames["modules"], devices, [part["name"] for part in classes])
     calls = (
         _calls(parts["calls"], frames["calls"], [*work, *(part["name"] for part in classes)])
         if "calls" in parts
@@ -124,6 +124,10 @@ def _frame(table: Table, kind: str) -> pd.DataFrame:
         unit = without_unit(table.headings[i])[1]
         if (bare := unit_factor(unit, amount) if unit else 1) is None:
             raise ModelError(f"The unit of the column {shown(table.headings[i])} is not known. Leave it out.")
+        if bare != 1 and places.keys() & {"best", "worst"}:
+            raise ModelError(
+                f"The unit of {shown(table.headings[i])} leaves best and worst in doubt. Write all in full."
+            )
         frame[word] = numbers(table, i, amount, bare=bare)
     table.note_unused(i for word, i in places.items() if word not in map(folded, frame.columns))
     frame.attrs = {word: places.get(folded(word), places[NAMES[kind][0]]) for word in frame.columns}
@@ -165,15 +169,17 @@ def _devices(table: Table, frame: pd.DataFrame) -> dict[str, tuple[bool, float, 
 
 
 def _work(
-    table: Table, frame: pd.DataFrame, devices: Mapping[str, tuple[bool, float, int]]
+    table: Table, frame: pd.DataFrame, devices: Mapping[str, tuple[bool, float, int]], classes: list[str]
 ) -> dict[str, dict[str, Floats]]:
     found: dict[str, dict[str, Floats]] = {}
+    spelt = {folded(name): name for name in classes}
     for row, cells in _rows(frame):
         device = _named(table, row, frame.attrs["device"], "device", list(devices))
         right, wrong = ("I/Os", "instructions") if devices[device][0] else ("instructions", "I/Os")
         if cells.get(wrong) or right not in cells:
             raise table.fault(row, frame.attrs["device"], f"Give its {right}, and the {wrong} in a row of their own.")
-        own = found.setdefault(cells["module"], {})
+        module = cells["module"]
+        own = found.setdefault(module if module in classes else spelt.setdefault(folded(module), module), {})
         own[device] = own.get(device, 0) + _cases(table, frame, row, cells, cells[right])
     return found
 

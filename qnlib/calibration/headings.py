@@ -15,8 +15,8 @@ class Quantity(NamedTuple):
 
 
 QUANTITIES = {
-    "throughput": Quantity("rate", ("rps", "tps", "iops"), ("requests/s", "req/s", "requests per second", "hits/s")),
-    "completions": Quantity("whole", (), ("requests", "transactions")),
+    "throughput": Quantity("rate", ("rps", "tps", "iops")),
+    "completions": Quantity("whole", (), ("requests", "transactions", "req", "hits")),
     "arrival rate": Quantity("rate"),
     "arrivals": Quantity("whole"),
     "response time": Quantity("time", ("latency",)),
@@ -33,10 +33,13 @@ QUANTITIES = {
     "overhead": Quantity("count"),
     "duration": Quantity("time", (), ("interval", "interval length")),
 }
+RATES = {"completions": "throughput", "arrivals": "arrival rate"}  # of counts with a unit such as /min
+ONLY_AS_RATES = ("req", "hits")  # without a unit, they could be a count or a rate
 # Words that add nothing before a quantity, and names that stand for the whole system.
 FILLERS = r"(?i)(^|[ _])(average|avg\.?|mean)$|^(average|avg\.?|mean)[ _]"
 EVERYONE = re.compile(r"(number of ?)?(total|all|overall|system|aggregated|concurrent|virtual|active)?|#|no\. of")
 TRAILING_UNIT = re.compile(r"(?i)(.*?)[ _]*(%|(?<=[ _])(in )?(ms|[uµ]s|s|sec|seconds|min|minutes|pct|percent))")
+TRAILING_RATE = re.compile(r"(?i)(.*?)(?: ?/ ?|[ _]per[ _])(s|sec|second|min|minute|h|hour)")
 PERCENT_WORDS = {"pct": "%", "percent": "%", "percentage": "%"}
 
 
@@ -53,6 +56,8 @@ class Heading(NamedTuple):
 def split_unit(text: str) -> tuple[str, str]:
     """Of "CPU time (ms)" or "cpu_time_ms"."""
     words, unit = without_unit(text)
+    if not unit and (match := TRAILING_RATE.fullmatch(text)):
+        return match[1], f"/{match[2]}"
     if not unit and (match := TRAILING_UNIT.fullmatch(text)):
         words, unit = match[1], match[2]
     return words, PERCENT_WORDS.get(unit.lower(), unit)
@@ -70,8 +75,10 @@ def parsed(text: str) -> Heading | None:
                 continue
             name = re.sub(FILLERS, "", " ".join(words[: original[-length].start()].split()).rstrip("_")).strip(" :")
             name = "" if EVERYONE.fullmatch(folded(name)) and quantity != "utilization" else name
-            if name and (spelling in alone or quantity == "duration"):
+            if (name and (spelling in alone or quantity == "duration")) or (spelling in ONLY_AS_RATES and not unit):
                 continue
+            if quantity in RATES and unit and (rate := unit_factor(unit, "rate")):
+                return Heading(name, RATES[quantity], rate)
             factor = 1.0 if unit.lower() == "fraction" else unit_factor(unit, kind) if unit else None
             if unit and factor is None and (kind not in ("whole", "count") or re.search("/|per |%", unit)):
                 return None

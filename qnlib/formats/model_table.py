@@ -217,12 +217,12 @@ def _load(table: Table, column: int, names: int, special: dict[str, int], unit: 
     load: Document = {}
     for word, row in special.items():
         kind, typed = LOAD_ROWS[word], without_unit(table.body[names][row])[1]
-        factor = unit_factor(typed, kind, unit) if typed and kind != "count" else 1.0
-        if factor is None:
+        factor = unit_factor(typed, kind, unit) if typed else 1.0
+        if factor is None and kind != "count":
             raise table.fault(row, names, 'The unit is not known. Write one such as "(ms)" or "(/min)".')
         if bare not in (None, 1) and kind != "count" and not typed and table.body[column][row][-1:].isdigit():
             raise table.fault(row, column, f"It could be in the column's unit, or in {unit}. Write its unit.")
-        value = numbers(table, column, kind, unit=unit, bare=factor, rows=[row]).dropna()
+        value = numbers(table, column, kind, unit=unit, bare=factor or 1, rows=[row]).dropna()
         load |= {word.replace(" ", "_"): value[row]} if len(value) else {}
     if "population" not in load and "arrival_rate" not in load:
         raise ModelError(

@@ -17,6 +17,8 @@ WITH_POINT = r"[+-]?((\d+|[1-9]\d{0,2}([, '’]\d{3})+)(\.\d*)?|\.\d+)([eE][+-]?
 SPELLINGS = {".": WITH_POINT, ",": WITH_POINT.replace("[, ", "[. ").replace(r"\.", ",")}
 STOPWATCH = r"(\d{1,6}):([0-5]\d):([0-5]\d(?:[.,]\d+)?)"
 EXAMPLES = {"count": "12", "whole": "12", "time": "0.25 or 12 ms", "rate": "2.5 or 30/min", "share": "0.45 or 45%"}
+MULTIPLES = {r"k|(in )?thousands?|[x×] ?1[,.]?000|'?000s": 1e3, r"(in )?millions?": 1e6}
+ABBREVIATIONS = {"msecs": "ms", "millisec": "ms", "millisecs": "ms", "millis": "ms", "secs": "s", "mins": "min"}
 TIDIED_ROWS = 20_000
 EVIDENCE_ROWS = 2_000
 HEADING_UNIT = re.compile(r"(.*?)\s*[(\[\uff08]([^()\[\]]*)[)\]\uff09]")
@@ -85,8 +87,11 @@ def numbers(
 
 
 def unit_factor(spelling: str, kind: str, unit: str = "s") -> float | None:
-    """What a unit such as "ms", "/min" or "%" is worth, or None if it is no unit of this kind."""
+    """What a unit such as "ms", "/min", "%" or "thousands" is worth, or None if it is no unit of this kind."""
+    if kind in ("count", "whole"):
+        return next((own for words, own in MULTIPLES.items() if re.fullmatch(words, spelling.strip().lower())), None)
     spelling = re.sub(r"(?i)^(in |[a-z1]+ ?(?=/|per ))", "", spelling.strip())
+    spelling = re.sub(r"[a-zA-Z]+$", lambda word: ABBREVIATIONS.get(word[0].lower(), word[0]), spelling)
     value = cells.number(f"1 {spelling}", kind, unit)
     return value if isinstance(value, float) else None
 

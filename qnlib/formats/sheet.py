@@ -15,6 +15,7 @@ HEAD_ROWS = 200  # the header is looked for among these
 DECIMAL_MARKS = {"point": ".", "comma": ","}
 DATE_ORDERS = ("day-first", "month-first")
 SUMMARY = re.compile(r"(grand |sub)?(totals?|sum|average|mean):?")
+TITLE_UNIT = re.compile(r"(?i)(\bin |[(\[])([mµμu]s|msecs?|milliseconds|microseconds|minutes|hours)\b")
 UNIT = re.compile(r"[(\[]?((1|req|requests)?/|per )?(%|[nµμum]?s|sec|seconds|min|minutes|h|hours|count|units?|-)[)\]]?")
 
 
@@ -81,7 +82,13 @@ class Sheet:
         if below and all(UNIT.fullmatch(cell.lower()) for cell in below if cell):
             units, last = [cell.strip("()[]") for cell in below], header + 1
             headings = [_with_unit(cell, unit) for cell, unit in zip(headings, units, strict=True)]
-        return Table(self, header, headings, self.cells.loc[last + 1 :])._without_other_rows()
+        titles = [cell for number, row in head.items() if number < header for cell in row]
+        notes = [
+            f"The title {shown(cell)} names a unit, which was not applied. Give units in headings or cells, as in (ms)."
+            for cell in titles
+            if TITLE_UNIT.search(cell) and not any(cell in heading for heading in headings)
+        ]
+        return Table(self, header, headings, self.cells.loc[last + 1 :], notes)._without_other_rows()
 
 
 @dataclass(eq=False)
