@@ -1,6 +1,6 @@
 """The recursion of exact mean value analysis (Lazowska et al., Algorithm 7.2), with each discipline's equation.
 
-Time is the lattice × classes² × centers, a few times over, since some equations need the time spent elsewhere.
+Time is the lattice × classes² × centers, and memory one slab of the lattice.
 """
 
 import math
@@ -13,7 +13,7 @@ from qnlib.scheduling.rules import Rules, Work
 from qnlib.scheduling.spells import Seen
 from qnlib.separable.network import Floats, Integers
 
-PASSES = 3
+PASSES = 2
 
 
 def residence_times(rules: Rules, work: Work, loads: Floats, groups: Integers) -> tuple[Floats, Integers]:
@@ -73,7 +73,10 @@ def _walk_each(
                         before = (position - strides[c]) % size
                         customers[c] -= 1
                         seen = Seen(customers, flows[before], queues[before])
-                        for _ in range(PASSES):
+                        # The time spent elsewhere is much as it was with one customer fewer, if there were any.
+                        for k in range(centers if customers[c] else 0):
+                            times[c, k] = seen.queues[c, k] / seen.throughput[c]
+                        for _ in range(1 if customers[c] else PASSES):
                             closed_times(rules, work, c, present[c], seen, times, slopes)
                         customers[c] += 1
                 if not rules.textbook:

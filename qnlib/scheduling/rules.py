@@ -34,13 +34,14 @@ class Scheduling(NamedTuple):
     branches: Floats  # classes × centers: the chance of the short branch; 0 for balanced means
     firsts: Floats  # classes × centers: the share of visits that are a request's first there
     repeats: Floats  # classes × centers: the share of visits that follow one there at once
-    sources: Integers  # by center: its row in `onward` if it serves in turn, or -1
+    sources: Integers  # the single servers that serve in turn, with a stated scv other than 1
     onward: Floats  # classes × such centers × centers: the chance of going there next
 
     def at(self, centers: Integers) -> "Scheduling":
-        """With these centers, in this order. One may come twice."""
-        by_center = ("kinds", "servers", "branches", "firsts", "repeats", "sources", "onward")
-        return self._replace(**{name: np.take(getattr(self, name), centers, axis=-1) for name in by_center})
+        """With every center as often as it is in `centers`, which rise."""
+        by_center = ("kinds", "servers", "branches", "firsts", "repeats", "onward")
+        taken = self._replace(**{name: np.take(getattr(self, name), centers, axis=-1) for name in by_center})
+        return taken._replace(sources=np.searchsorted(centers, self.sources))
 
 
 class Rules(NamedTuple):

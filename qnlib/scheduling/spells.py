@@ -69,9 +69,8 @@ def without_pile(away: float, spell: float, used: float) -> float:
 def found_in_bursts(rules: Rules, work: Work, arrival: Arrival, seen: Seen, full: float) -> float:
     """How many more customers an arrival finds, or fewer, because a single server upstream has variable times."""
     plan, c, k, found = rules.scheduling, arrival.c, arrival.k, 0.0
-    for i in range(len(plan.kinds)):
-        row = plan.sources[i]
-        if i == k or row < 0 or plan.servers[i] > 1 or work.demands[c, i] == 0:
+    for row, i in enumerate(plan.sources):
+        if i == k or work.demands[c, i] == 0:
             continue
         used, passing, excess, weight, long, stalled = 0.0, 0.0, 0.0, 0.0, 0.0, 0.0
         for j in range(len(rules.is_open)):

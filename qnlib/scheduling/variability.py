@@ -59,14 +59,13 @@ def burst_delay(rules: Rules, work: Work, c: int, k: int, throughput: float, pop
     Routing thins each source's bursts, and the interval within a burst is that of the source that adds most.
     """
     mean, excess, most, interval = work.demands[c, k] / work.visits[c, k], 0.0, 0.0, math.inf
-    for i in range(len(rules.scheduling.kinds)):
-        row = rules.scheduling.sources[i]
-        if i != k and row >= 0 and rules.scheduling.kinds[i] == FCFS and work.demands[c, i] > 0:
+    for row, i in enumerate(rules.scheduling.sources):
+        if i != k and rules.scheduling.kinds[i] == FCFS and work.demands[c, i] > 0:
             scv, _, short, _ = branches(rules, work, c, i)
             chance, used = rules.scheduling.onward[c, row, k], throughput * work.demands[c, i]
             added = min(work.visits[c, i] * chance / work.visits[c, k], 1.0) * chance * used**2 * (scv - 1)
-            excess += max(added, 0.0) if rules.scheduling.servers[i] == 1 else 0.0
-            if added > most and rules.scheduling.servers[i] == 1:
+            excess += max(added, 0.0)
+            if added > most:
                 most, interval = added, short / chance
     crowding, share = throughput * work.visits[c, k] * interval, max(population - 1, 0.0) / population
     if interval >= mean or crowding >= 1:

@@ -8,7 +8,7 @@ from typing import Self
 import numpy as np
 
 from qnlib import limits
-from qnlib.arrays import loads_of, network_of
+from qnlib.arrays import is_separable, loads_of, network_of
 from qnlib.capacity import saturation
 from qnlib.errors import ModelError, shown, unknown
 from qnlib.model.model import Model, index_of
@@ -17,7 +17,7 @@ from qnlib.separable.network import Floats
 from qnlib.studies.bottlenecks import class_index
 
 KINDS = ("class", "all", "mix")
-POINTS = 120
+POINTS, SLOW_THINNING = 120, 4
 
 
 @dataclass(frozen=True)
@@ -119,12 +119,17 @@ class Axis:
     def points(self, end: float | None = None) -> Floats:
         """Enough loads for a smooth curve. They include the current one, and crowd where the curve bends."""
         end = self.usual_end if end is None else end
-        step = self.step(end)
+        # Each point of these needs an iteration of its own.
+        slow = any(center.io for center in self.model.centers) or (
+            self.model.aggregates and not is_separable(self.model)
+        )
+        thinning = SLOW_THINNING if slow and len(self.model.classes) > 1 else 1
+        step = self.step(end * thinning)
         found = [np.arange(step if self.counts_customers else 0, end, step), np.array([end, self.current])]
         if self.counts_customers:
-            found += [np.ones(1), np.round((self.knee or 1) * np.linspace(0.5, 1.5, 41)).clip(1)]
+            found += [np.ones(1), np.round((self.knee or 1) * np.linspace(0.5, 1.5, 40 // thinning + 1)).clip(1)]
         if full := self.saturation:
-            found.append(full * (1 - np.geomspace(0.2, 0.002, 21)))
+            found.append(full * (1 - np.geomspace(0.2, 0.002, 20 // thinning + 1)))
         merged = np.unique([_tidied(load) for load in np.concatenate(found)])
         return merged[merged <= _tidied(end)]
 

@@ -152,20 +152,21 @@ class Description:
     def _scheduling(self) -> Scheduling:
         model, shape = self.model, self.visits.shape
         kinds = np.array([self._kind(center) for center in model.centers])
-        in_turn = (kinds >= rules.FCFS) & self.followed
+        servers = np.array([center.servers for center in model.centers])
+        in_turn = (kinds >= rules.FCFS) & (servers == 1) & (self.scv != 1).any(axis=0) & self.followed
         firsts, repeats, onward = np.ones(shape), np.zeros(shape), np.zeros((shape[0], in_turn.sum(), shape[1]))
         for c, ((_, following), back) in enumerate(zip(self.routes, self.returns, strict=True)):
             firsts[c], onward[c] = 1 / back.diagonal(), following[in_turn]
             repeats[c] = following.diagonal() * (self.visits[c] > 0)
         return Scheduling(
             kinds=kinds,
-            servers=np.array([center.servers for center in model.centers]),
+            servers=servers,
             priorities=np.array([part.priority for part in model.classes], float),
             shares=np.array([part.share for part in model.classes], float),
             branches=self.branches,
             firsts=firsts,
             repeats=repeats,
-            sources=np.where(in_turn, in_turn.cumsum() - 1, -1),
+            sources=np.flatnonzero(in_turn),
             onward=onward,
         )
 

@@ -29,7 +29,7 @@ from qnlib.subsystems.shadows import with_shadows
 # An open class without arrivals still has a response time: that of a rare one.
 RARE = 1e-8
 # Seconds for one unit of work on an ordinary core, and the usual rounds of an iteration. Only their size matters.
-EQUATION, SEPARABLE_CELL, SEPARABLE_PASS, STEPS, ROUNDS = 1.2e-7, 3e-9, 4e-4, 25, 8
+EQUATION, SEPARABLE_CELL, SEPARABLE_PASS, STEPS, ROUNDS = 2e-7, 3e-9, 4e-4, 25, 8
 CHAIN_STATES = 2_000_000
 
 
@@ -180,11 +180,19 @@ class Stack:
         )
         classes, centers = batch.work.demands.shape[1:]
         if self.special.any() or (self.disks and not self.textbook):
-            point, start = EQUATION * classes * (classes + 2) * (centers + 8 * len(batch.network.rates)), 0.0
+            point, start = (
+                EQUATION
+                * classes
+                * (classes + 2)
+                * (centers * (1 + len(batch.scheduling.sources) / 3) + 8 * len(batch.network.rates)),
+                0.0,
+            )
         else:
             point = SEPARABLE_CELL * classes * (centers + 5 * sum(map(len, batch.network.rates.values())))
             start = SEPARABLE_PASS * passes
-        approximate = rows * STEPS * max(point, SEPARABLE_CELL * classes**2 * centers) + 4 * start
+        approximate = (
+            rows * STEPS * max(point * (4 if start == 0 else 1), SEPARABLE_CELL * classes**2 * centers) + 4 * start
+        )
         corners = 2.0 ** min(int((batch.loads[:, closed] % 1 > 0).sum(axis=1).max()), 400)
         return {
             "mva": repeats * ((passes * lattice_size(most[closed | limited]) + rows * corners) * point + start),

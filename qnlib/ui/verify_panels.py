@@ -6,6 +6,7 @@ from typing import Any
 import streamlit as st
 
 from qnlib import study_tables
+from qnlib.calibration.on_axis import reaching_end
 from qnlib.charts.load import load_chart
 from qnlib.charts.simulated import histogram_chart
 from qnlib.errors import ModelError
@@ -92,13 +93,13 @@ def _distribution(simulation: Simulation, axis: Axis, name: str) -> None:
 def _along_the_curve(axis: Axis, seed: int) -> None:
     st.markdown("**Simulated points on the load curves**")
     try:
-        curve = cached.curve(axis, axis.usual_end, "auto")
+        curve = cached.curve(axis, reaching_end(axis), "auto")
     except ModelError:
         st.caption("MVA cannot solve this model, so there is no curve to lay them over.")
         return
     points = None
     if st.toggle("Simulate at several loads", **choices.kept("along", False)):
-        points = jobs.result("points", simulated_points, axis, spread_loads(axis, axis.usual_end), seed)
+        points = jobs.result("points", simulated_points, axis, spread_loads(axis, reaching_end(axis)), seed)
     for measure in MEASURES:
         figure = load_chart(curve, axis, measure, load=axis.current, value=math.nan, simulated=points)
         show.chart(figure, f"verify_{measure}", f"{measure.replace('_', ' ')} against load, with simulated points")

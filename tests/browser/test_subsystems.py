@@ -57,8 +57,11 @@ def test_build_a_mainframe_and_add_a_controller(dashboard):
     dashboard.settled().sees("Of which memory wait")
 
     add(dashboard.go_to("What if"), "Start with a change", "Add a controller or channel")
-    fill(dashboard, "Name of the new element", "controller B").choose("The disks use it", "instead of that one")
-    dashboard.choose("Only for", "Disk 2").press("Escape")
+    fill(dashboard, "Name of the new element", "controller B")
+    dashboard.choose("The disks use it", "instead of that one")
+    dashboard.page.get_by_role("combobox", name="Only for").click()
+    dashboard.page.get_by_role("option", name="Disk 2").click()
+    dashboard.press("Escape")
     dashboard.settled().sees("Add controller B in place of controller A, for Disk 2")
     built = qnlib.compare(qnlib.Model.from_dict(dashboard.saved())).classes["response_time"].tolist()
     one, two = (
