@@ -114,3 +114,18 @@ def product_form(document, most_open=160):
                 share = part["arrival_rate"] * demand(part, center) / work[k]
                 queues[part["name"], center["name"]] += share * (chances @ np.arange(most_open))
     return throughputs, queues, distributions
+
+
+def stationary(start, moves):
+    """The states that `moves(*state)`, pairs of a rate and a next state, can reach from `start`, and their chances."""
+    states, rates = [start], defaultdict(float)
+    for source, state in enumerate(states):
+        for rate, target in moves(*state):
+            if rate > 0:
+                states.extend({target} - set(states))
+                rates[states.index(target), source] += rate
+                rates[source, source] -= rate
+    balance = np.zeros((len(states), len(states)))
+    balance[tuple(zip(*rates, strict=True))] = list(rates.values())
+    balance[0] = 1
+    return np.array(states), np.linalg.solve(balance, np.eye(len(states))[0])

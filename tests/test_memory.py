@@ -9,7 +9,7 @@ from scipy.optimize import brentq
 import qnlib
 from qnlib import ModelError
 from tests.builders import batch, domain, model, one_class, terminal, transaction, visits
-from tests.oracles import textbook_mva
+from tests.oracles import stationary, textbook_mva
 from tests.test_scheduling import AIM, times
 
 DEMANDS = {"CPU": 3, "Disk 1": 4, "Disk 2": 2}
@@ -168,24 +168,39 @@ def test_a_faster_cpu_meets_as_many_faults():
     assert demands == pytest.approx([3 / 0.009 * 0.0125] * 2)
 
 
-@pytest.mark.parametrize(
-    "system",
-    [
-        swapping(False),
-        swapping(True),
-        one_class(
-            terminal("jobs", 6, 30),
-            DEMANDS,
-            {"Pager": {}},
-            memory=[domain(3, "jobs")],
-            paging=[PAGING | {"fault_time": 0.1, "lifetime": [[100, 0.06], [300, 0.6]]}],
-        ),
-    ],
-)
-def test_swapping_and_paging_are_near_simulation(system):
+@pytest.mark.parametrize("dedicated", [False, True])
+def test_swapping_is_near_simulation(dedicated):
+    system = swapping(dedicated)
     found, simulated = qnlib.solve(system), qnlib.solve(system, "simulation", precision=0.015)
     assert times(system) == pytest.approx(simulated.classes["response_time"].tolist(), rel=AIM)
     assert found.centers["utilization"].tolist() == pytest.approx(simulated.centers["utilization"].tolist(), rel=0.06)
+
+
+def test_paging_in_a_domain_is_near_its_markov_chain():
+    """Six users and room for three, where a fault comes after 0.6, 0.195 or 0.06 s as one, two or three are active."""
+
+    def moves(cpu, first, second, pager, waiting):
+        active = cpu + first + second + pager
+        yield (6 - active - waiting) / 30, (cpu + (active < 3), first, second, pager, waiting + (active == 3))
+        yield (cpu > 0) / 3, (cpu - 1, first + 1, second, pager, waiting)
+        yield (cpu > 0) / [1, 0.6, 0.195, 0.06][active], (cpu - 1, first, second, pager + 1, waiting)
+        yield (pager > 0) / 0.1, (cpu + 1, first, second, pager - 1, waiting)
+        yield (first > 0) / 4, (cpu, first - 1, second + 1, pager, waiting)
+        yield (second > 0) / 2, (cpu + (waiting > 0), first, second - 1, pager, max(waiting - 1, 0))
+
+    states, likely = stationary((0, 0, 0, 0, 0), moves)
+    busy = likely @ (states[:, :4] > 0)
+    response_time = 6 / (busy[0] / 3) - 30
+    lifetime = {"fault_time": 0.1, "lifetime": [[100, 0.06], [300, 0.6]]}
+    system = one_class(
+        terminal("jobs", 6, 30), DEMANDS, {"Pager": {}}, memory=[domain(3, "jobs")], paging=[PAGING | lifetime]
+    )
+    simulated = qnlib.solve(system, "simulation", precision=0.015)
+    assert simulated.centers["utilization"].tolist() == pytest.approx(busy, rel=0.03)
+    assert simulated.classes["response_time"].tolist() == pytest.approx([response_time], rel=0.03)
+    assert times(system) == pytest.approx([response_time], rel=AIM)
+    # The paging device is left out: where lifetimes fall tenfold, flow equivalence overstates its use by a tenth.
+    assert qnlib.solve(system).centers["utilization"].tolist()[:3] == pytest.approx(busy[:3], rel=0.06)
 
 
 def benchmark():

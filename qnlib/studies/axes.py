@@ -119,11 +119,7 @@ class Axis:
     def points(self, end: float | None = None) -> Floats:
         """Enough loads for a smooth curve. They include the current one, and crowd where the curve bends."""
         end = self.usual_end if end is None else end
-        # Each point of these needs an iteration of its own.
-        slow = any(center.io for center in self.model.centers) or (
-            self.model.aggregates and not is_separable(self.model)
-        )
-        thinning = SLOW_THINNING if slow and len(self.model.classes) > 1 else 1
+        thinning = SLOW_THINNING if self._has_slow_points else 1
         step = self.step(end * thinning)
         found = [np.arange(step if self.counts_customers else 0, end, step), np.array([end, self.current])]
         if self.counts_customers:
@@ -161,6 +157,14 @@ class Axis:
         ):
             row[part.load_field] = _tidied(value)
         return Model.from_dict(document)
+
+    @property
+    def _has_slow_points(self) -> bool:
+        """Whether each needs an iteration over several classes. Those of a class in a domain share theirs."""
+        model, name = self.model, self.model.classes[self.c].name
+        shared = self.kind == "class" and any(name in domain.classes for domain in model.memory)
+        iterated = any(center.io for center in model.centers) or bool(model.aggregates and not is_separable(model))
+        return iterated and len(model.classes) > 1 and not shared
 
     @property
     def _pair_total(self) -> float:

@@ -12,7 +12,6 @@ from qnlib.subsystems.batch import NOTHING, Batch, Outcome, mixture, ratio, whol
 
 # Open work past a center's capacity is cut to this share of it, so that an iteration can pass through such a point.
 NEARLY_FULL = 1 - 1e-9
-ROUGH_STEPS, LONG_OPEN_QUEUE = 30, 20
 MANY_NETWORKS = 150
 
 
@@ -83,56 +82,6 @@ def unseparable_centers(batch: Batch) -> Flags:
     ranked = (plan.kinds >= rules.NONPREEMPTIVE) & differ(by_class * plan.priorities[:, None])
     biased = (plan.kinds == rules.BIASED) & differ(by_class * plan.shares[:, None])
     return np.asarray(ranked | biased | ((plan.kinds >= rules.FCFS) & (varied | differ(ratio(demands, visits)))))
-
-
-def rough_queues(batch: Batch) -> Floats:
-    """The customers of each class at the centers, were the network separable: a start for an iteration."""
-    network = batch.network
-    speeds = np.where(network.is_delay, 1, network.capacities)
-    demands = batch.work.demands / speeds
-    delays = (batch.work.demands - demands * ~network.is_delay).clip(0).sum(axis=2)
-    queues, demands = np.zeros_like(demands), demands * ~network.is_delay
-    for _ in range(ROUGH_STEPS):
-        own = np.where(network.is_open, 0, 1 / np.maximum(batch.loads, 1))[..., None]
-        times = demands * (1 + queues.sum(axis=1, keepdims=True) - own * queues)
-        cycles = network.think_times + delays + times.sum(axis=2)
-        throughput = np.where(network.is_open, batch.loads, ratio(batch.loads, cycles))
-        queues = np.minimum(throughput[..., None] * times, np.where(network.is_open, LONG_OPEN_QUEUE, np.inf)[:, None])
-    return np.asarray(queues.sum(axis=2) + throughput * delays)
-
-
-def with_open_classes_at_means(batch: Batch, classes: Flags, found: Outcome) -> Outcome:
-    """Solves these open classes again at the centers with priorities, from the others' means over a whole chain.
-
-    A class of low priority can be overloaded in some states of the chain and still keep up in the long run.
-    """
-    chosen, ranked = classes & batch.network.is_open, batch.scheduling.kinds >= rules.NONPREEMPTIVE
-    if not (chosen.any() and ranked.any()):
-        return found
-    from qnlib.scheduling.equations import solve_open_classes
-    from qnlib.scheduling.spells import Seen
-
-    plan = batch.scheduling._replace(kinds=np.where(ranked, batch.scheduling.kinds, rules.DELAY))
-    own = rules.rules_of(replace(batch.network, is_open=chosen), plan, rules.AUTO, False)
-    matrix = np.empty((len(chosen) + 1, len(chosen) + 1))
-    for point, work in enumerate(map(Work._make, zip(*_effective(batch, found).work, strict=True))):
-        customers = np.where(batch.network.is_open, np.inf, batch.loads[point])
-        seen = Seen(customers, found.throughput[point].copy(), found.queues[point].copy())
-        times = ratio(seen.queues, seen.throughput[:, None])
-        overloaded = solve_open_classes(own, Work._make(part.copy() for part in work), seen, times, matrix)
-        found.queues[point] = np.where(chosen[:, None] & ranked, seen.queues, found.queues[point])
-        found.overloaded[point] = max(found.overloaded[point], overloaded)
-    return found
-
-
-def _effective(batch: Batch, found: Outcome) -> Batch:
-    """With the demands that the utilizations show, which include contention, paging and swapping."""
-    network, (demands, visits, squares) = batch.network, batch.work
-    counted = ~network.is_delay & ~np.isin(np.arange(demands.shape[2]), list(network.load_dependent))
-    shown = ratio(found.utilization * np.where(counted, network.capacities, 0), found.throughput[..., None])
-    shown = np.maximum(shown, demands)
-    squares = np.where(demands > 0, squares * ratio(shown, demands) ** 2, 2 * shown**2)
-    return replace(batch, work=Work(shown, np.where(demands > 0, visits, 1), squares))
 
 
 def _utilization(batch: Batch, throughput: Floats) -> Floats:

@@ -14,9 +14,9 @@ from qnlib.scheduling import rules
 from qnlib.scheduling.rules import Scheduling, Work
 from qnlib.separable.network import Flags, Floats, Network
 from qnlib.subsystems.batch import Batch, ratio
-from qnlib.subsystems.disks import Disks
-from qnlib.subsystems.memory import Domain
+from qnlib.subsystems.contention import Disks
 from qnlib.subsystems.paging import Pager
+from qnlib.subsystems.pool import Domain
 
 MOST_PATHS = 2_000
 # Past this many centers the routing is not inverted: each visit is taken as unrelated to the others.

@@ -9,31 +9,21 @@ Costs a solution of the inner model for each number active.
 
 from collections.abc import Sequence
 from dataclasses import replace
-from typing import NamedTuple
 
 import numpy as np
 
 from qnlib.fixed_points import settled
-from qnlib.scheduling.rules import NONPREEMPTIVE
 from qnlib.separable.network import Flags, Floats, Integers
-from qnlib.subsystems.batch import NOTHING, Batch, Outcome, Solver, joined, mixture, ratio, whole_populations
-from qnlib.subsystems.core import rough_queues, with_open_classes_at_means
-from qnlib.subsystems.pool import Guess, Pool, solved_pool
+from qnlib.subsystems.batch import Batch, Outcome, Solver, joined, mixture, ratio, whole_populations
+from qnlib.subsystems.outsiders import following_the_chain, with_open_classes_at_means
+from qnlib.subsystems.pool import Domain, Guess, Pool, solved_pool
+from qnlib.subsystems.swapping import swap_chance
 from qnlib.subsystems.table import Table
 
 CHAIN_CELLS = 1_000_000
 LEAST_SHARE = 1e-9
 HOPELESS_STEPS = 15
-
-
-class Domain(NamedTuple):
-    members: Flags
-    capacity: float  # infinite for a class that pages outside any domain
-    by_priority: bool = False
-    swap_center: int = -1
-    swap_time: float = 0.0
-    dedicated: bool = False
-    spreads: Floats | None = None  # as `pool.variation` takes them
+ROUGH_STEPS, LONG_OPEN_QUEUE = 30, 20
 
 
 def with_memory(
@@ -64,7 +54,7 @@ class Admission:
             for d, domain in enumerate(domains)
             for members in (self.classes[domain.members] if textbook and not domain.dedicated else [domain.members])
         ]
-        is_open, unlimited = batch.network.is_open, rough_queues(batch)
+        is_open, unlimited = batch.network.is_open, _rough_queues(batch)
         self.capacities, start = np.empty((len(unlimited), len(domains))), unlimited * table.varied
         for d, domain in enumerate(domains):
             # Room that no queue would ever reach need not be solved for.
@@ -117,12 +107,16 @@ class Admission:
             at_means = self.fluid(
                 replace(jobs, loads=np.where(varied, sum(pool.active for pool in pools), batch.loads))
             )
-            found = at_means if self.textbook else self._others(found, at_means, pools)
+            found = at_means if self.textbook else following_the_chain(batch, found, at_means, pools)
         for (d, members), pool in zip(self.pools, pools, strict=True):
             inside, domain = self.table.mixed(pool.weights), self.domains[d]
             throughput, swap_times = self._throughput(batch, members, guess, pool)
             scale = np.where(pool.throughput > 0, ratio(throughput, pool.throughput), 1)
             inside = inside._replace(waiting=pool.waiting).slowed(scale)
+            # Past the room that was solved for, but within the domain's, customers queue inside.
+            roomy = (self.capacities[:, d] < domain.capacity)[:, None]
+            longer = 1 + ratio(inside.waiting * roomy, inside.queues.sum(axis=2))
+            inside = inside._replace(queues=inside.queues * longer[..., None], waiting=inside.waiting * ~roomy)
             overloaded = np.where(pool.endless, batch.work.demands.shape[2] + d, found.overloaded)
             if domain.dedicated:
                 inside.queues[..., domain.swap_center] = throughput * swap_times
@@ -131,20 +125,6 @@ class Admission:
                 overloaded = np.where(swamped, domain.swap_center, overloaded)
             found = found.with_classes(members, inside)._replace(overloaded=overloaded)
         return found if self.textbook else with_open_classes_at_means(batch, ~varied, found)
-
-    def _others(self, averaged: Outcome, at_means: Outcome, pools: list[Pool]) -> Outcome:
-        """The classes outside the domains follow the chain's states only as far as their queues have time to grow."""
-        stay = np.max(
-            [ratio((pool.active + pool.waiting).sum(axis=1), pool.throughput.sum(axis=1)) for pool in pools], axis=0
-        )
-        growth = (averaged.queues - at_means.queues).sum(axis=2).clip(0)
-        followed = 1 / (1 + 4 * ratio(growth, at_means.throughput * stay[:, None]))
-        means = (
-            first + second
-            for first, second in zip(averaged.slowed(followed)[:-1], at_means.slowed(1 - followed)[:-1], strict=True)
-        )
-        ranked = self.batch.scheduling.kinds >= NONPREEMPTIVE
-        return Outcome._make([*means, np.where(ranked[at_means.overloaded], NOTHING, at_means.overloaded)])
 
     def _competing(self, domain: Domain) -> Floats:
         """Classes × classes: for each, the others that can take its place in the domain."""
@@ -180,9 +160,8 @@ class Admission:
                 patience[:, members] = (logs - ratio(logs.sum(axis=1), used.sum(axis=1))[:, None])[:, members]
         for d, domain in enumerate(self.domains):
             if domain.swap_time:
-                chances[:, d] = self._swap_chance(
-                    batch, domain, [p for (own, _), p in zip(self.pools, pools, strict=True) if own == d]
-                )
+                its_pools = [pool for (own, _), pool in zip(self.pools, pools, strict=True) if own == d]
+                chances[:, d] = swap_chance(batch, domain, its_pools, self.textbook)
         # An overloaded domain has no answer to converge to.
         self.endless[rows] = (self.endless[rows] + 1) * np.any([pool.endless for pool in pools], axis=0)
         return np.where(self.endless[rows, None] > HOPELESS_STEPS, values, following)
@@ -205,19 +184,18 @@ class Admission:
         level = (filled * away**0.25) @ (priorities[:, None] >= priorities)
         return np.asarray(itself / (np.maximum(1 - higher, 1e-6) * np.maximum(1 - level, 1e-6)))
 
-    def _swap_chance(self, batch: Batch, domain: Domain, pools: list[Pool]) -> Floats:
-        """Each free place holds the image of one of the idle customers (section 9.4.1)."""
-        closed = domain.members & ~batch.network.is_open
-        customers = batch.loads[:, closed].sum(axis=1)
-        ready = np.sum([pool.active + pool.waiting for pool in pools], axis=0)
-        idle, free = customers - ready[:, closed].sum(axis=1), domain.capacity - ready.sum(axis=1)
-        found = np.where(customers <= domain.capacity, 0, 1 - ratio(free.clip(0), idle.clip(0)).clip(0, 1))
-        if self.textbook:
-            return found
-        (pool,) = pools
-        own = ratio(ready[:, closed].sum(axis=1), ready.sum(axis=1))[:, None]
-        resident = ratio((domain.capacity - pool.present).clip(0), (customers[:, None] - own * pool.present).clip(0))
-        arrivals = pool.chances * pool.closed_births
-        return np.where(
-            arrivals.any(axis=1), 1 - ratio((arrivals * resident.clip(0, 1)).sum(axis=1), arrivals.sum(axis=1)), found
-        )
+
+def _rough_queues(batch: Batch) -> Floats:
+    """The customers of each class at the centers, were the network separable: a start for an iteration."""
+    network = batch.network
+    speeds = np.where(network.is_delay, 1, network.capacities)
+    demands = batch.work.demands / speeds
+    delays = (batch.work.demands - demands * ~network.is_delay).clip(0).sum(axis=2)
+    queues, demands = np.zeros_like(demands), demands * ~network.is_delay
+    for _ in range(ROUGH_STEPS):
+        own = np.where(network.is_open, 0, 1 / np.maximum(batch.loads, 1))[..., None]
+        times = demands * (1 + queues.sum(axis=1, keepdims=True) - own * queues)
+        cycles = network.think_times + delays + times.sum(axis=2)
+        throughput = np.where(network.is_open, batch.loads, ratio(batch.loads, cycles))
+        queues = np.minimum(throughput[..., None] * times, np.where(network.is_open, LONG_OPEN_QUEUE, np.inf)[:, None])
+    return np.asarray(queues.sum(axis=2) + throughput * delays)

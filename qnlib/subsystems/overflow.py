@@ -5,7 +5,7 @@ from collections.abc import Iterable
 import numpy as np
 
 from qnlib.subsystems.batch import NOTHING, Batch, Outcome, ratio
-from qnlib.subsystems.memory import Domain
+from qnlib.subsystems.pool import Domain
 
 # A class gives way in proportion to this power of its utilization, so the excess falls on the heaviest users.
 POWER = 4

@@ -21,6 +21,16 @@ LEVEL_GROWTH = 1.08
 LONG_LINE = 150
 
 
+class Domain(NamedTuple):
+    members: Flags
+    capacity: float  # infinite for a class that pages outside any domain
+    by_priority: bool = False
+    swap_center: int = -1
+    swap_time: float = 0.0
+    dedicated: bool = False
+    spreads: Floats | None = None  # as `pool.variation` takes them
+
+
 class Guess(NamedTuple):
     """Points × classes."""
 

@@ -4,7 +4,7 @@ import pytest
 
 import qnlib
 from tests.browser.test_studies import add, fill
-from tests.builders import batch, disk, domain, model, terminal, transaction
+from tests.builders import batch, disk, domain, model, terminal, transaction, visits
 
 DISKS = {"Disk 1": "channel 1", "Disk 2": "channel 2"}
 
@@ -12,7 +12,7 @@ DISKS = {"Disk 1": "channel 1", "Disk 2": "channel 2"}
 def mainframe(controllers):
     classes = [terminal("TSO", 30, 12) | {"priority": 3}, batch("PROD", 3) | {"priority": 2}]
     classes.append(transaction("OTHER", 0.1) | {"priority": 1})
-    times = {"TSO": (0.09, 4), "PROD": (0.6, 20), "OTHER": (0.2, 0)}
+    times = {"TSO": (visits(121, 0.09 / 121), 4), "PROD": (0.6, 20), "OTHER": (0.2, 0)}
     demands = {
         name: {"CPU": cpu} | {k: disk(n, 0.016, 0.008, 0.012) for k in DISKS if n} for name, (cpu, n) in times.items()
     }
