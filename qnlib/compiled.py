@@ -31,7 +31,10 @@ def kernel(function: Function) -> Function:
 
 def helper(function: Function) -> Function:
     """For a function that only kernels call, and that allocates nothing. It compiles several times faster."""
-    return cast(Function, numba.njit(_nrt=False, no_cpython_wrapper=True, no_cfunc_wrapper=True, **OPTIONS)(function))
+    return cast(
+        Function,
+        numba.njit(forceinline=True, _nrt=False, no_cpython_wrapper=True, no_cfunc_wrapper=True, **OPTIONS)(function),
+    )
 
 
 def inlined(function: Function) -> Function:

@@ -1,6 +1,7 @@
 """Numbers and findings in plain words, for pages and the command line alike."""
 
 import math
+import re
 from collections.abc import Collection, Iterable
 
 import pandas as pd
@@ -14,7 +15,7 @@ from qnlib.separable.bounds import slowing_centers
 from qnlib.solution import Solution
 from qnlib.solver import METHOD_NAMES, PROCESS_METHODS
 from qnlib.studies.axes import Axis
-from qnlib.studies.bottlenecks import Bottlenecks, busiest_centers, class_index
+from qnlib.studies.bottlenecks import Bottlenecks, bottleneck, class_index
 from qnlib.studies.curves import waiting_place
 
 MISSING = "–"
@@ -117,14 +118,16 @@ def limit_sentence(model: Model, found: Bottlenecks) -> str:
     ceiling = found.ranked[0][1]
     first = [center for center, own in found.ranked if math.isclose(own, ceiling, rel_tol=1e-9)]
     subject = f"{listed(first)} saturate{'s' if len(first) == 1 else ''} first"
-    if found.n_star is not None and others[~network.is_open].any():
+    if not part.is_open and others[~network.is_open].any():
         subject = f"On its own, {part.name} would saturate {listed(first)} first"
     elif len(model.classes) > 1:
         subject = f"For {part.name}, {subject}"
     subject = f"With the demands of the present load: {subject}" if model.overhead else subject
     limit = rate(ceiling, model.time_unit)
-    if found.n_star is None:
+    if part.is_open:
         return f"{subject}; arrivals must stay below {limit}."
+    if found.n_star is None:
+        return f"{subject}; throughput cannot pass about {limit}."
     if any(model.centers[k].name in first for k in slowing_centers(network)):
         return f"{subject}, and slows as its queue grows; under heavy load throughput falls to {limit}."
     knee = customers(round(found.n_star) if found.n_star > 5 else found.n_star, part, 2)
@@ -147,7 +150,7 @@ def axis_sentence(axis: Axis, found: Bottlenecks, at: float, solution: Solution 
     """The headline of a load chart. One class's limits hold only while the other loads stand still."""
     if axis.kind == "class":
         return limit_sentence(axis.model, found)
-    busiest = solution and busiest_centers(solution)
+    busiest = solution and bottleneck(solution)
     now = f"At {load(axis, at)}, the bottleneck is {listed(busiest.centers)}." if busiest else ""
     full = f"Arrivals saturate the system at {load(axis, end)}." if (end := axis.saturation) else ""
     return f"{now} {full}".strip() or f"There are no results at {load(axis, at)}."
@@ -179,7 +182,12 @@ def time_by_place(solution: Solution, class_name: str) -> "pd.Series[float]":
 
 def notes_beside(of_curve: Iterable[str], of_solution: Collection[str]) -> list[str]:
     """A curve's warnings, less those that the solution at the present load gives too."""
-    return [note for note in of_curve if note.replace(" at some loads", "") not in of_solution]
+    said = {_gist(note) for note in of_solution}
+    return [note for note in of_curve if _gist(note) not in said]
+
+
+def _gist(note: str) -> str:
+    return re.split(r"[.:] ", note.replace(" at some loads", ""))[0]
 
 
 def error_against_exact(value: float, exact: float) -> str | None:

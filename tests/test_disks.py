@@ -4,7 +4,7 @@ import pytest
 
 import qnlib
 from qnlib import ModelError
-from tests.builders import batch, disk, one_class, transaction
+from tests.builders import batch, disk, model, one_class, transaction
 from tests.test_scheduling import AIM
 
 SEEK, LATENCY, TRANSFER, ROTATION, RATE = 0.02, 0.008, 0.01, 0.016, 10
@@ -127,3 +127,14 @@ def test_changes_to_paths_and_disks():
     assert (faster.centers[0].io.rotation, faster.demands["api"]["d0"].transfer) == (ROTATION / 2, TRANSFER / 2)
     with pytest.raises(ModelError, match='no path element "C"'):
         qnlib.modify(system, [added | {"like": "C"}])
+
+
+def test_a_long_transfer_holds_up_one_request_of_another_disk_not_all_that_come_meanwhile():
+    demands = {"a": {"Fast": disk(1, 0.005, 0.004, 0.001)}, "b": {"Slow": disk(1, 0.005, 0.004, 0.5)}}
+    centers = {name: {"io": {"paths": [["channel"]], "rotation": 0.008}} for name in ("Fast", "Slow")}
+    system = model([transaction("a", 13), transaction("b", 0.26)], demands, centers)
+    found, simulated = qnlib.solve(system), qnlib.solve(system, "simulation", precision=0.03)
+    assert found.classes["response_time"].tolist() == pytest.approx(
+        simulated.classes["response_time"].tolist(), rel=AIM
+    )
+    assert any("short transfers" in warning for warning in found.warnings)

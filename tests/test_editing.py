@@ -259,7 +259,7 @@ def test_each_subsystem_can_be_typed_and_follows_renames_and_deletions():
     paging = {"Class": "users", "Runs on": "CPU", "Pages to": "Disk 2", "Frames": "300", "Fault time (s)": "0,0125"}
     typed(work, subsystem_sheets.paging_sheet, added=[paging | {"Lifetime (frames: s)": "30: 2 ms, 60: 0,009"}])
     typed(work, subsystem_sheets.aggregate_sheet, added=[{"Aggregate": "I/O", "Centers": ["Disk 1", "Disk 2"]}])
-    typed(work, subsystem_sheets.level_sheet, added=[{"Duration": "3", "users": "2"}, {"Duration": "1", "users": "10"}])
+    typed(work, subsystem_sheets.level_sheet, added=[{"Weight": "3", "users": "2"}, {"Weight": "1", "users": "10"}])
     content = typed(work, class_sheet, {0: {"Class": "clerks"}}).model.to_dict()
     assert (content["centers"][0]["discipline"], content["demands"]["clerks"]["CPU"]["scv"]) == ("fcfs", 4)
     assert content["memory"] == [

@@ -4,11 +4,11 @@ import numpy as np
 import pytest
 
 import qnlib
-from qnlib import ModelError
+from qnlib import ModelError, wording
 from qnlib.arrays import loads_of, network_of
 from qnlib.subsystems.hierarchy import with_aggregate
 from qnlib.subsystems.layers import Stack
-from tests.builders import SAMPLES, one_class, random_model, terminal, transaction
+from tests.builders import SAMPLES, batch, one_class, random_model, terminal, transaction
 from tests.oracles import textbook_mva
 
 FIGURE_8_4 = qnlib.load(SAMPLES[18])
@@ -69,3 +69,16 @@ def test_simulated_rates_for_one_class_and_for_several():
     )
     found = qnlib.solve(hybrid, "mva").class_centers["queue_length"][:, "CPU"]
     assert found.tolist() == pytest.approx([0.396, 0.838], rel=0.02)
+
+
+def test_measured_rates_say_that_they_hide_changes_inside():
+    system = one_class(
+        batch("jobs", 2),
+        {"CPU": 1, "Disk": 0.1},
+        aggregates=[{"name": "I/O", "centers": ["Disk"], "throughputs": [9, 9.5]}],
+        scenarios=[{"name": "Faster", "changes": [{"op": "speed_up", "center": "Disk", "factor": 10}]}],
+    )
+    assert any("I/O keeps its measured rates" in line for line in qnlib.compare(system).findings["Faster"])
+    assert "arrivals" not in wording.limit_sentence(system, qnlib.bottlenecks(system))
+    with pytest.raises(qnlib.ModelError, match="keeps its measured rates"):
+        qnlib.least_speed_up(system, "Disk")

@@ -8,7 +8,7 @@ from scipy.optimize import brentq
 
 import qnlib
 from qnlib import ModelError
-from tests.builders import batch, domain, model, one_class, terminal, transaction, visits
+from tests.builders import ROOT, batch, domain, model, one_class, terminal, transaction, visits
 from tests.oracles import stationary, textbook_mva
 from tests.test_scheduling import AIM, times
 
@@ -238,3 +238,44 @@ def test_response_time_is_weighted_by_completions_and_levels_follow_the_load(met
     if method == "auto":
         with pytest.raises(ModelError, match=r"highest load level.*below about 0\.(4999|5 )"):
             qnlib.solve(qnlib.modify(system, [{"op": "scale_load", "factor": 2}]))
+
+
+def one_center(classes, times, discipline, capacity, *members, scv=1):
+    demands = {part["name"]: {"CPU": visits(1, time) | {"scv": scv}} for part, time in zip(classes, times, strict=True)}
+    return model(classes, demands, {"CPU": {"discipline": discipline}}, memory=[domain(capacity, *members)])
+
+
+@pytest.mark.parametrize(("scv", "capacity"), [(6, 2), (6, 5), (6, 1000), (0, 1000)])
+def test_a_limit_in_front_of_one_queue_leaves_it_to_pollaczek_and_khinchin(scv, capacity):
+    system = one_center([transaction("a", 0.7)], [1], "fcfs", capacity, "a", scv=scv)
+    assert times(system) == pytest.approx([1 + 0.7 * (1 + scv) / 2 / 0.3])
+    assert qnlib.solve(system).domains["active"]["main"] <= capacity
+
+
+@pytest.mark.parametrize(("capacity", "tolerance"), [(8, AIM), (200, 1e-6)])
+def test_a_roomy_domain_leaves_priorities_to_cobham(capacity, tolerance):
+    classes = [transaction("a", 0.4) | {"priority": 1}, transaction("b", 0.2)]
+    system = one_center(classes, [1, 1], "priority", capacity, "a", "b")
+    assert times(system) == pytest.approx([1 / 0.6, 1 / 0.6 / 0.4], rel=tolerance)
+
+
+def test_a_class_in_a_domain_still_waits_out_long_bursts_of_a_higher_one():
+    classes = [transaction("a", 0.06) | {"priority": 1}, transaction("b", 1)]
+    cobham = 0.1 / 0.4 + (0.06 * 10**2 + 0.1**2) / 0.4 / 0.3
+    assert times(one_center(classes, [10, 0.1], "priority", 5, "b")) == pytest.approx([25, cobham])
+
+
+def test_more_load_on_a_shared_pool_never_takes_less_time():
+    points = qnlib.curve(qnlib.load(ROOT / "sample_models/15_thread_pools.json"), "lookups").points
+    assert points["response_time"].dropna().is_monotonic_increasing
+
+
+def test_a_full_pool_is_the_bottleneck_while_the_centers_idle():
+    found = qnlib.compare(qnlib.load(ROOT / "sample_models/15_thread_pools.json"))
+    assert found.scenarios["bottleneck"][0] == "Threads"
+
+
+def test_the_textbook_refuses_a_domain_that_batch_jobs_keep_full():
+    system = one_center([transaction("a", 0.01), batch("b", 2)], [1, 1], "ps", 2, "a", "b")
+    with pytest.raises(ModelError, match=r'Batch jobs can fill "main".*simulation'):
+        qnlib.solve(system, "mva")

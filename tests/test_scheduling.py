@@ -176,3 +176,17 @@ def test_several_variable_centers_and_classes_are_near_global_balance(technique,
 def test_decomposition_refuses_open_classes_and_offers_simulation():
     with pytest.raises(ModelError, match=r"decomposition.*closed classes.*simulation"):
         qnlib.solve(open_center("fcfs"), variability="decomposition")
+
+
+def test_a_job_of_top_priority_does_not_meet_a_queue_that_it_keeps_from_forming():
+    demands = {"a": {"CPU": 1, "Disk": 0.2}, "b": {"CPU": 1, "Disk": 1}}
+    system = model([batch("a", 1) | {"priority": 1}, batch("b", 10)], demands, {"CPU": {"discipline": "priority"}})
+    assert times(system) == pytest.approx(qnlib.solve(system, "markov").classes["response_time"].tolist(), rel=AIM)
+
+
+@pytest.mark.parametrize("share", [10, 1000])
+def test_a_large_share_costs_the_others_no_more_than_preemption(share):
+    demands = {"a": {"CPU": 0.3, "Disk": 0.2}, "b": {"CPU": 3, "Disk": 1}}
+    classes = [terminal("a", 10, 5) | {"share": share}, batch("b", 3)]
+    system = model(classes, demands, {"CPU": {"discipline": "biased_ps"}})
+    assert times(system) == pytest.approx(qnlib.solve(system, "markov").classes["response_time"].tolist(), rel=AIM)

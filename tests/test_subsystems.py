@@ -20,8 +20,10 @@ def test_any_combination_obeys_the_operational_laws(seed):
     system = random_with_everything(seed, most_population=6)
     try:
         found = qnlib.solve(system, "auto" if seed % 5 or len(system.memory) > 1 else "schweitzer")
-    except SaturationError:
+    except qnlib.ModelError as error:
+        refused = seed % 5 == 0 and "textbook's algorithm" in str(error)
         assert any(part.is_open for part in system.classes)
+        assert refused or isinstance(error, SaturationError)
         return
     json.dumps(found.to_dict(), allow_nan=False)
     assert not (found.class_centers < 0).any(axis=None)

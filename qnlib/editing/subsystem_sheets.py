@@ -185,9 +185,7 @@ def aggregate_sheet(draft: Draft) -> Sheet:
     columns = (
         name_column("Aggregate"),
         _several_column("centers", "Centers", _names(draft, "centers")),
-        choice_column(
-            None, ("simulate",), "Rates", sources, "Where its rates come from, unless they are measured.", False
-        ),
+        choice_column(None, ("simulate",), "If not measured", sources, "Where its rates come from.", False),
         field_column(
             "throughputs", f"Measured rates (/{draft.get('time_unit', 's')})", cells.numbers, measured, numeric=False
         ),
@@ -236,7 +234,11 @@ def level_sheet(draft: Draft) -> Sheet:
         )
 
     weight = Column(
-        "weight", "Duration", lambda row: row.get("weight"), write_weight, "In any unit, or as a share of the time."
+        "weight",
+        "Weight",
+        lambda row: row.get("weight"),
+        write_weight,
+        "How long it lasts, such as 8 for 8 hours, or 30%.",
     )
     return Sheet((weight, *map(column, named_rows(draft, "classes"))), draft.get("load_levels", []), "load_levels")
 

@@ -73,7 +73,11 @@ def _of_disks(model: Model) -> Iterator[str]:
         if not _is_one_server(center) or center.discipline in ("priority", "biased_ps"):
             yield (
                 f"{place}, so it is a disk: one server that finishes each request that it starts. "
-                "Make it a queueing center with one server and the discipline fcfs or nonpreemptive_priority."
+                + (
+                    "Split it into several disks instead of adding servers."
+                    if center.servers > 1
+                    else "Make it a queueing center with the discipline fcfs or nonpreemptive_priority."
+                )
             )
         if not all(center.io.paths):
             yield f"{place}, one of which is empty. Name its channel."

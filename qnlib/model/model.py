@@ -132,6 +132,12 @@ def visited(model: Model, class_name: str) -> dict[str, float]:
     return {c.name: given[c.name].visits for c in model.centers if c.name in given and given[c.name].demand}
 
 
+def has_fixed_rates(model: Model, aggregate: Aggregate) -> bool:
+    """With one class, measured rates are taken as they are. With several, the centers' demands still count."""
+    visitors = [part for part in model.classes if visited(model, part.name).keys() & aggregate.centers]
+    return bool(aggregate.throughputs) and len(visitors) == 1
+
+
 def path_elements(model: Model) -> list[str]:
     """The channels, controllers and strings on the disks' paths, from the channels down."""
     paths = [path for center in model.centers if center.io for path in center.io.paths]

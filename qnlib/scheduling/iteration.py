@@ -11,7 +11,7 @@ from qnlib.compiled import kernel
 from qnlib.fixed_points import settled
 from qnlib.scheduling.equations import closed_times, open_times, total
 from qnlib.scheduling.rules import Rules, Work
-from qnlib.scheduling.spells import Seen
+from qnlib.scheduling.spells import Seen, lead
 from qnlib.separable.approximate import ROUNDS
 from qnlib.separable.network import Floats, Integers
 
@@ -104,8 +104,9 @@ def _step(
                 seen.customers[j] = mean.customers[j] - (min(load[c], 1.0) if j == c else 0.0)
                 kept = seen.customers[j] / load[j] if j == c and load[j] else 1.0
                 seen.throughput[j] = kept * mean.throughput[j] * math.exp(changes[point, c, j, centers])
+                settling = 1 - lead(rules, work, c, j)
                 for k in range(centers):
-                    seen.queues[j, k] = kept * mean.queues[j, k] * math.exp(changes[point, c, j, k])
+                    seen.queues[j, k] = kept * mean.queues[j, k] * math.exp(settling * changes[point, c, j, k])
             if rules.is_open.any():
                 open_times(rules, work, seen, now.copy(), matrix)
             closed_times(rules, work, c, max(load[c], 1e-300), seen, now, slopes)

@@ -10,7 +10,7 @@ import numpy as np
 from qnlib.compiled import kernel
 from qnlib.scheduling.equations import closed_times, keep_within_capacity, open_times, total
 from qnlib.scheduling.rules import Rules, Work
-from qnlib.scheduling.spells import Seen
+from qnlib.scheduling.spells import Seen, lead
 from qnlib.separable.network import Floats, Integers
 
 PASSES = 2
@@ -46,7 +46,7 @@ def _walk_each(
     classes, centers = found.shape[1:]
     strides, slopes, matrix = np.empty(classes, np.int64), np.empty(classes), np.empty((classes + 1, classes + 1))
     any_open = rules.is_open.any()
-    customers, times = np.empty(classes), np.empty((classes, centers))
+    customers, times, met = np.empty(classes), np.empty((classes, centers)), np.empty((classes, centers))
     for group in range(len(largest)):
         first, stride = rows[starts[group]], 1
         for c in order:
@@ -72,7 +72,13 @@ def _walk_each(
                     if not rules.is_open[c] and present[c]:
                         before = (position - strides[c]) % size
                         customers[c] -= 1
-                        seen = Seen(customers, flows[before], queues[before])
+                        seen = Seen(customers, flows[before], met)
+                        for j in range(classes):
+                            weight = lead(rules, work, c, j) if present[j] > 1 else 0.0
+                            fewer, grown = (position - strides[j]) % size, present[j] / max(present[j] - 1, 1)
+                            for k in range(centers):
+                                met[j, k] = queues[before, j, k]
+                                met[j, k] += weight * (grown * queues[fewer, j, k] - met[j, k])
                         # The time spent elsewhere is much as it was with one customer fewer, if there were any.
                         for k in range(centers if customers[c] else 0):
                             times[c, k] = seen.queues[c, k] / seen.throughput[c]

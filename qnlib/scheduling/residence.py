@@ -48,7 +48,7 @@ def visit_time(rules: Rules, work: Work, arrival: Arrival, seen: Seen, slopes: F
         part = seen.throughput[j] * work.demands[j, k] / load.speed / load.used if load.used > 0 else 0.0
         each, under_way = mean, mean
         if kind == BIASED:
-            each, arriving = _biased(rules, c, j, mean, theirs, load.used)
+            each, arriving = _biased(rules, work, arrival, seen, load, j)
             under_way, overtaken = each, overtaken + arriving * part * full
         elif kind >= FCFS and by_technique:
             each, under_way = (
@@ -100,16 +100,28 @@ def _load(rules: Rules, work: Work, c: int, k: int, seen: Seen) -> Load:
 
 
 @helper
-def _biased(rules: Rules, c: int, j: int, mean: float, theirs: float, used: float) -> tuple[float, float]:
+def _biased(rules: Rules, work: Work, arrival: Arrival, seen: Seen, load: Load, j: int) -> tuple[float, float]:
     """The delay by each customer of class `j` that is found, and the share of its later work that delays too."""
-    weight = rules.scheduling.shares[j] / rules.scheduling.shares[c]
+    c, k, shares = arrival.c, arrival.k, rules.scheduling.shares
+    mean, theirs = work.demands[c, k] / work.visits[c, k], work.demands[j, k] / work.visits[j, k]
+    weight = shares[j] / shares[c]
     if rules.textbook:  # section 11.4.1
-        return mean * weight, 0.0
-    each = mean * theirs * weight / (mean * weight + theirs)
+        return mean * weight / load.speed, 0.0
+    each = mean * theirs * weight / (mean * weight + theirs) / load.speed
     if rules.is_open[c] and rules.is_open[j]:
-        return each, each / theirs
+        return each, each * load.speed / theirs
     # As many come during the stay as are found, times the ratio of the two stays.
-    return each * (1 + mean / theirs * weight ** (0.95 * min(used, 1.0) ** 2.7)), 0.0
+    longer = weight ** (0.95 * min(load.used, 1.0) ** 2.7)
+    if weight > 1:  # no share can make the stay longer than preemption does
+        peers, free = 1.0, 1.0
+        for i in range(len(shares)):
+            heavier = shares[i] > shares[c]
+            peers += 0.0 if heavier else seen.queues[i, k]
+            free -= seen.throughput[i] * work.demands[i, k] / load.speed if heavier else 0.0
+        used = seen.throughput[j] * work.demands[j, k] / load.speed
+        most = peers * used / max(free * seen.queues[j, k], LEAST_IDLE)
+        longer = min(longer, max(most, 1.0))
+    return each * (1 + mean / theirs * longer), 0.0
 
 
 @helper

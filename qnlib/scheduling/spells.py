@@ -10,7 +10,7 @@ import math
 from typing import NamedTuple
 
 from qnlib.compiled import helper
-from qnlib.scheduling.rules import Rules, Work
+from qnlib.scheduling.rules import BIASED, NONPREEMPTIVE, Rules, Work
 from qnlib.scheduling.variability import branches
 from qnlib.separable.network import Floats
 
@@ -63,6 +63,23 @@ def felt(rules: Rules, work: Work, arrival: Arrival, memory: float, spell: float
 def without_pile(away: float, spell: float, used: float) -> float:
     """Mean value analysis lets arrivals find the customers who pile up in a spell, though few are left to arrive."""
     return (1 + 1e-9 - used) / (1 + 1e-9 - used * away / (away + spell + TINY))
+
+
+@helper
+def lead(rules: Rules, work: Work, c: int, j: int) -> float:
+    """How far class `c` goes before class `j` at some center, from 0 to 1.
+
+    The arrival theorem has a customer meet the others as they would settle without it. One that goes first comes and
+    goes whatever they do, and so meets them as they are with it.
+    """
+    plan, found = rules.scheduling, 0.0
+    for k in range(0 if rules.textbook or rules.is_open[j] else len(plan.kinds)):
+        if work.demands[c, k] > 0 and work.demands[j, k] > 0:
+            if plan.kinds[k] >= NONPREEMPTIVE and plan.priorities[c] > plan.priorities[j]:
+                found = 1.0
+            elif plan.kinds[k] == BIASED:
+                found = max(found, 1 - plan.shares[j] / plan.shares[c])
+    return found
 
 
 @helper

@@ -11,6 +11,9 @@ from qnlib.separable import bounds
 from qnlib.separable.network import Floats, Network
 from qnlib.solution import Solution, or_none
 
+# Past this, more room in a domain would gain little.
+BUSY = 0.9
+
 
 @dataclass(frozen=True)
 class Bottlenecks:
@@ -78,6 +81,18 @@ def busiest_centers(solution: Solution) -> Busiest | None:
         used[k] = min(used[k], work[k])  # a short queue may be served faster
     tied = np.flatnonzero(used >= used.max() * (1 - 1e-9))
     return Busiest([solution.model.centers[k].name for k in tied], float(used.max())) if used.any() else None
+
+
+def bottleneck(solution: Solution) -> Busiest | None:
+    """The busiest centers; or a path element that is busier, or a domain that keeps customers from idle centers."""
+    found = busiest_centers(solution)
+    if not (solution.model.memory or len(solution._measures.path_utilization)):
+        return found
+    others, domains = solution.paths["utilization"].to_dict(), solution.domains
+    if not found or found.used < BUSY:
+        others |= domains["occupancy"][domains["waiting"] > 0.05 * domains["active"]].to_dict()
+    name = max(others, key=others.__getitem__, default=None)
+    return Busiest([str(name)], others[name]) if name and others[name] > (found.used if found else 0) else found
 
 
 def class_index(model: Model, class_name: str | None) -> int:

@@ -13,14 +13,14 @@ from qnlib.arrays import loads_of, network_of
 from qnlib.change_wording import measure_value
 from qnlib.errors import ModelError, SaturationError, capitalized, shown
 from qnlib.executors import Progress
-from qnlib.model.model import Model, takes_model, without_alternatives
+from qnlib.model.model import Model, has_fixed_rates, takes_model, without_alternatives
 from qnlib.model.modify import modify
 from qnlib.separable.network import Measures
 from qnlib.solution import Solution, records
 from qnlib.solver import solve
 from qnlib.studies import goals
 from qnlib.studies.axes import Axis
-from qnlib.studies.bottlenecks import busiest_centers
+from qnlib.studies.bottlenecks import bottleneck
 from qnlib.studies.curves import MEASURES, Curve, curve
 from qnlib.studies.differences import differences
 from qnlib.studies.progress import tracked
@@ -163,7 +163,7 @@ def _measures(model: Model, case: Case) -> Measures:
 
 def _bottleneck(case: Case) -> tuple[str | None, float]:
     if case.solution:
-        busiest = busiest_centers(case.solution)
+        busiest = bottleneck(case.solution)
         return (wording.listed(busiest.centers), busiest.used) if busiest else (None, math.nan)
     if case.model is None:
         return None, math.nan
@@ -218,6 +218,9 @@ def _findings(case: Case, baseline: Case, classes: pd.DataFrame, goal_table: pd.
         verb = "is" if case is baseline or old_center is None else "is still"
         verb = f"moves from {old_center} to" if old_center not in (None, center) else verb
         yield f"The bottleneck {verb} {center}, at {wording.percentage(used)} of capacity."
+    for aggregate in case.model.aggregates:
+        if case is not baseline and has_fixed_rates(case.model, aggregate):
+            yield f"{aggregate.name} keeps its measured rates, whatever is changed at its centers."
     missed = goal_table[goal_table["status"].isin(goals.FAILED)]
     for row in missed.to_dict("records"):
         value = "endless" if math.isnan(row["value"]) else measure_value(row["measure"], row["value"], unit)

@@ -140,6 +140,9 @@ def _absences(model: Model, runs: list[tuple[Network, Floats]], found: Results, 
     """Why a part of the curve or a band is missing."""
     if overloaded := next(filter(None, found.overloaded), None):
         yield f"The curve has no results at the loads that saturate {shown(overloaded[0])}."
+    if any(aggregate.throughputs for aggregate in model.aggregates):
+        yield "There are no bounds, since measured rates need not follow from the demands."
+        return
     if not is_separable(model):
         yield "With this model's subsystems, no bound but the optimistic asymptotic one is proven."
         return

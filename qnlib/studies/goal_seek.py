@@ -15,7 +15,7 @@ from qnlib.change_wording import goal_sentence, measure_value
 from qnlib.errors import ModelError, shown
 from qnlib.executors import Progress, mapped
 from qnlib.model.fields import Document
-from qnlib.model.model import Model, index_of, takes_model, without_alternatives
+from qnlib.model.model import Model, has_fixed_rates, index_of, takes_model, without_alternatives
 from qnlib.model.modify import modify
 from qnlib.separable.network import Floats
 from qnlib.solution import Results
@@ -96,7 +96,7 @@ def least_speed_up(
     model: Model, center: str, method: str = "auto", *, executor: Executor | None = None, progress: Progress = None
 ) -> Seek:
     """The smallest factor, from 1 up, on the speed of a center."""
-    index_of("center", center, model.centers)
+    _changeable(model, center)
 
     def lead(value: float) -> str:
         if value == 1:
@@ -112,7 +112,7 @@ def fewest_servers(
     model: Model, center: str, method: str = "auto", *, executor: Executor | None = None, progress: Progress = None
 ) -> Seek:
     """The smallest number of servers at a queueing center, which may be fewer than it has."""
-    k = index_of("center", center, model.centers)
+    k = _changeable(model, center)
     if model.centers[k].type != "queueing":
         raise ModelError(f"Center {shown(center)} is not a queueing center, so it has no servers. Seek its speed-up.")
     network, loads = network_of(model), loads_of(model)
@@ -225,3 +225,13 @@ def _safely_rounded(value: float, direction: Callable[[float], int]) -> float:
     """Four digits, toward the side on which the goals are met."""
     unit = 10.0 ** (math.floor(math.log10(value)) - 3)
     return direction(round(value / unit, 2)) * unit
+
+
+def _changeable(model: Model, center: str) -> int:
+    for aggregate in model.aggregates:
+        if center in aggregate.centers and has_fixed_rates(model, aggregate):
+            raise ModelError(
+                f"Center {shown(center)} is inside {shown(aggregate.name)}, which keeps its measured rates. "
+                "Clear those to see what a change there would do."
+            )
+    return index_of("center", center, model.centers)

@@ -5,6 +5,7 @@ from collections.abc import Iterator
 import numpy as np
 
 from qnlib.errors import shown
+from qnlib.model.model import has_fixed_rates
 from qnlib.scheduling import rules
 from qnlib.separable.network import Floats
 from qnlib.subsystems.batch import Batch, Outcome, ratio
@@ -65,6 +66,8 @@ def cautions(stack: Stack, found: Outcome, batch: Batch) -> Iterator[str]:
     model = stack.model
     for aggregate in stack.opened:
         yield f"Aggregate {shown(aggregate.name)} has too many populations, so its centers are solved with the others."
+    for name in (own.name for own in stack.aggregates if has_fixed_rates(model, own)):
+        yield f"{shown(name)} keeps its measured rates, whatever is changed at its centers."
     for c, goal in stack.guarantees:
         if ((found.throughput[:, c] < goal * (1 - 1e-6)) & (batch.loads[:, c] > 0)).any():
             where = " at some loads" if len(stack.stated.loads) > 1 else ""
@@ -95,6 +98,9 @@ def _weak_regions(stack: Stack, found: Outcome, batch: Batch) -> Iterator[str]:
             (waiting > 0.005 * active).any(axis=1)
         ].any():
             yield f"the classes that share {shown(name)} stay in it for very different times"
+    for aggregate in stack.aggregates:
+        if (stack.special & stack.described.members(aggregate)).any():
+            yield f"only mean rates are kept of {shown(aggregate.name)}, not how its service varies or who goes first"
     if stack.special.any() and _is_one_open_queue(stack):
         return
     times = ratio(batch.work.demands, batch.work.visits) * (used > 0)
@@ -105,13 +111,25 @@ def _weak_regions(stack: Stack, found: Outcome, batch: Batch) -> Iterator[str]:
             yield f"higher priorities take most of {center}, and what they leave is hard to estimate"
         if plan.kinds[k] in (rules.FCFS, rules.NONPREEMPTIVE) and (_widest_ratio(times[..., k]) > 7)[busy > 0.5].any():
             yield f"short services wait behind much longer ones at {center}"
+        if plan.kinds[k] >= rules.NONPREEMPTIVE and ((busy > 0.9) & (_second_busiest(stack, found) > 0.9)).any():
+            yield f"{center} serves by priority, and vies with another center to be the bottleneck"
         scv = stack.described.scv[:, k].max()
+        if plan.kinds[k] >= rules.FCFS and scv < 0.25 and ((busy > 0.6) & (_second_busiest(stack, found) > 0.6)).any():
+            yield f"service times at {center} are nearly constant, which lets customers fall into step"
         if plan.kinds[k] >= rules.FCFS and scv > (8 if stack.technique == rules.AUTO else 1.5) and (busy > 0.3).any():
             yield f"service times at {center} are very variable"
-    if stack.disks and (found.paths.sum(axis=1) + stack.disks.foreign_paths).max(initial=0) > (
-        0.25 if stack.textbook else 0.5
-    ):
-        yield "disk paths are busy enough for contention to be hard to estimate"
+    if disks := stack.disks:
+        crowd = np.where(batch.network.is_open & (batch.loads > 0), np.inf, batch.loads).sum(axis=1) > 1
+        busiest = (found.paths.sum(axis=1) * crowd[:, None] + disks.foreign_paths).max(initial=0)
+        if busiest > (0.25 if stack.textbook else 0.5):
+            yield "disk paths are busy enough for contention to be hard to estimate"
+        if busiest > 0.05 and _widest_ratio(disks.residuals.reshape(1, -1))[0] > 20:
+            yield "short transfers share a path with much longer ones"
+
+
+def _second_busiest(stack: Stack, found: Outcome) -> Floats:
+    used = found.utilization.sum(axis=1) * ~stack.batch.network.is_delay
+    return np.sort(np.column_stack([used, np.zeros(len(used))]), axis=1)[:, -2]
 
 
 def _widest_ratio(values: Floats) -> Floats:

@@ -67,7 +67,9 @@ class Contention:
         return np.where(disks.dynamic, dynamic, static), np.maximum(1 - busy, 0) + 1e-9
 
     def others_present(self, batch: Batch, found: Outcome, by_class: Floats) -> Floats:
-        """By class, the share of the traffic that others cause; and by disk, how long its rivals' holds last."""
+        """By class, the share of the traffic that others cause. Then by disk, how long its rivals' holds last,
+        and the share of the requests that come during one which meet it.
+        """
         if self.textbook:
             return np.zeros((len(by_class), 0))
         peers = np.maximum(batch.loads - 1, 0)
@@ -81,7 +83,9 @@ class Contention:
         shares = ratio(traffic, traffic.sum(axis=1, keepdims=True) + self.disks.foreign_paths.sum())
         rivals = by_class.sum(axis=1) @ self.rivals.T
         left = ratio((by_class * self.disks.residuals).sum(axis=1) @ self.rivals.T, rivals) / self.typical
-        return np.hstack([1 - shares * (1 - kept), np.where(rivals > 0, left, 1)])
+        # Only the first request meets a hold. Those that come while it lasts wait for the disk instead.
+        first = 1 / (1 + 2.9 * left * self.typical * (found.throughput @ self.disks.requests))
+        return np.hstack([1 - shares * (1 - kept), np.where(rivals > 0, left, 1), first])
 
     @property
     def typical(self) -> float:
@@ -95,21 +99,22 @@ class Contention:
         if self.textbook:
             waits = retries * np.where(disks.rotations > 0, requests * disks.rotations, holds)
         else:
-            others, left = np.split(present.clip(1e-12, None), [len(disks.holds)], axis=1)
+            others, left, first = np.split(present.clip(1e-12, None), [len(disks.holds), -len(disks.centers)], axis=1)
             left = left[:, None] * self.typical / np.where(disks.dynamic, self.own.sum(axis=0), 1)
             # Few disks make a short queue; and a path that was busy is likely to be so a turn later.
             crowd = np.where(batch.network.is_open & (batch.loads > 0), np.inf, batch.loads).sum(axis=1) - 1
             rivals = np.minimum(self.rivals.sum(axis=1), crowd[:, None]).clip(1)[:, None] + 20 * self.outsiders
-            few = 1 / (1 + retries / (0.4 * rivals)) + 0.003
-            queueing = left * retries * few * 0.77
+            few = 1 / (1 + retries / (1.25 * rivals)) + 0.003
+            queueing = left * retries * few * 0.87
             forgotten = -np.expm1(-ratio(disks.rotations, 1.2 * left * few))
-            turning = disks.rotations * ratio(retries, forgotten) * 0.83
-            waits = requests * np.where(disks.rotations > 0, turning, queueing) * others[..., None]
+            turning = disks.rotations * ratio(retries, forgotten) * 0.86
+            waits = requests * np.where(disks.rotations > 0, turning, queueing) * others[..., None] * first[:, None]
+            failing = failing * first[:, None]
         k = disks.centers
         before = demands[..., k]
         demands[..., k] += waits
         if self.textbook:
             squares[..., k] *= ratio(demands[..., k], before) ** 2
         else:
-            squares[..., k] += 2 * ratio(before * waits, visits[..., k]) + 2.8 * ratio(waits**2, requests * failing)
+            squares[..., k] += 2 * ratio(before * waits, visits[..., k]) + 6 * ratio(waits**2, requests * failing)
         return replace(batch, work=Work(demands, visits, squares))

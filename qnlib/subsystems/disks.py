@@ -44,7 +44,7 @@ def with_disks(disks: Disks, textbook: bool, inner: Solver, batch: Batch) -> Out
 
     points, classes = batch.loads.shape
     start = np.hstack([np.zeros((points, count)), np.ones((points, len(own))) / (own @ own.sum(axis=0))])
-    start = np.hstack([start, np.ones((points, 0 if textbook else classes + count))])
+    start = np.hstack([start, np.ones((points, 0 if textbook else classes + 2 * count))])
     values = settled(step, start, "contention for disk paths", 1e-9)
     found = solved(np.arange(points), values)
     by_path = (found.throughput[..., None] * holds)[..., disks.owners] * shares(values)[:, None]

@@ -15,6 +15,7 @@ from qnlib.scheduling import rules
 from qnlib.separable.cost import lattice_size
 from qnlib.separable.network import Flags, Floats, Network
 from qnlib.subsystems import hierarchy, simulated
+from qnlib.subsystems.anchor import anchored
 from qnlib.subsystems.batch import Outcome, Solver, distinct, mixture
 from qnlib.subsystems.core import Core, unseparable_centers
 from qnlib.subsystems.decomposition import by_decomposition
@@ -24,6 +25,7 @@ from qnlib.subsystems.guarantees import with_guarantee
 from qnlib.subsystems.memory import with_memory
 from qnlib.subsystems.overflow import within_capacity
 from qnlib.subsystems.paging import with_paging
+from qnlib.subsystems.pool import Domain
 from qnlib.subsystems.shadows import with_shadows
 
 # An open class without arrivals still has a response time: that of a rare one.
@@ -55,6 +57,8 @@ class Stack:
         )
         self.domains, self.disks = dict(self.described.domains(self.batch.loads, keep)), self.described.disks()
         self.pagers = self.described.pagers()
+        if self.textbook:
+            self._check_textbook_domains()
         self.guarantees = [
             (c, part.guaranteed_throughput) for c, part in enumerate(model.classes) if part.guaranteed_throughput
         ]
@@ -70,7 +74,7 @@ class Stack:
         self.aggregates = [own for own in self.aggregates if own not in self.opened]
         # One pass yields every level, unless each has demands of its own.
         self.every_level = 50 if self.disks or self.pagers or self.special.any() else 1000
-        self.seconds = self._seconds()
+        self.seconds = self._seconds(list(self.domains.values()))
         self.core = self._chosen(method)
 
     def center_solver(self, core: str) -> Solver:
@@ -82,6 +86,10 @@ class Stack:
 
     def active_solver(self, core: str) -> Solver:
         """From the inside out, as far as the memory domains."""
+        solver = self._without_memory(core)
+        return partial(with_paging, self.pagers, solver) if self.pagers else solver
+
+    def _without_memory(self, core: str) -> Solver:
         solver = low = self.center_solver(core)
         for own in self.aggregates:
             centers, visitors = self.described.members(own), simulated.visitors(self.model, own)
@@ -96,8 +104,6 @@ class Stack:
                 )
         if self.disks:
             solver = partial(with_disks, self.disks, self.textbook, solver)
-        if self.pagers:
-            solver = partial(with_paging, self.pagers, solver)
         return solver
 
     def outcome(self) -> Outcome:
@@ -105,9 +111,25 @@ class Stack:
         if self.domains:
             fluid = self.active_solver(self.core if self.textbook else "schweitzer")
             solver = partial(with_memory, list(self.domains.values()), self.textbook, self.every_level, solver, fluid)
+            if not self.textbook and (self.special.any() or self.disks):
+                adds_work = bool(self.pagers) or any(domain.swap_time for domain in self.domains.values())
+                free = self._without_memory(self._unlimited_core())
+                solver = partial(anchored, list(self.domains.values()), adds_work, free, solver)
         for c, goal in self.guarantees:
             solver = partial(with_guarantee, c, goal, self.batch.scheduling.priorities.max() + 1, self.textbook, solver)
         return within_capacity(self.batch, self.domains.values(), solver(self.batch)).mixed(self.mixing)
+
+    def _check_textbook_domains(self) -> None:
+        """Algorithm 9.3 leaves a class the room that the others do not use on average, and batch jobs use it all."""
+        network = self.batch.network
+        jobs = self.batch.loads * (~network.is_open & (network.think_times == 0))
+        for name, domain in self.domains.items():
+            crowded = jobs[:, domain.members].sum(axis=1).max() >= domain.capacity
+            if crowded and (domain.members & network.is_open).any() and not (domain.by_priority or domain.dedicated):
+                raise ModelError(
+                    f"Batch jobs can fill {shown(name)}, and the textbook's algorithm then leaves its open class no "
+                    "room. Use the method auto or simulation."
+                )
 
     def _is_too_large(self, aggregate: Aggregate) -> bool:
         """Each solution inside the other layers needs a chain of all the populations that the aggregate can hold."""
@@ -159,17 +181,23 @@ class Stack:
             )
         return method
 
-    def _seconds(self) -> dict[str, float]:
+    def _unlimited_core(self) -> str:
+        """For the model without its domains, whose populations can be far larger. It may take a part of the time."""
+        seconds = self._seconds([])
+        allowed = max(self.seconds[self.core], limits.QUICK_SECONDS / 20)
+        return next((name for name, cost in seconds.items() if cost <= allowed), "schweitzer")
+
+    def _seconds(self, domains: list[Domain]) -> dict[str, float]:
         """Estimated from counts alone, from the most accurate routine to the quickest."""
         batch, levels = self.batch, 0.0
         most, closed = np.ceil(batch.loads.max(axis=0)), ~batch.network.is_open
         limited = np.zeros_like(closed)
-        for domain in self.domains.values():
+        for domain in domains:
             limited |= domain.members
             most[domain.members] = np.minimum(np.where(closed, most, 1000), domain.capacity)[domain.members]
             levels += min(most[domain.members].sum(), self.every_level + 50)
         levels = max(min(levels * 3 ** max(limited.sum() - 1, 0), lattice_size(most[limited])), 1)
-        swapping = any(domain.swap_time and not domain.dedicated for domain in self.domains.values())
+        swapping = any(domain.swap_time and not domain.dedicated for domain in domains)
         shadows = self.textbook and (self.special & (batch.scheduling.kinds == rules.PREEMPTIVE)).any()
         iterated = [swapping, self.disks is not None, shadows, self.textbook and limited.sum() > 1]
         repeats = ROUNDS ** sum(iterated) * 2 ** len(self.guarantees)

@@ -10,6 +10,7 @@ from typing import NamedTuple
 import numpy as np
 from scipy import sparse
 
+from qnlib.scheduling.rules import DELAY, FCFS, SHARING
 from qnlib.separable.network import Flags, Floats, Integers
 from qnlib.subsystems import ready
 from qnlib.subsystems.batch import Batch, ratio
@@ -84,11 +85,11 @@ def solved_pool(
     if spreads is not None:
         full = int(np.searchsorted(knots, filled).clip(0, len(knots) - 1))
         inside = table.mixed(at_knots[full :: len(knots)])
-        scv = variation(inside.queues * moving[:, None], inside.throughput * moving, spreads)
-        line = (
-            (1 + scv) / 2 * _line_length(inside.queues.sum(axis=2) * moving, inside.throughput * moving, guess.patience)
-        )
-        spread = np.where((present > room) & (states > 1), line[:, None], 1)
+        ranked = ~np.isin(batch.scheduling.kinds, (DELAY, SHARING, FCFS))
+        rates = inside.throughput * moving
+        queues = _as_if_shared(inside.queues * moving[:, None], rates[..., None] * jobs.work.demands, ranked)
+        line = (1 + variation(queues, rates, spreads)) / 2 * _line_length(queues.sum(axis=2), rates, guess.patience)
+        spread += (line[:, None] - 1) * (present - room).clip(0, 1) * (states > 1)
     deaths = (flows * moving).sum(axis=2) @ between.T
     chances, excess, endless = ready.distribution(births + arriving.sum(axis=1, keepdims=True), deaths, spread)
 
@@ -113,6 +114,12 @@ def solved_pool(
         closed_births=births,
         endless=endless,
     )
+
+
+def _as_if_shared(queues: Floats, work: Floats, centers: Flags) -> Floats:
+    """Priorities decide who waits at a center, but not how long its work holds up the domain."""
+    shared = queues.sum(axis=1, keepdims=True) * ratio(work, work.sum(axis=1, keepdims=True))
+    return np.where(centers & work.any(axis=1, keepdims=True), shared, queues)
 
 
 def variation(queues: Floats, throughput: Floats, spreads: Floats) -> Floats:

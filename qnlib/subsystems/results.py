@@ -102,7 +102,10 @@ def _overloaded(stack: Stack, found: Outcome, point: int) -> tuple[str, str]:
     if k >= len(model.centers):
         name, domain = list(stack.domains.items())[k - len(model.centers)]
         if np.isinf(domain.capacity):
-            return name, f"paging collapses: the more customers share {name}, the slower they get"
+            return (
+                name,
+                f"paging collapses: the more customers share {name}, the slower they get, and no domain limits them",
+            )
         return name, f"memory domain {shown(name)} is saturated: even when full, it completes less than arrives"
     name, plan = model.centers[k].name, stack.stated.scheduling
     for aggregate in stack.aggregates:

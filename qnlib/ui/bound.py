@@ -10,6 +10,8 @@ from qnlib.editing.edits import TableEdits
 from qnlib.editing.sheets import Column, Sheet
 from qnlib.ui import session, show
 
+NO_EDITS: dict[str, Any] = {"edited_rows": {}, "added_rows": [], "deleted_rows": []}
+
 
 class _Label(str):
     """A heading that may change without making its table a new widget.
@@ -38,7 +40,7 @@ def table(name: str, sheet: Sheet) -> None:
         or binding.owner.is_outdated(sheet)
     ):
         edits = TableEdits(sheet)
-        binding = session.Binding(current.new_key(name), current.work.epoch, edits.apply, owner=edits)
+        binding = session.Binding(current.new_key(name), current.work.epoch, edits.apply, NO_EDITS, edits)
         current.bindings[name] = binding
     with st.container(key=name):
         st.data_editor(

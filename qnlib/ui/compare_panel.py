@@ -80,7 +80,7 @@ def _charts(found: Comparison, order: list[str], chosen: str) -> None:
     if all(curve.points["throughput"].isna().all() for curve in curves.values()):
         caption_place.caption("Other classes saturate the system at every load of this one, so there is no curve.")
         return
-    bands = f" The bands are the bounds of {chosen}." if chosen in curves else ""
+    bands = f" Any bands are the bounds of {chosen}." if chosen in curves else ""
     caption_place.caption(show.plain(f"Dots mark each scenario's load.{bands}"))
     with download_place:
         show.download("CSV", lambda: study_tables.overlaid_table(curves), "scenario_curves")

@@ -8,13 +8,13 @@ from qnlib.charts import results
 from qnlib.charts.diagram import diagram
 from qnlib.errors import ModelError
 from qnlib.solution import Solution
-from qnlib.studies.bottlenecks import busiest_centers
+from qnlib.studies.bottlenecks import bottleneck, busiest_centers
 from qnlib.ui import cached, choices, show
 from qnlib.ui.view import View
 
 
 def utilization(solution: Solution) -> None:
-    busiest = busiest_centers(solution)
+    busiest = bottleneck(solution)
     if busiest is None:
         show.lead("No queueing center has any work at this load.")
         return
