@@ -7,7 +7,7 @@ from dataclasses import replace
 import numpy as np
 
 from qnlib.errors import shown
-from qnlib.model.model import Model, index_of, path_elements, services, visited
+from qnlib.model.model import Model, demands_of, has_only_totals, index_of, path_elements, services, visited
 from qnlib.model.parts import Center, Demand
 from qnlib.model.subsystems import InputOutput
 from qnlib.separable.network import Floats, Network
@@ -15,11 +15,13 @@ from qnlib.separable.network import Floats, Network
 
 def network_of(model: Model) -> Network:
     """Demands and speeds alone. Subsystems only add to the work, so no method can pass this network's capacity."""
-    column = {center.name: k for k, center in enumerate(model.centers)}
+    names = [center.name for center in model.centers]
+    column = {name: k for k, name in enumerate(names)}
     demands = np.zeros((len(model.classes), len(model.centers)))
     for row, part in zip(demands, model.classes, strict=True):
-        given = services(model, part.name)
-        row[[column[center] for center in given]] = [visits * time for visits, time in given.values()]
+        given = demands_of(model, part.name)
+        in_order = list(given) == names
+        row[slice(None) if in_order else [column[center] for center in given]] = np.fromiter(given.values(), float)
     for k, center in enumerate(model.centers):
         if center.io and center.io.miss_ratio < 1:
             demands[:, k] *= [
@@ -77,6 +79,7 @@ def remarks(model: Model) -> Iterator[str]:
     queueing = [center for center in model.centers if center.type != "delay"]
     in_turn = {center.name for center in queueing if center.discipline != "ps" or center.io}
     disciplines = {center.discipline for center in queueing} | {domain.order for domain in model.memory}
+    on_paths = [center.name for center in queueing if center.io]
     ranked = bool(disciplines & {"priority", "nonpreemptive_priority"})
     for center in queueing:
         if center.interference and center.servers == 1:
@@ -92,13 +95,14 @@ def remarks(model: Model) -> Iterator[str]:
         if part.share != 1 and "biased_ps" not in disciplines:
             yield f"The share of class {shown(part.name)} has no effect: no center has the discipline biased_ps."
         row = model.demands[part.name]
-        disks = (center.name for center in queueing if center.io and center.name in visited(model, part.name))
+        disks = (name for name in on_paths if name in visited(model, part.name))
         if whole := [name for name in disks if not getattr(row[name], "disk_times", None)]:
             yield (
                 f"Class {shown(part.name)} has one service time at {shown(whole[0])}, so it never waits for a path "
                 "there. Give its seek, latency and transfer."
             )
-        varied = [center for center, entry in row.items() if getattr(entry, "scv", 1) != 1 and center not in in_turn]
+        detailed = {} if has_only_totals(model, part.name) else row
+        varied = [name for name, entry in detailed.items() if getattr(entry, "scv", 1) != 1 and name not in in_turn]
         if varied and not any(part.name in domain.classes for domain in model.memory):
             yield (
                 f"The scv of class {shown(part.name)} at {shown(varied[0])} has no effect: at delay centers and "

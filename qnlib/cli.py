@@ -19,6 +19,7 @@ from rich.table import Table
 import qnlib
 from qnlib import launch, study_tables, tables, wording
 from qnlib.calibration import report_tables
+from qnlib.compiled import hasten_first_answers
 from qnlib.errors import ModelError, shown
 from qnlib.executors import use_cluster
 from qnlib.formats import json_file, report_file
@@ -298,6 +299,7 @@ def schema() -> None:
 
 
 def main() -> None:
+    hasten_first_answers()
     for stream in (sys.stdout, sys.stderr):
         if isinstance(stream, io.TextIOWrapper):  # a name in another script must not crash an old console
             stream.reconfigure(encoding="utf-8" if stream.encoding == "ascii" else None, errors="backslashreplace")

@@ -6,6 +6,7 @@ import numpy as np
 
 from qnlib.errors import SIMULATE, ModelError
 from qnlib.separable.network import Floats, Integers
+from qnlib.turns import checkpoint
 
 DEPTH = 5
 # After this many steps without a new best, the next are taken value by value.
@@ -32,6 +33,7 @@ def settled(
     least, idle, gains = np.full(len(rows), np.inf), np.zeros(len(rows)), np.ones_like(start)
     last_values, last_gap, fresh = values, values, np.ones(len(rows), bool)
     for count in range(most_steps):
+        checkpoint()
         gap = step(rows, values) - values
         size, tolerance = abs(gap).max(axis=1, initial=0), max(tolerance, LOOSENED.get(count, 0))
         done = size <= tolerance

@@ -21,6 +21,7 @@ from qnlib.separable.cost import Cost, cost, lattice_size
 from qnlib.separable.measures import measures
 from qnlib.separable.network import Floats, Measures, Network
 from qnlib.solution import Results, Solution
+from qnlib.turns import room_for
 
 # From the most accurate to the quickest.
 METHOD_NAMES = {"mva": "exact MVA", "linearizer": "Linearizer", "schweitzer": "Schweitzer"}
@@ -97,10 +98,10 @@ def solve_at(model: Model, network: Network, loads: Floats, method: str, variabi
     populations = loads[:, ~network.is_open]
     warnings = list(remarks(model))
     runs = networks_at(model, network, loads)
-    used = _most_accurate_quick_method(runs) if method == "auto" else method
+    used, estimate = _most_accurate_quick_method(runs) if method == "auto" else (method, _cost(runs, method))
     others = [name for name in ("linearizer", "schweitzer") if used not in (name, "schweitzer")]
     mend = "Use " + " or ".join([*others, "a smaller model"] if len(loads) == 1 else [*others, "fewer points"]) + "."
-    _check_cost(_cost(runs, used), f"The method {used}", populations if used == "mva" else None, mend)
+    _check_cost(estimate, f"The method {used}", populations if used == "mva" else None, mend)
     exact = not populations.any()
     if used == "mva":
         exact = not (populations % 1).any()
@@ -113,10 +114,12 @@ def solve_at(model: Model, network: Network, loads: Floats, method: str, variabi
             "falls, or rises faster than its queue."
             for k in irregular_centers(network)[:1]
         ]
-    found = Measures(*map(np.concatenate, zip(*(measures(*run, used) for run in runs), strict=True)))
+    with room_for(estimate.memory):
+        found = Measures(*map(np.concatenate, zip(*(measures(*run, used) for run in runs), strict=True)))
     fullest = np.concatenate([own.offered(rows).argmax(axis=1) for own, rows in runs]).tolist()
-    blame = [(center.name, f"center {shown(center.name)} is saturated") for center in model.centers]
     saturated = np.isnan(found.throughput[:, 0]).tolist()
+    names = {k: model.centers[k].name for k in set(fullest)}
+    blame = {k: (name, f"center {shown(name)} is saturated") for k, name in names.items()}
     return Results(
         found,
         used,
@@ -159,15 +162,15 @@ def _cost(runs: list[tuple[Network, Floats]], method: str) -> Cost:
     return Cost(sum(part.seconds for part in each), max(part.memory for part in each))
 
 
-def _most_accurate_quick_method(runs: list[tuple[Network, Floats]]) -> str:
+def _most_accurate_quick_method(runs: list[tuple[Network, Floats]]) -> tuple[str, Cost]:
     costs = {}
     for method in METHOD_NAMES:
         costs[method] = _cost(runs, method)
         if costs[method].seconds <= limits.QUICK_SECONDS and costs[method].memory <= limits.SOLVER_BYTES:
-            return method
+            return method, costs[method]
     # Nothing is quick, so a little more time for accuracy will not be noticed.
     quickest = min(estimate.seconds for estimate in costs.values())
-    return next(method for method, estimate in costs.items() if estimate.seconds <= 2 * quickest)
+    return next((method, estimate) for method, estimate in costs.items() if estimate.seconds <= 2 * quickest)
 
 
 def _check_cost(estimate: Cost, task: str, populations: Floats | None, mend: str) -> None:

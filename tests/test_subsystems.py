@@ -21,9 +21,9 @@ def test_any_combination_obeys_the_operational_laws(seed):
     try:
         found = qnlib.solve(system, "auto" if seed % 5 or len(system.memory) > 1 else "schweitzer")
     except qnlib.ModelError as error:
-        refused = seed % 5 == 0 and "textbook's algorithm" in str(error)
+        if not isinstance(error, SaturationError) and (seed % 5 or "textbook's algorithm" not in str(error)):
+            raise
         assert any(part.is_open for part in system.classes)
-        assert refused or isinstance(error, SaturationError)
         return
     json.dumps(found.to_dict(), allow_nan=False)
     assert not (found.class_centers < 0).any(axis=None)

@@ -5,7 +5,7 @@ import itertools
 import math
 from collections import Counter
 from collections.abc import Callable, Collection, Iterable, Iterator, Mapping
-from typing import Annotated, Any, Literal, NamedTuple, ParamSpec, Self, TypeVar
+from typing import Annotated, Any, Literal, NamedTuple, ParamSpec, Self, TypeVar, cast
 
 from pydantic import Field, PlainValidator, ValidationError, WithJsonSchema
 
@@ -118,6 +118,17 @@ def services(model: Model, class_name: str) -> dict[str, Service]:
     return found
 
 
+def has_only_totals(model: Model, class_name: str) -> bool:
+    return class_name not in model.routing and Demand not in set(map(type, model.demands.get(class_name, {}).values()))
+
+
+def demands_of(model: Model, class_name: str) -> Mapping[str, float]:
+    """A class's total demand, by center. The largest models give just that, which needs no work for each entry."""
+    if has_only_totals(model, class_name):
+        return cast(Mapping[str, float], model.demands.get(class_name, {}))
+    return {center: service.demand for center, service in services(model, class_name).items()}
+
+
 def routing_of(model: Model, class_name: str) -> Routing:
     """The class's own routing, or else the one that its visit counts imply."""
     if class_name in model.routing:
@@ -206,6 +217,8 @@ def _unknown_names(model: Model) -> Iterator[Problem]:
 
 def _unusable_demands(model: Model) -> Iterator[Problem]:
     for name in (part.name for part in model.classes):
+        if has_only_totals(model, name) and any(demands_of(model, name).values()):
+            continue
         try:
             given = services(model, name)
         except ModelError as error:

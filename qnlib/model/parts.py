@@ -87,7 +87,9 @@ class Center(Part):
     @property
     def speeds(self) -> tuple[float, ...]:
         """With 1, 2, … customers present. The last holds for every longer queue. Not for a delay center."""
-        return self.rate_multipliers or tuple((n + 1) / (1 + self.interference * n) for n in range(self.servers))
+        if self.servers == 1:
+            return self.rate_multipliers or (1.0,)
+        return tuple((n + 1) / (1 + self.interference * n) for n in range(self.servers))
 
     @model_validator(mode="after")
     def _fields_suit_the_type(self) -> Self:

@@ -9,6 +9,7 @@ from qnlib.scheduling.spells import Arrival, Seen
 from qnlib.separable.network import Floats
 
 ENDLESS_QUEUE = 1e15
+STEPS_AT_A_CENTER = 100  # of one class, as `compiled` counts them
 # A starved class would slow down for ever. This is far enough to be known for one.
 STARVED_STRETCH = 1e9
 

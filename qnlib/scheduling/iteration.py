@@ -9,7 +9,7 @@ import numpy as np
 
 from qnlib.compiled import kernel
 from qnlib.fixed_points import settled
-from qnlib.scheduling.equations import closed_times, open_times, total
+from qnlib.scheduling.equations import STEPS_AT_A_CENTER, closed_times, open_times, total
 from qnlib.scheduling.rules import Rules, Work
 from qnlib.scheduling.spells import Seen, lead
 from qnlib.separable.approximate import ROUNDS
@@ -47,7 +47,7 @@ def _batch(rules: Rules, work: Work, loads: Floats, linearize: bool) -> tuple[Fl
             changes[:, closed] = np.log(ratios).reshape(points, len(closed), classes, centers + 1)
             times = _solved(rules, work, own, loads, changes, times)
     saturated = np.empty(points, np.int64)
-    _step(rules, work, own, loads, changes, times, saturated)
+    _step.sized(STEPS_AT_A_CENTER * times.size)(rules, work, own, loads, changes, times, saturated)
     return times, saturated
 
 
@@ -72,7 +72,7 @@ def _solved(rules: Rules, work: Work, origin: Integers, loads: Floats, changes: 
 
     def step(rows: Integers, logarithms: Floats) -> Floats:
         times = times_of(rows, logarithms)
-        _step(rules, work, origin[rows], loads[rows], changes, times, saturated)
+        _step.sized(STEPS_AT_A_CENTER * times.size)(rules, work, origin[rows], loads[rows], changes, times, saturated)
         return logarithms_of(rows, times)
 
     rows = np.arange(len(loads))

@@ -8,7 +8,7 @@ import math
 import numpy as np
 
 from qnlib.compiled import kernel
-from qnlib.scheduling.equations import closed_times, keep_within_capacity, open_times, total
+from qnlib.scheduling.equations import STEPS_AT_A_CENTER, closed_times, keep_within_capacity, open_times, total
 from qnlib.scheduling.rules import Rules, Work
 from qnlib.scheduling.spells import Seen, lead
 from qnlib.separable.network import Floats, Integers
@@ -27,7 +27,8 @@ def residence_times(rules: Rules, work: Work, loads: Floats, groups: Integers) -
     starts = np.flatnonzero(np.diff(groups[rows], prepend=-1))
     largest = np.maximum.reduceat(populations[rows], starts)
     times, saturated = np.empty_like(work.demands), np.empty(len(loads), np.int64)
-    _walk_each(rules, work, loads, rows, np.append(starts, len(rows)), largest, order, times, saturated)
+    steps = STEPS_AT_A_CENTER * work.demands[0].size * (largest + 1.0).prod(axis=1).sum() * (1 + rules.is_open.any())
+    _walk_each.sized(steps)(rules, work, loads, rows, np.append(starts, len(rows)), largest, order, times, saturated)
     return times, saturated
 
 

@@ -18,6 +18,7 @@ from qnlib.compiled import kernel
 from qnlib.separable import lattice, wide
 from qnlib.separable.network import ClosedNetwork, Floats, Integers, stretch_table
 from qnlib.separable.wide import added, scaled
+from qnlib.turns import checkpoint
 
 CONSTANT_SPEED = np.ones(1)
 
@@ -50,7 +51,9 @@ def log_constants(network: ClosedNetwork, largest: Integers) -> Floats:
 
 def _constant_part(network: ClosedNetwork, largest: Integers) -> Floats:
     constants = np.empty((int(np.prod(largest + 1)), 2))
-    _fill_with_delays(constants, network.delays, largest, lattice.strides(largest), np.zeros_like(largest))
+    _fill_with_delays.sized(8 * len(constants))(
+        constants, network.delays, largest, lattice.strides(largest), np.zeros_like(largest)
+    )
     for k in range(network.demands.shape[1]):
         if k not in network.rates:
             _combine(constants, constants, 1.0, constants, network.demands[:, k], largest)
@@ -104,7 +107,10 @@ def _with_center(
 
 def _combine(out: Floats, base: Floats, weight: float, source: Floats, factors: Floats, largest: Integers) -> None:
     """out(n) = weight × base(n) + Σ factors[c] × source(n less one of class c), for rising n. Arrays may coincide."""
-    _combine_loop(out, base, weight, source, np.array(factors), largest, np.zeros_like(largest))
+    checkpoint()
+    _combine_loop.sized(8 * len(out) * len(largest))(
+        out, base, weight, source, np.array(factors), largest, np.zeros_like(largest)
+    )
 
 
 @kernel

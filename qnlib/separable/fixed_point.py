@@ -11,6 +11,7 @@ import numpy as np
 
 from qnlib.errors import ModelError
 from qnlib.separable.network import ClosedNetwork, Floats
+from qnlib.turns import checkpoint
 
 NEWTON_STEPS = 300
 TANGENT_STEPS = 400
@@ -91,6 +92,7 @@ def _newton(
         pace, queues = np.where(feasible, start.pace, pace), np.where(feasible, start.queues, queues)
     diagonal = np.arange(len(demands))
     for _ in range(NEWTON_STEPS):
+        checkpoint()
         work = pace[..., None] * demands
         relief = 1 / (1 + work * own_slope)
         stretch = (intercept + slope * queues[:, None]) * relief

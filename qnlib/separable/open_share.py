@@ -26,7 +26,7 @@ def remainder(rates: Floats, work: float, count: int) -> Remainder:
     """The first `count` of the speeds that are left, or all of them if there are fewer. Needs work < rates[-1]."""
     count = min(count, len(rates))
     diagonal = np.empty((count + 2, 2))
-    _sums(rates, work, np.tile([1.0, 0.0], (len(rates) + 1, 1)), diagonal)
+    _sums.sized(10 * len(rates) * len(diagonal))(rates, work, np.tile([1.0, 0.0], (len(rates) + 1, 1)), diagonal)
     # u(0, 0) = 1 + u(0, 1) × w / a(1), which log1p keeps precise under a light load.
     log_busy_odds = wide.logarithm(diagonal[-1:])[0] + math.log(work / rates[0])
     return Remainder(rates[:count] * wide.ratio(diagonal[:-2], diagonal[1:-1]), -float(np.logaddexp(0, log_busy_odds)))

@@ -10,14 +10,15 @@ import math
 
 import numpy as np
 
-from qnlib.compiled import kernel
+from qnlib.compiled import helper, kernel
 from qnlib.separable.network import Floats
 
 
 def estimates(rates: Floats, means: Floats, customers: Floats) -> Floats:
     """Three arrays shaped like `means`: the stretch, its slope against the mean, and the chance of a queue above 0."""
     found = np.empty((3, means.size))
-    _estimate_each(np.array(rates), means.flatten(), customers.flatten(), found)
+    steps = 50 * (len(rates) + np.minimum(means, 10 * len(rates)) + 20).sum()
+    _estimate_each.sized(steps)(np.array(rates), means.flatten(), customers.flatten(), found)
     return found.reshape(3, *means.shape)
 
 
@@ -57,7 +58,7 @@ def _estimate_each(rates: Floats, means: Floats, customers: Floats, found: Float
         found[0, i], found[1, i], found[2, i] = stretch, slope, occupied
 
 
-@kernel
+@helper
 def _moments(
     rates: Floats, load: float, customers: float, longest: int, mean: float
 ) -> tuple[float, float, float, float, float]:

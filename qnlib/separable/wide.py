@@ -8,7 +8,7 @@ import math
 
 import numpy as np
 
-from qnlib.compiled import kernel
+from qnlib.compiled import helper
 from qnlib.separable.network import Floats
 
 UNIT = 2.0**256
@@ -16,7 +16,7 @@ HIGH = 2.0**128
 LOW = 2.0**-128
 
 
-@kernel
+@helper
 def scaled(mantissa: float, exponent: float, factor: float) -> tuple[float, float]:
     """The product with a plain number."""
     mantissa *= factor
@@ -29,7 +29,7 @@ def scaled(mantissa: float, exponent: float, factor: float) -> tuple[float, floa
     return mantissa, exponent
 
 
-@kernel
+@helper
 def added(first: tuple[float, float], second: tuple[float, float]) -> tuple[float, float]:
     if first[1] == second[1]:
         return first[0] + second[0], first[1]

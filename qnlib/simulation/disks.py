@@ -6,7 +6,7 @@ from typing import Any
 import numpy as np
 from numpy.typing import NDArray
 
-from qnlib.compiled import kernel
+from qnlib.compiled import outlined
 
 Records = NDArray[Any]
 Integers = NDArray[np.int64]
@@ -22,7 +22,7 @@ DISK = np.dtype(
 ELEMENT = np.dtype([("busy", "f8"), ("held", "i8")])
 
 
-@kernel
+@outlined
 def begin(random: np.random.Generator, disks: Records, d: int, paths: Integers, elements: Records) -> None:
     """Static reconnection binds a request to a path that is free as it starts, if one is."""
     disk = disks[d]
@@ -33,7 +33,7 @@ def begin(random: np.random.Generator, disks: Records, d: int, paths: Integers, 
             disk.path = disk.paths_from + int(random.random() * (disk.paths_to - disk.paths_from))
 
 
-@kernel
+@outlined
 def reconnect(
     random: np.random.Generator, disks: Records, d: int, paths: Integers, elements: Records, now: float
 ) -> float:
@@ -51,7 +51,7 @@ def reconnect(
     return float(disk.hold)
 
 
-@kernel
+@outlined
 def release(disks: Records, d: int, paths: Integers, elements: Records) -> None:
     for element in paths[disks[d].path]:
         if element >= 0:
@@ -59,7 +59,7 @@ def release(disks: Records, d: int, paths: Integers, elements: Records) -> None:
             elements[element].busy += disks[d].hold
 
 
-@kernel
+@outlined
 def longest_waiting(random: np.random.Generator, disks: Records, paths: Integers, elements: Records) -> int:
     """Of the disks that wait for a path and could have one now; -1 if there is none."""
     found = -1
@@ -70,7 +70,7 @@ def longest_waiting(random: np.random.Generator, disks: Records, paths: Integers
     return found
 
 
-@kernel
+@outlined
 def _free_path(random: np.random.Generator, disks: Records, d: int, paths: Integers, elements: Records) -> int:
     """One at random of those that the request may use."""
     disk, found, count = disks[d], ANY_PATH, 0

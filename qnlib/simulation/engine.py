@@ -12,7 +12,7 @@ from typing import Any
 import numpy as np
 from numpy.typing import NDArray
 
-from qnlib.compiled import inlined, kernel
+from qnlib.compiled import helper, kernel, outlined
 from qnlib.simulation import disks as stages
 
 Records = NDArray[Any]
@@ -61,7 +61,7 @@ DOMAIN = np.dtype(
 COUNTERS = np.dtype([(name, "i8") for name in ("unborn", "spare", "events")])
 
 
-@inlined
+@helper
 def _melded(jobs: Records, first: int, second: int) -> int:
     """Two pairing heaps as one. A job's `child` and `next` are its links, so no heap needs room of its own."""
     if first == NONE:
@@ -73,7 +73,7 @@ def _melded(jobs: Records, first: int, second: int) -> int:
     return first
 
 
-@inlined
+@helper
 def _without_top(jobs: Records, top: int) -> int:
     pairs, node = NONE, int(jobs[top].child)
     jobs[top].child = NONE
@@ -89,7 +89,7 @@ def _without_top(jobs: Records, top: int) -> int:
     return heap
 
 
-@inlined
+@helper
 def _join(jobs: Records, lines: Integers, line: int, level: int, job: int) -> None:
     jobs[job].next = NONE
     if lines[line, level, 0] == NONE:
@@ -99,7 +99,7 @@ def _join(jobs: Records, lines: Integers, line: int, level: int, job: int) -> No
     lines[line, level, 1] = job
 
 
-@inlined
+@helper
 def _next_in_line(jobs: Records, lines: Integers, line: int) -> int:
     job = NONE
     for level in range(lines.shape[1]):
@@ -109,14 +109,14 @@ def _next_in_line(jobs: Records, lines: Integers, line: int) -> int:
     return job
 
 
-@inlined
+@helper
 def _count(cells: Records, c: int, k: int, change: int, now: float) -> None:
     cell = cells[c, k]
     cell.area += cell.present * (now - cell.updated)
     cell.updated, cell.present = now, cell.present + change
 
 
-@inlined
+@helper
 def _set_timer(due: Floats, tree: Integers, timer: int, time: float) -> None:
     due[timer] = time
     node, best = timer + len(due), timer
@@ -128,7 +128,7 @@ def _set_timer(due: Floats, tree: Integers, timer: int, time: float) -> None:
         tree[node] = best
 
 
-@kernel
+@outlined
 def _unheaped(jobs: Records, heap: int) -> int:
     """The jobs of a heap as a list."""
     chain = NONE
@@ -138,7 +138,7 @@ def _unheaped(jobs: Records, heap: int) -> int:
     return chain
 
 
-@kernel
+@outlined
 def _preempt(jobs: Records, stations: Records, lines: Integers, k: int, arrival: int) -> None:
     """One job too many is in service: the last to arrive of the lowest priority must wait."""
     station, chain = stations[k], _unheaped(jobs, stations[k].heap)
@@ -158,7 +158,7 @@ def _preempt(jobs: Records, stations: Records, lines: Integers, k: int, arrival:
         jobs[victim].next, lines[k, level, 0] = lines[k, level, 0], victim
 
 
-@kernel
+@outlined
 def _share_out(jobs: Records, classes: Records, cells: Records, stations: Records, k: int) -> None:
     """Biased sharing of several servers: speeds follow the shares, except that no job can use more than one server."""
     station, unit, servers = stations[k], 0.0, 0.0
@@ -182,7 +182,7 @@ def _share_out(jobs: Records, classes: Records, cells: Records, stations: Record
         station.heap = _melded(jobs, station.heap, job)
 
 
-@kernel
+@outlined
 def _promoted(jobs: Records, stations: Records, cells: Records, lines: Integers, c: int, level: int, now: float) -> int:
     """Gives top priority to a waiting job of class `c`. Returns it if it must arrive again, at station `first`."""
     for line in range(len(lines)):
@@ -209,7 +209,7 @@ def _promoted(jobs: Records, stations: Records, cells: Records, lines: Integers,
     return NONE
 
 
-@kernel
+@outlined
 def _start_on_disk(
     random: np.random.Generator,
     jobs: Records,
@@ -233,7 +233,7 @@ def _start_on_disk(
     stages.begin(random, disks, d, paths, elements)
 
 
-@kernel
+@outlined
 def _goes_on_at_disk(
     random: np.random.Generator,
     jobs: Records,

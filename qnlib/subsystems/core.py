@@ -94,7 +94,7 @@ def _utilization(batch: Batch, throughput: Floats) -> Floats:
         spread = ratio(work[..., k] ** 2, batch.loads * ~network.is_open).sum(axis=1)
         customers = np.where(spread > 0, ratio(total**2, spread), np.inf)
         busy = np.empty_like(total)
-        busy_chances(network.rates[k], total, customers, busy)
+        busy_chances.sized(100 * len(total) * len(network.rates[k]))(network.rates[k], total, customers, busy)
         utilization[..., k] = work[..., k] * ratio(busy, total)[:, None]
     return utilization
 
