@@ -16,6 +16,7 @@ from qnlib.errors import ModelError
 from qnlib.formats import links
 
 DRAFT, STORED = "d", "s"
+KEYS = (links.PARAMETER, DRAFT, STORED)
 MOST_STORED = 100
 
 _stored: OrderedDict[str, State] = OrderedDict()

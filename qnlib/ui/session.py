@@ -3,7 +3,7 @@
 import contextlib
 import copy
 import os
-from collections.abc import Callable, Iterator
+from collections.abc import Callable, Iterator, Mapping
 from dataclasses import dataclass, field
 from typing import Any
 
@@ -96,13 +96,18 @@ def action(change: Callable[[Workspace], object]) -> Callable[[], None]:
     return run
 
 
-def mirror_to_address() -> None:
+def mirror_to_address(of_page: Mapping[str, str] | None = None) -> None:
+    """A page may keep parameters of its own beside the model's. Streamlit drops them when the page is left."""
     session = current()
     if session.work.state is not session.mirrored:
         session.parameters = address.parameters(session.work.state, session.parameters)
         session.mirrored = session.work.state
-    if session.parameters and session.parameters != st.query_params.to_dict():
-        st.query_params.from_dict(session.parameters)
+    given = st.query_params.to_dict()
+    of_model = session.parameters or {key: given[key] for key in address.KEYS if key in given}
+    if of_page is None:
+        of_page = {key: value for key, value in given.items() if key not in address.KEYS}
+    if (wanted := {**of_page, **of_model}) != given:
+        st.query_params.from_dict(wanted)
 
 
 def _first_session() -> Session:

@@ -15,6 +15,7 @@ page = st.navigation(
         st.Page(ROOT / "pages" / "plan.py", title="Plan", icon=":material/flag:"),
         st.Page(ROOT / "pages" / "measure.py", title="Measure", icon=":material/straighten:"),
         st.Page(ROOT / "pages" / "verify.py", title="Verify", icon=":material/fact_check:"),
+        st.Page(ROOT / "pages" / "learn.py", title="Learn", icon=":material/school:"),
     ],
     position="top",
 )

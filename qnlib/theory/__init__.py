@@ -1,0 +1,1 @@
+"""Formulas and small models that stand beside the network solvers, one module for each topic."""
