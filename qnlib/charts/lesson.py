@@ -10,6 +10,8 @@ from numpy.typing import ArrayLike
 from qnlib.charts import style
 
 HEIGHT = 270  # leaves room for three formulas on a projector
+BLUE, ORANGE, GREEN = style.COLOURS[:3]
+RESPONSE_TIME = "Response time (s)"
 
 Trace = dict[str, Any]
 
@@ -25,7 +27,7 @@ def points(name: str, x: ArrayLike, y: ArrayLike, colour: str, symbol: str = "ci
     return _trace(name, x, y) | {"type": "scatter", "mode": "markers", "marker": marker} | settings
 
 
-def here(x: float, y: float, colour: str = style.COLOURS[0]) -> Trace:
+def here(x: float, y: float, colour: str = BLUE) -> Trace:
     """Where the sliders stand."""
     marker = {"color": colour, "size": 12, "line": {"color": "white", "width": 1.5}}
     return points("Now", [x], [y], colour, marker=marker, showlegend=False, cliponaxis=False)

@@ -1,15 +1,16 @@
 """What a lesson is: one or more screens, each with its inputs and a pure function from those to an answer.
 
-The keys of lessons, screens and sliders, the sliders' ranges and the tables' columns are in people's links. A range may
-grow and a default may change; nothing else of them may.
+People's links depend on the keys of lessons, screens and sliders, on the sliders' ranges, and on the order of a table's
+columns and locked rows. A range may grow, and defaults and wording may change.
 """
 
-from collections.abc import Callable, Mapping
-from dataclasses import dataclass, field
+from collections.abc import Callable, Mapping, Sequence
+from dataclasses import dataclass
 from typing import Any, NamedTuple
 
 import pandas as pd
 import plotly.graph_objects as go
+from threadpoolctl import threadpool_limits
 
 from qnlib import wording
 from qnlib.model.model import Model
@@ -30,6 +31,12 @@ class Slider:
     step: float = 1
     help: str | None = None
     stops: tuple[float, ...] = ()
+    names: tuple[str, ...] = ()
+
+    @classmethod
+    def among(cls, key: str, label: str, names: Sequence[str], default: int = 0) -> "Slider":
+        """A list to choose from. It gives the position of the choice."""
+        return cls(key, label, 0, len(names) - 1, default, names=tuple(names))
 
     @classmethod
     def over(cls, key: str, label: str, stops: tuple[float, ...], default: float, help: str | None = None) -> "Slider":
@@ -40,6 +47,9 @@ class Slider:
     @property
     def whole(self) -> bool:
         return isinstance(self.step, int)
+
+    def takes(self, value: float) -> bool:
+        return self.low <= value <= self.high and not (self.whole and value % 1)
 
 
 class Column(NamedTuple):
@@ -106,18 +116,23 @@ class Screen:
     answer: Callable[[Inputs], Answer]
     sliders: tuple[Slider, ...] = ()
     table: Table | None = None
-    # A screen about the model on the Model page makes its sliders from it, or raises ModelError.
-    sliders_for: Callable[[Model], tuple[Slider, ...]] | None = field(default=None, kw_only=True)
+    # For a screen about the user's own model: its sliders, given their values so far. It may raise ModelError.
+    sliders_for: Callable[[Model, Mapping[str, float]], tuple[Slider, ...]] | None = None
 
-    def sliders_with(self, model: Model) -> tuple[Slider, ...]:
-        return self.sliders_for(model) if self.sliders_for else self.sliders
+    def answered(self, inputs: Inputs) -> Answer:
+        # The matrices are small, and on a busy machine BLAS threads that wait for each other would take seconds.
+        with threadpool_limits(1, "blas"):
+            return self.answer(inputs)
+
+    def sliders_with(self, model: Model, values: Mapping[str, float]) -> tuple[Slider, ...]:
+        return self.sliders_for(model, values) if self.sliders_for else self.sliders
 
     def inputs(self, model: Model, values: Mapping[str, float] | None = None, rows: Rows | None = None) -> Inputs:
         """The defaults, except for the given rows and for those given values that are within their slider's range."""
         given, chosen = values or {}, {}
-        for slider in self.sliders_with(model):
+        for slider in self.sliders_with(model, given):
             value = given.get(slider.key, slider.default)
-            chosen[slider.key] = value if slider.low <= value <= slider.high else slider.default
+            chosen[slider.key] = value if slider.takes(value) else slider.default
         rows = (self.table.rows if self.table else ()) if rows is None else rows
         return Inputs(chosen, tuple(row for row in rows if any(cell is not None for cell in row)), model)
 

@@ -26,7 +26,12 @@ class Place(NamedTuple):
 def parameters(lesson: Lesson, screen: Screen, inputs: Inputs) -> dict[str, str]:
     """Defaults are written too, so that a link means the same after they change."""
     found = {LESSON: lesson.key, PART: screen.key} | {key: f"{value:.12g}" for key, value in inputs.values.items()}
-    return found | ({ROWS: links.packed(inputs.rows)} if screen.table else {})
+    if screen.table:
+        locked = [column.locked for column in screen.table.columns]
+        found[ROWS] = links.packed(
+            [[None if lock else cell for lock, cell in zip(locked, row, strict=True)] for row in inputs.rows]
+        )
+    return found
 
 
 def restored(given: Mapping[str, str], model: Model) -> Place:
@@ -39,19 +44,21 @@ def restored(given: Mapping[str, str], model: Model) -> Place:
     if not (screen := screens.get(given.get(PART, lesson.screens[0].key))):
         wrong = [f"{unknown('part', given[PART], screens)} The first is shown."]
         return Place(lesson, lesson.screens[0], {}, None, wrong)
-    values, rows, problems = {}, None, []
+    numbers = {key: number for key, text in given.items() if math.isfinite(number := _number(text))}
     try:
-        sliders = screen.sliders_with(model)
+        sliders = screen.sliders_with(model, numbers)
     except ModelError:
         sliders = ()  # the screen itself says why
-    for slider in sliders:
-        try:
-            if slider.key in given:
-                values[slider.key] = _value(slider, given[slider.key])
-        except ModelError as error:
-            problems.append(str(error))
-    if LESSON in given and PART in given and (lost := [s.label for s in sliders if s.key not in given]):
-        problems.append(f"The link gives no value for {wording.listed([*map(shown, lost)])}. It may be cut short.")
+    values = {s.key: numbers[s.key] for s in sliders if s.key in numbers and s.takes(numbers[s.key])}
+    problems = [_refusal(s, given[s.key]) for s in sliders if s.key in given and s.key not in values]
+    lost = [shown(s.label) for s in sliders if s.key not in given] + ["the table"] * (
+        bool(screen.table) and ROWS not in given
+    )
+    if lost and (values or ROWS in given):  # with no values at all, it is a link to the defaults
+        problems.append(
+            f"The link has nothing for {wording.listed(lost)}, so the default is used. It may be cut short."
+        )
+    rows = None
     if screen.table and ROWS in given:
         try:
             rows = checked_rows(screen.table, links.unpacked(given[ROWS]))
@@ -67,11 +74,14 @@ def checked_rows(table: Table, rows: Any) -> Rows:
         raise ModelError("The table does not have this lesson's columns.")
     if len(rows) > table.most_rows:
         raise ModelError(f"The table has {len(rows):,} rows; this lesson takes {table.most_rows} at most.")
-    found = tuple(tuple(map(_cell, table.columns, row)) for row in rows)
-    for j, column in enumerate(table.columns):
-        if column.locked and [row[j] for row in found] != [row[j] for row in table.rows]:
-            raise ModelError(f"The column {shown(column.label)} cannot be changed.")
-    return found
+    if table.fixed:
+        if len(rows) != len(table.rows):
+            raise ModelError(f"The table has {len(rows):,} rows; this lesson takes {len(table.rows)}.")
+        rows = [
+            [own if column.locked else cell for column, own, cell in zip(table.columns, *pair, strict=True)]
+            for pair in zip(table.rows, rows, strict=True)
+        ]
+    return tuple(tuple(map(_cell, table.columns, row)) for row in rows)
 
 
 def _cell(column: Column, cell: Any) -> str | float | None:
@@ -85,16 +95,16 @@ def _cell(column: Column, cell: Any) -> str | float | None:
     raise ModelError(f"The column {shown(column.label)} holds {shown(cell)}. It takes {wanted}.")
 
 
-def _value(slider: Slider, text: str) -> float:
+def _number(text: str) -> float:
     try:
-        # A sentence's last mark often sticks to a link.
-        value = float(text.rstrip(".,;)>"))
+        return float(text.rstrip(".,;)>"))  # a sentence's last mark often sticks to a link
     except ValueError:
-        value = math.nan
-    if slider.low <= value <= slider.high and (value.is_integer() or not slider.whole):
-        return value
+        return math.nan
+
+
+def _refusal(slider: Slider, text: str) -> str:
     low, high, usual = map(wording.figure, (slider.low, slider.high, slider.default))
-    raise ModelError(
+    return (
         f"The link sets {shown(slider.label)} to {shown(text)}, but it takes a {'whole ' * slider.whole}number "
         f"from {low} to {high}. It is at {usual} instead."
     )

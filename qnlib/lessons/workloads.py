@@ -3,14 +3,12 @@
 import numpy as np
 
 from qnlib.charts import style
-from qnlib.charts.lesson import chart, here, line
+from qnlib.charts.lesson import BLUE, ORANGE, RESPONSE_TIME, chart, here, line
 from qnlib.lessons import networks
 from qnlib.lessons.frame import Answer, Formula, Inputs, Lesson, Screen, Slider, tex
+from qnlib.lessons.sources import TAY
 from qnlib.theory import queues, workloads
 from qnlib.wording import figure, percentage
-
-BLUE, ORANGE = style.COLOURS[:2]
-RESPONSE = "Response time (s)"
 
 
 def _closed(given: Inputs) -> Answer:
@@ -33,7 +31,7 @@ def _closed(given: Inputs) -> Answer:
     return Answer(
         f"With the server {percentage(closed.utilization)} busy, a closed workload gets its answers in "
         f"{figure(closed.response_time)} s. An open one with the same throughput would take {opened}.",
-        chart(traces, style.axis("Utilization", 1.01, tickformat=".0%"), style.axis(RESPONSE, top)),
+        chart(traces, style.axis("Utilization", 1.01, tickformat=".0%"), style.axis(RESPONSE_TIME, top)),
         (
             Formula(
                 "Think time", rf"Z = NS / \text{{load}} = {users} \times {s} / {tex(given['load'])} = {tex(think)}"
@@ -68,7 +66,7 @@ def _partly_open(given: Inputs) -> Answer:
         chart(
             traces,
             style.axis("Sessions started per second", min(2 * full, 1.02 / service)),
-            style.axis(RESPONSE, 1.15 * max(server.response_time, 8 * service)),
+            style.axis(RESPONSE_TIME, 1.15 * max(server.response_time, 8 * service)),
         ),
         (
             Formula("Utilization", rf"U = \lambda S / (1 - p) = {tex(rate)} \times {s} / (1 - {tex(another)}) = {u}"),
@@ -104,7 +102,7 @@ LESSON = Lesson(
             "Does it matter whether users wait for an answer before they ask again?",
             "A closed workload eases off when the server is slow, and an open one does not. With many users the two "
             "agree. A load test with a few busy clients flatters a system that will face the public.",
-            "Tay, Analytical Performance Modeling for Computer Systems, section 6.3.",
+            f"{TAY}, section 6.3.",
             _closed,
             (
                 Slider.over("users", "Users, N", (1, 2, 3, 5, 10, 20, 50, 100, 200, 500, 1000), 10),
@@ -118,7 +116,7 @@ LESSON = Lesson(
             "Users come, make a few requests and leave. What sets their response time?",
             "Each session brings its requests sooner or later, so think time changes how many users are present, "
             "but not the load or the mean response time. Longer sessions do.",
-            "Tay, Analytical Performance Modeling for Computer Systems, section 6.4.",
+            f"{TAY}, section 6.4.",
             _partly_open,
             (
                 Slider("rate", "Sessions started per second, λ", 0.1, 5, 1.5, 0.1),

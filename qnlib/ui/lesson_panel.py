@@ -2,6 +2,7 @@
 
 import functools
 from dataclasses import dataclass, field
+from pathlib import Path
 from urllib.parse import urlencode
 
 import pandas as pd
@@ -17,7 +18,7 @@ from qnlib.lessons.frame import Answer, Inputs, Lesson, Rows, Screen, Slider, Ta
 from qnlib.model.model import Model
 from qnlib.ui import choices, session, show, view
 
-ROW_HEIGHT = 28
+ROW_HEIGHT = 27
 MOST_ROWS_SHOWN = 8
 
 
@@ -46,6 +47,7 @@ class Learning:
 
 def lesson_panel() -> None:
     learning = _learning()
+    st.html(Path(__file__).with_suffix(".css"))
     with st.container(horizontal=True, vertical_alignment="center", gap="xsmall"):
         lesson, screen = _chooser(learning)
     with st.container():
@@ -94,13 +96,15 @@ def _chooser(learning: Learning) -> tuple[Lesson, Screen]:
 
 @st.fragment
 def _screen(lesson: Lesson, screen: Screen, entries: Entries, model: Model) -> None:
-    controls, results = st.columns([32, 68], gap="medium")
+    controls, results = st.columns([30, 70], gap="medium")
+    results = results.container(gap="xsmall")
     answer, inputs = None, None
     controls.markdown(f"##### {show.plain(screen.question)}", anchors=False)
     try:
         with controls:
             inputs = _inputs(screen, entries, model)
-        answer = screen.answer(inputs)
+        with results, st.spinner("Solving…"):
+            answer = screen.answered(inputs)
     except ModelError as error:
         with results:
             show.error(error)
@@ -119,7 +123,7 @@ def _screen(lesson: Lesson, screen: Screen, entries: Entries, model: Model) -> N
 
 def _inputs(screen: Screen, entries: Entries, model: Model) -> Inputs:
     values = screen.inputs(model, entries.values).values
-    for slider in screen.sliders_with(model):
+    for slider in screen.sliders_with(model, values):
         _slider(slider, values[slider.key], entries)
     if screen.table:
         entries.rows = _table(screen.table, entries)
@@ -128,10 +132,12 @@ def _inputs(screen: Screen, entries: Entries, model: Model) -> Inputs:
 
 def _slider(slider: Slider, value: float, entries: Entries) -> None:
     kind = int if slider.whole else float
-    key = f"slider-{entries.name}-{slider.key}-{slider.high}"
+    key = f"slider-{entries.name}-{slider.key}-{hash(slider)}"
     ties = choices.tied(key, kind(value), functools.partial(entries.values.__setitem__, slider.key))
     label = show.plain(slider.label)
-    if slider.stops:
+    if slider.names:
+        st.selectbox(label, range(len(slider.names)), format_func=slider.names.__getitem__, **ties)
+    elif slider.stops:
         # A link may hold a value between two stops.
         stops = sorted({*map(kind, slider.stops), kind(value)})
         st.select_slider(label, stops, format_func=wording.figure, help=slider.help, **ties)
@@ -178,7 +184,9 @@ def _answer(answer: Answer) -> None:
         places["diagram"].container(key="lesson-diagram").graphviz_chart(answer.diagram)
     if answer.table is not None:
         with places["table"]:
-            show.table(answer.table, "lesson")
+            show.table(
+                answer.table, "lesson", row_height=ROW_HEIGHT, height=_height(len(answer.table), MOST_ROWS_SHOWN)
+            )
     lines = (rf":gray[{show.plain(words)}] &ensp; ${latex}$" for words, latex in answer.formulas)
     st.container(key="lesson-formulas").markdown("  \n".join(lines))
 

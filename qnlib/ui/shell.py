@@ -23,5 +23,6 @@ st.container(key="shell").html(SHELL.with_suffix(".html"), unsafe_allow_javascri
 with session.running(page.title):
     session.collect_edits()
     session.mirror_to_address()
-    toolbar()
+    with st.container(key="toolbar"):
+        toolbar()
     page.run()

@@ -2,6 +2,7 @@
 
 import re
 from collections.abc import Callable, Iterable, Mapping
+from typing import Any
 
 import pandas as pd
 import plotly.graph_objects as go
@@ -45,13 +46,13 @@ def chart(figure: go.Figure, key: str, description: str) -> None:
     st.plotly_chart(figure, key=key, config=CHART_SETTINGS, alt=description)
 
 
-def table(frame: pd.DataFrame, key: str) -> None:
+def table(frame: pd.DataFrame, key: str, **settings: Any) -> None:
     """Numbers show four digits, and still sort as numbers."""
     numeric = frame.select_dtypes("number").columns
     small = frame.size <= 20_000  # styling costs a Python call for each cell
     styled = frame.style.format(_cell, numeric) if small else frame
     # A locked editor, because st.dataframe loses copying along with its own CSV button.
-    st.data_editor(styled, key=f"table-{key}", disabled=True, hide_index=True, placeholder=wording.MISSING)
+    st.data_editor(styled, key=f"table-{key}", disabled=True, hide_index=True, placeholder=wording.MISSING, **settings)
 
 
 def tabs(key: str, panels: Mapping[str, Callable[[], object]]) -> None:
