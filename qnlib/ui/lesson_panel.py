@@ -30,7 +30,7 @@ class Entries:
     values: dict[str, float] = field(default_factory=dict)
     rows: Rows | None = None
     drawn_rows: Rows = ()
-    table_key: str = ""
+    table_key: str = "not drawn yet"
 
 
 @dataclass
