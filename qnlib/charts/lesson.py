@@ -9,7 +9,7 @@ from numpy.typing import ArrayLike
 
 from qnlib.charts import style
 
-HEIGHT = 270  # leaves room for three formulas on a projector
+HEIGHT = 290  # leaves room for three formulas on a projector
 BLUE, ORANGE, GREEN = style.COLOURS[:3]
 RESPONSE_TIME = "Response time (s)"
 

@@ -49,6 +49,10 @@ def _built_up(measure: str, given: Inputs) -> Answer:
     of_rate = measure == "throughput"
     values = [users / (time + think) for time in times] if of_rate else times
     traces = [line(name, users, y, *pen) for (name, *pen), y in zip(PENS[:drawn], values, strict=False)]
+    if drawn == 2:
+        name, ceiling = solved.bottlenecks.ranked[1]
+        limit = np.full(len(users), ceiling) if of_rate else users / ceiling - think
+        traces.append(line(f"Next bottleneck: {name}", users, limit, style.GREY, "dot"))
     unit = "/s" if of_rate else " s"
     best, worst = ("at most", "at least") if of_rate else ("at least", "at most")
     now = [f"{figure(y[at - 1])}{unit}" for y in values]
@@ -63,7 +67,7 @@ def _built_up(measure: str, given: Inputs) -> Answer:
     )
     marks = {"shapes": [style.upright(knee, {"color": style.GREY, "width": 1})]}
     marks["annotations"] = [style.note(knee, f" N* = {figure(knee, 3)}", "left")]
-    top = 1.3 / largest if of_rate else 1.2 * times[-1][-1]
+    top = 1.65 / largest if of_rate else 1.2 * times[-1][-1]
     sums = rf"D = {' + '.join(map(tex, demands.values()))} = {tex(total)}, \quad D_\text{{max}} = {tex(largest)}"
     newest = _formulas(of_rate, total, largest, total / len(demands), think)[:drawn][-2:]
     return Answer(
@@ -125,8 +129,8 @@ LESSON = Lesson(
             "response-time",
             "Response time",
             "How much can you say about response time without solving anything?",
-            "Below the knee, response time is close to the sum of the demands. Well past it, each further user adds "
-            "the largest demand to everyone's time.",
+            "Well below the knee, response time is close to the sum of the demands. Well past it, each further user "
+            "adds the largest demand to everyone's time.",
             f"{LAZOWSKA}, Tables 5.1 and 5.2.",
             functools.partial(_built_up, "response_time"),
             SLIDERS,

@@ -13,6 +13,8 @@ from qnlib.model.model import Model
 
 LESSON, PART, ROWS = "lesson", "part", "rows"
 LONGEST_CELL = 100
+MARKS = ".,;)>"  # a sentence's last mark often sticks to a link
+CUT_SHORT = "The link names no lesson, so it was probably cut short. Ask for the whole link."
 
 
 class Place(NamedTuple):
@@ -24,25 +26,26 @@ class Place(NamedTuple):
 
 
 def parameters(lesson: Lesson, screen: Screen, inputs: Inputs) -> dict[str, str]:
-    """Defaults are written too, so that a link means the same after they change."""
-    found = {LESSON: lesson.key, PART: screen.key} | {key: f"{value:.12g}" for key, value in inputs.values.items()}
+    """Defaults are written too, since they may change. The lesson comes last, so that a link cut short is noticed."""
+    found = {PART: screen.key} | {key: f"{value:.12g}" for key, value in inputs.values.items()}
     if screen.table:
         locked = [column.locked for column in screen.table.columns]
         found[ROWS] = links.packed(
             [[None if lock else cell for lock, cell in zip(locked, row, strict=True)] for row in inputs.rows]
         )
-    return found
+    return found | {LESSON: lesson.key}
 
 
 def restored(given: Mapping[str, str], model: Model) -> Place:
     """As much as can be used of an address. The rest is left at its default, and named."""
     lessons = {lesson.key: lesson for lesson in LESSONS}
-    if not (lesson := lessons.get(given.get(LESSON, ""))):
-        wrong = [f"{unknown('lesson', given[LESSON], lessons)} The first is shown."] if LESSON in given else []
+    if not (lesson := lessons.get(given.get(LESSON, "").rstrip(MARKS))):
+        cause = unknown("lesson", given[LESSON], lessons) if LESSON in given else CUT_SHORT
+        wrong = [f"{cause} The first lesson is shown."] if LESSON in given or PART in given else []
         return Place(LESSONS[0], LESSONS[0].screens[0], {}, None, wrong)
     screens = {screen.key: screen for screen in lesson.screens}
     if not (screen := screens.get(given.get(PART, lesson.screens[0].key))):
-        wrong = [f"{unknown('part', given[PART], screens)} The first is shown."]
+        wrong = [f"{unknown('part', given[PART], screens)} The first part is shown."]
         return Place(lesson, lesson.screens[0], {}, None, wrong)
     numbers = {key: number for key, text in given.items() if math.isfinite(number := _number(text))}
     try:
@@ -51,13 +54,6 @@ def restored(given: Mapping[str, str], model: Model) -> Place:
         sliders = ()  # the screen itself says why
     values = {s.key: numbers[s.key] for s in sliders if s.key in numbers and s.takes(numbers[s.key])}
     problems = [_refusal(s, given[s.key]) for s in sliders if s.key in given and s.key not in values]
-    lost = [shown(s.label) for s in sliders if s.key not in given] + ["the table"] * (
-        bool(screen.table) and ROWS not in given
-    )
-    if lost and (values or ROWS in given):  # with no values at all, it is a link to the defaults
-        problems.append(
-            f"The link has nothing for {wording.listed(lost)}, so the default is used. It may be cut short."
-        )
     rows = None
     if screen.table and ROWS in given:
         try:
@@ -97,7 +93,7 @@ def _cell(column: Column, cell: Any) -> str | float | None:
 
 def _number(text: str) -> float:
     try:
-        return float(text.rstrip(".,;)>"))  # a sentence's last mark often sticks to a link
+        return float(text.rstrip(MARKS))
     except ValueError:
         return math.nan
 

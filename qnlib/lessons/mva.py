@@ -100,7 +100,7 @@ def _round(given: Inputs) -> Answer:
     times = steps.response_time
     moving = np.flatnonzero(abs(times - times[-1]) > 1e-3 * times[-1])
     rounds = np.arange(1, min(max(i, FEWEST_ROUNDS_DRAWN, moving.max(initial=0) + 3), ROUNDS) + 1)
-    traces = [points("Schweitzer, approximate", rounds, times[rounds], BLUE), here(i, times[i])]
+    traces = [points("Schweitzer, approximate", rounds, times[rounds], style.faded(BLUE, 0.55)), here(i, times[i])]
     finding = f"With {_who(model, c, n)}, round {i} puts the response time at {wording.duration(times[i], unit)}"
     columns, notes = {f"Q, round {i}": steps.queues[i]}, _notes(model, c)
     if exact is None:

@@ -41,13 +41,15 @@ def _times_chart(
         here(now, found.response_time),
         here(now, slow, ORANGE),
     ]
-    top = 1.05 * min(max(*means, *tails), max(1.6 * slow, 1.6 * found.response_time, 3 * tails[0]))
-    return found, slow, chart(traces, x_axis, style.axis(RESPONSE_TIME, top))
+    return found, slow, chart(traces, x_axis, style.axis(RESPONSE_TIME))
 
 
 def _against_utilization(given: Inputs, at: Callable[[float], queues.Queue]) -> tuple[queues.Queue, float, go.Figure]:
     axis = style.axis("Utilization", 1.01, tickformat=".0%")
-    return _times_chart(given, at, UTILIZATIONS, given["utilization"], axis)
+    found, slow, drawn = _times_chart(given, at, UTILIZATIONS, given["utilization"], axis)
+    # The curves have no top, so the axis follows the present load.
+    drawn.update_yaxes(range=[0, max(1.7 * slow, 1.7 * found.response_time, 8 * found.service_time)])
+    return found, slow, drawn
 
 
 def _times(given: Inputs, found: queues.Queue, slow: float) -> str:
@@ -239,7 +241,7 @@ def _sizing(given: Inputs) -> Answer:
     return Answer(
         f"It takes {_count(m)}, {percentage(found.utilization)} busy. Then {given['percentile']:g}% of the requests "
         f"are done within {figure(slow)} s.",
-        chart(traces, _servers_axis(counts), style.axis(RESPONSE_TIME, 2.5 * max(deadline, found.response_time))),
+        chart(traces, _servers_axis(counts), style.axis(RESPONSE_TIME, 1.8 * max(deadline, found.response_time))),
         (
             Formula("To keep up", rf"m > \lambda S = {tex(rate)} \times {tex(service)} = {tex(load)}"),
             *([late(m - 1, ">")] if m > stable else []),
@@ -267,8 +269,8 @@ LESSON = Lesson(
             "mm1",
             "M/M/1",
             "How does response time grow as a server fills?",
-            "Response time follows the idle share: halve what is left, and it doubles. One request in twenty takes "
-            "three times the mean, at any load.",
+            "Halve the idle share, and response time doubles. At any load, one request in twenty takes three times "
+            "the mean or longer.",
             f"{TAY}, section 3.2.",
             _one_server,
             (UTILIZATION, SERVICE, PERCENTILE),

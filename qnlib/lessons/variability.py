@@ -8,6 +8,7 @@ from qnlib.charts.lesson import BLUE, ORANGE, RESPONSE_TIME, bars, chart, here, 
 from qnlib.lessons import networks
 from qnlib.lessons.frame import Answer, Formula, Inputs, Lesson, Screen, Slider, tex
 from qnlib.lessons.sources import TAY
+from qnlib.process import Branch
 from qnlib.scheduling.rules import TECHNIQUES
 from qnlib.solver import solve
 from qnlib.theory.distributions import Distribution, observed_residual_life
@@ -29,10 +30,7 @@ def _distribution(given: Inputs) -> Answer:
         line("C² = 1: exponential", times, usual.longer_than(times), ORANGE, "dash"),
         *([here(limit, chance)] if chance >= floor else []),
     ]
-    made_of = r", \quad ".join(
-        rf"{tex(p)} \text{{ of mean }} {tex(length)}" + (rf" \text{{ in {stages:g} stages}}" if stages > 1 else "")
-        for p, stages, length in own.branches
-    )
+    made_of = r", \quad ".join(map(_branch, own.branches))
     return Answer(
         f"{_share(chance)} of these times are longer than {figure(limit)} s. Of exponential times with the same mean, "
         f"{_share(float(usual.longer_than(limit))).lower()} are.",
@@ -44,9 +42,9 @@ def _distribution(given: Inputs) -> Answer:
         (
             Formula(
                 "Deviation",
-                rf"\sigma = S \sqrt{{C^2}} = {tex(mean)} \sqrt{{{tex(own.scv)}}} = {tex(mean * own.scv**0.5)}",
+                rf"\sigma = S \sqrt{{C^2}} = {tex(mean)} \times \sqrt{{{tex(own.scv)}}} = {tex(mean * own.scv**0.5)}",
             ),
-            *([] if own.is_constant else [Formula("Shares of exponential times", made_of)]),
+            *([] if own.is_constant else [Formula("Made of", made_of)]),
             Formula(
                 "Exponential",
                 rf"P(T > t) = e^{{-t/S}} = e^{{-{tex(limit)}/{tex(mean)}}} = {tex(float(usual.longer_than(limit)))}",
@@ -54,6 +52,11 @@ def _distribution(given: Inputs) -> Answer:
         ),
         notes=("Other distributions have the same mean and C²; these are the simulator's.",),
     )
+
+
+def _branch(branch: Branch) -> str:
+    shape = f"in {branch.stages:g} stages" if branch.stages > 1 else "exponential"
+    return rf"{tex(100 * branch.probability, 3)}\% \text{{ {shape}, of mean }} {tex(branch.mean)}"
 
 
 def _share(chance: float) -> str:
@@ -98,24 +101,27 @@ def _techniques(given: Inputs) -> Answer:
     in_turn = {name: {"discipline": "fcfs"} for name in demands}
     model = networks.one_class("An erratic server", networks.users(jobs, 0), demands, in_turn)
     exact = float(solve(model, "markov").system["response_time"])
-    times = {
-        wording.method_title(name): float(solve(model, "schweitzer", variability=name).system["response_time"])
-        for name in TECHNIQUES[1:]
-    }
+    solved = {wording.method_title(name): solve(model, "schweitzer", variability=name) for name in TECHNIQUES[1:]}
+    times = {name: float(solution.system["response_time"]) for name, solution in solved.items()}
     errors = {name: time / exact - 1 for name, time in times.items()}
     standard, best = next(iter(times)), min(errors, key=lambda name: abs(errors[name]))
-    labels = {"text": [f"{error:+.1%}" for error in errors.values()], "textposition": "outside", "cliponaxis": False}
+    labels = {
+        "text": [f"{error:+.1%}" for error in errors.values()],
+        "textposition": "auto",
+        "insidetextanchor": "start",
+    }
     traces = [
-        bars("Approximate", list(times.values()), list(times), style.faded(BLUE, 0.7), orientation="h", **labels),
-        line("Exact: global balance", [exact, exact], [0, 1], ORANGE, "dash", yaxis="y2", zorder=-1),
+        bars("Approximate", list(times.values()), list(times), BLUE, orientation="h", **labels),
+        line("Exact: global balance", [exact, exact], [0, 1], ORANGE, "dash", yaxis="y2", line_width=2.5),
     ]
-    left = tex(erratic.residual_life)
+    left, at_erratic = tex(erratic.residual_life), solved[standard].centers.iloc[0]
+    q, u, r = (tex(at_erratic[measure]) for measure in ("queue_length", "utilization", "residence_time"))
     return Answer(
-        f"A round trip takes exactly {figure(exact)} s. {standard} is off by {errors[standard]:+.1%}; the nearest "
+        f"The exact response time is {figure(exact)} s. {standard} is off by {errors[standard]:+.1%}; the nearest "
         f"is {best}, at {errors[best]:+.1%}.",
         chart(
             traces,
-            style.axis(RESPONSE_TIME, 1.2 * max(exact, *times.values())),
+            style.axis(RESPONSE_TIME, 1.05 * max(exact, *times.values())),
             {"autorange": "reversed", "automargin": True},
             yaxis2={"overlaying": "y", "visible": False, "range": [0, 1]},
         ),
@@ -125,9 +131,9 @@ def _techniques(given: Inputs) -> Answer:
                 rf"L = S (1 + C^2) / 2 = {ERRATIC_TIME} \times (1 + {tex(erratic.scv)}) / 2 = {left}",
             ),
             Formula(
-                standard,
+                "Its time, by the standard method",
                 rf"R = S + \tfrac{{N - 1}}{{N}} (S (Q - U) + U L) = {ERRATIC_TIME} + "
-                rf"\tfrac{{{jobs - 1}}}{{{jobs}}} ({ERRATIC_TIME} (Q - U) + {left} U)",
+                rf"\tfrac{{{jobs - 1}}}{{{jobs}}} ({ERRATIC_TIME} \times ({q} - {u}) + {u} \times {left}) = {r}",
             ),
         ),
         model,

@@ -29,7 +29,7 @@ def throughput_with_server(rates: Floats, service_rate: float) -> float:
 
 
 def admission(rates: Floats, users: int, think_time: float, limit: int) -> Admission:
-    """Users think, and at most `limit` are let in. It is an approximation when that is above 1 and below `users`."""
+    """Users think, and at most `limit` are let in. It is an approximation if that is fewer than `users`."""
     checks.within("number of users", users, 1, whole=True)
     checks.within("admission limit", limit, 1, whole=True)
     checks.positive("think time", think_time)

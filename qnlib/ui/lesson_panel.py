@@ -50,9 +50,6 @@ def lesson_panel() -> None:
     st.html(Path(__file__).with_suffix(".css"))
     with st.container(horizontal=True, vertical_alignment="center", gap="xsmall"):
         lesson, screen = _chooser(learning)
-    with st.container():
-        show.errors(learning.problems)
-    learning.problems = []
     model = view.current_model() if screen.sliders_for else session.current().work.state.model
     _screen(lesson, screen, learning.entered(lesson, screen), model)
 
@@ -98,6 +95,9 @@ def _chooser(learning: Learning) -> tuple[Lesson, Screen]:
 def _screen(lesson: Lesson, screen: Screen, entries: Entries, model: Model) -> None:
     controls, results = st.columns([30, 70], gap="medium")
     results = results.container(gap="xsmall")
+    with results.container():
+        show.errors(_learning().problems)
+    _learning().problems = []
     answer, inputs = None, None
     controls.markdown(f"##### {show.plain(screen.question)}", anchors=False)
     try:
@@ -199,7 +199,7 @@ def _open(network: Model) -> None:
 def _link(found: dict[str, str], model: Model | None) -> None:
     with st.popover("Lesson link", icon=":material/link:"):
         try:
-            found = found | ({links.PARAMETER: links.encode(model)} if model else {})
+            found = ({links.PARAMETER: links.encode(model)} if model else {}) | found
         except ModelError as error:
             show.error(error)
             return
