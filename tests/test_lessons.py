@@ -62,8 +62,8 @@ def test_a_lesson_answers_at_its_defaults_and_at_its_sliders_ends(name):
     assert answer(name).formulas
     for end in ("low", "high"):
         values = {slider.key: getattr(slider, end) for slider in sliders}
-        for chosen in (values, *({key: value} for key, value in values.items())):
-            answer_or_reason(name, **chosen)
+        for slider in (slider for slider in sliders if values[slider.key] != slider.default):
+            answer_or_reason(name, **{slider.key: values[slider.key]})
         inputs = screen.inputs(FIRST, values)
         place = link.restored(link.parameters(lesson, screen, inputs), FIRST)
         assert (place.screen, place.problems) == (screen, [])
@@ -120,7 +120,7 @@ def test_the_mva_lesson_takes_any_model():
     assert closed == {"wide", "saturated by others"}
     assert ("wide", "approximate") not in refused
     assert all(own.is_open for system in samples() if (system.name, "exact") in refused for own in system.classes)
-    assert "subsystems and scheduling are left out" in answer("mva/exact", samples()[-1]).notes[0]
+    assert answer("mva/exact", qnlib.load(ROOT / "sample_models/20_mainframe.json")).finding.startswith("Without the")
 
 
 @pytest.mark.parametrize("part", ["exact", "approximate"])
@@ -196,6 +196,13 @@ def test_the_page_keeps_what_is_good_of_a_link_and_the_model_beside_it():
     assert not checked(app.slider[0].set_value(3)).error
     assert app.session_state["session"].work.state.model == samples()[1]
     assert "only open classes" in checked(box(app, "Lesson").select("mva")).error[0].value
+
+
+def test_the_mva_lesson_starts_again_with_another_model():
+    app = learn(lesson="mva", n="3")
+    assert app.slider[0].value == 3
+    app.session_state["session"].work.open(model([terminal("u", 40, 1)], {"u": {"cpu": 1}}))
+    assert checked(app).slider[0].value == 40
 
 
 def test_a_typed_value_is_used_and_outlasts_another_lesson():

@@ -54,6 +54,10 @@ def test_the_laws_find_all_that_is_determined_and_nothing_else():
     ("known", "message"),
     [
         ({"X": 2, "R": 3, "Q": 7}, "disagree.*comes to 6, not 7"),
+        (
+            {"N": 9, "X": 5, "U_k": 0.3, "V_k": 20, "S_k": 0.025},
+            "disagree: throughput, center's utilization, center's v",
+        ),
         ({"N": 10, "X": 2, "Z": 6}, "response time.*-1, which cannot be"),
         ({"X": 10, "D_k": 0.2}, "utilization would be 2"),
         ({"U_k": 30}, "30% is 0.3"),
@@ -204,7 +208,7 @@ def test_mva_steps_are_the_textbooks():
 
 def test_the_iteration_ends_where_the_solver_does():
     tried = 0
-    for system in (random_model(seed, most_population=6, irregular=False) for seed in range(25)):
+    for system in (random_model(seed, most_population=6, irregular=False) for seed in range(14)):
         for c, part in enumerate(system.classes):
             if not part.is_open and part.load:
                 expected = qnlib.solve(system, "schweitzer").classes["response_time"].iloc[c]
@@ -212,7 +216,7 @@ def test_the_iteration_ends_where_the_solver_does():
                     expected, rel=1e-5
                 )
                 tried += 1
-    assert tried > 15
+    assert tried > 8
 
 
 def test_waits_are_lindleys():

@@ -96,7 +96,7 @@ LESSON = Lesson(
             "known",
             "What you know",
             "What follows from what you know?",
-            "A few counts and times fix the rest, whatever the distributions. Type or clear values on the left. "
+            "A few counts and times fix the rest, whatever the distributions. Type or clear values in the table. "
             "If you know more than is needed, the laws check your measurements.",
             f"{LAZOWSKA}, chapter 3.",
             _derived,

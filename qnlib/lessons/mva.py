@@ -74,7 +74,7 @@ def _step(given: Inputs) -> Answer:
     if (steps := _exact(model, c, _most(model, c))) is None:
         raise ModelError(f"{_too_large(model, c)} That is why there is an approximation: see the next part.")
     centers, unit = _centers(model, c), model.time_unit
-    longest = sorted({k, *sorted(centers, key=lambda j: -steps.queues[-1, j])[: CENTERS_DRAWN - 1]})
+    longest = sorted({k, *sorted(centers, key=lambda j: -steps.queues[-1, j])[:CENTERS_DRAWN]})
     counts, traces = np.arange(len(steps.queues)), []
     for j in longest:
         name, colour, queue = model.centers[j].name, style.center_colour(j), steps.queues[:, j]
@@ -85,7 +85,7 @@ def _step(given: Inputs) -> Answer:
         ]
     columns = {"Q(n−1)": steps.queues[n - 1], f"R(n), {unit}": steps.residence_times[n], "Q(n)": steps.queues[n]}
     return Answer(
-        f"With {_who(model, c, n)}, throughput is {wording.rate(steps.throughput[n], unit)} and response time is "
+        f"{_with(model, c, n)}, throughput is {wording.rate(steps.throughput[n], unit)} and response time is "
         f"{wording.duration(steps.response_time[n], unit)}.",
         chart(traces, style.axis("Customers, n", counts[-1]), style.axis("Queue length, Q")),
         _formulas(model, c, n, k, steps, n, approximate=False),
@@ -101,7 +101,7 @@ def _round(given: Inputs) -> Answer:
     moving = np.flatnonzero(abs(times - times[-1]) > 1e-3 * times[-1])
     rounds = np.arange(1, min(max(i, FEWEST_ROUNDS_DRAWN, moving.max(initial=0) + 3), ROUNDS) + 1)
     traces = [points("Schweitzer, approximate", rounds, times[rounds], style.faded(BLUE, 0.55)), here(i, times[i])]
-    finding = f"With {_who(model, c, n)}, round {i} puts the response time at {wording.duration(times[i], unit)}"
+    finding = f"{_with(model, c, n)}, round {i} puts the response time at {wording.duration(times[i], unit)}"
     columns, notes = {f"Q, round {i}": steps.queues[i]}, _notes(model, c)
     if exact is None:
         finding += f". {_too_large(model, c)}"
@@ -159,8 +159,10 @@ def _table(model: Model, centers: list[int], columns: Mapping[str, np.ndarray]) 
     return pd.DataFrame({"Center": names} | {title: values[centers] for title, values in columns.items()})
 
 
-def _who(model: Model, c: int, n: int) -> str:
-    return wording.customers(n, model.classes[c]) + (f" in {model.classes[c].name}" if len(model.classes) > 1 else "")
+def _with(model: Model, c: int, n: int) -> str:
+    start = "With" if is_separable(model) else "Without the model's subsystems and scheduling, and with"
+    whose = f" of class {model.classes[c].name}" if len(model.classes) > 1 else ""
+    return f"{start} {wording.customers(n, model.classes[c])}{whose}"
 
 
 def _too_large(model: Model, c: int) -> str:
@@ -171,9 +173,7 @@ def _too_large(model: Model, c: int) -> str:
 def _notes(model: Model, c: int) -> tuple[str, ...]:
     others = [part for j, part in enumerate(model.classes) if j != c]
     remarks = {
-        "Demands and servers only: subsystems and scheduling are left out, so other pages differ.": (
-            not is_separable(model)
-        ),
+        "Other pages count the subsystems, and so differ.": not is_separable(model),
         "Demands stay at those of the model's own load.": bool(model.overhead),
         "Other classes keep their loads.": bool(others),
         "Fractional populations are rounded up.": any(part.load % 1 for part in others if not part.is_open),

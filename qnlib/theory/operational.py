@@ -61,15 +61,9 @@ def _less(whole: float, part: float) -> float:
 RESPONSE, THINKERS = "Response time law", "Little's law for thinkers"
 # The first form of each law is a sum of products, and so the safest by which to check it.
 LAWS = (
-    _product("Throughput", "C", "X", "T"),
-    _product("Utilization", "B_k", "U_k", "T"),
-    _product("Center's throughput", "C_k", "X_k", "T"),
-    _product("Visits", "C_k", "V_k", "C"),
-    _product("Service time", "B_k", "S_k", "C_k"),
     _product("Utilization law", "U_k", "X_k", "S_k"),
     _product("Forced flow law", "X_k", "V_k", "X"),
     _product("Demand", "D_k", "V_k", "S_k"),
-    _product("Demand", "B_k", "D_k", "C"),
     _product("Utilization law", "U_k", "X", "D_k"),
     (
         Form(RESPONSE, "N", "{0} * ({1} + {2})", ("X", "R", "Z"), lambda x, r, z: x * (r + z)),
@@ -82,6 +76,12 @@ LAWS = (
         Form(THINKERS, "N", "{0} + {1} * {2}", ("Q", "X", "Z"), lambda q, x, z: q + x * z),
         Form(THINKERS, "X", "({0} - {1}) / {2}", ("N", "Q", "Z"), lambda n, q, z: _less(n, q) / z),
     ),
+    _product("Throughput", "C", "X", "T"),
+    _product("Utilization", "B_k", "U_k", "T"),
+    _product("Center's throughput", "C_k", "X_k", "T"),
+    _product("Visits", "C_k", "V_k", "C"),
+    _product("Service time", "B_k", "S_k", "C_k"),
+    _product("Demand", "B_k", "D_k", "C"),
 )
 
 
@@ -94,13 +94,16 @@ def derive(known: Mapping[str, float]) -> list[Step]:
             checks.within(NAMES[symbol], value, 0)
         else:
             checks.positive(NAMES[symbol], value)
-    values, steps = dict(known), []
+    values, origins, steps = dict(known), {symbol: {symbol} for symbol in known}, []
+    _check_agreement(values, origins)
     _check_possible(values)
     while step := _next_step(values):
         if step.value < 0 or (step.value == 0 and step.form.target != "Z"):
             raise ModelError(f"{_gives(step)}, which cannot be. Check the values and their units.")
         values[step.form.target] = step.value
+        origins[step.form.target] = {origin for source in step.form.sources for origin in origins[source]}
         steps.append(step)
+        _check_agreement(values, origins)
         _check_possible(values)
     return steps
 
@@ -121,11 +124,18 @@ def _applied(form: Form, values: Mapping[str, float]) -> Step | None:
         return None
 
 
-def _check_possible(values: Mapping[str, float]) -> None:
+def _check_agreement(values: Mapping[str, float], origins: Mapping[str, set[str]]) -> None:
     for first, *_ in LAWS:
         stated, step = values.get(first.target), _applied(first, values)
         if stated is not None and step and not math.isclose(stated, step.value, rel_tol=TOLERANCE):
-            raise ModelError(f"The values disagree. {_gives(step)}, not {figure(stated)}. Clear or mend one of them.")
+            given = {origin for symbol in (first.target, *first.sources) for origin in origins[symbol]}
+            raise ModelError(
+                f"These disagree: {', '.join(name for symbol, name in NAMES.items() if symbol in given)}. "
+                f"{_gives(step)}, not {figure(stated)}. Clear or mend one of them."
+            )
+
+
+def _check_possible(values: Mapping[str, float]) -> None:
     for smaller, larger in (("B_k", "T"), ("D_k", "R"), ("Q", "N"), ("U_k", "Q")):
         if values.get(smaller, 0) > values.get(larger, math.inf) * (1 + TOLERANCE):
             raise ModelError(

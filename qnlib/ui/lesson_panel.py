@@ -24,9 +24,10 @@ MOST_ROWS_SHOWN = 8
 
 @dataclass
 class Entries:
-    """What has been entered on one screen. It outlasts a visit to another screen, page or model."""
+    """What has been entered on one screen. It outlasts a visit to another screen or page."""
 
     name: str
+    loads: int  # how many models had been opened when it began
     values: dict[str, float] = field(default_factory=dict)
     rows: Rows | None = None
     drawn_rows: Rows = ()
@@ -41,8 +42,11 @@ class Learning:
     entries: dict[str, Entries] = field(default_factory=dict)
 
     def entered(self, lesson: Lesson, screen: Screen) -> Entries:
-        name = f"{lesson.key}-{screen.key}"
-        return self.entries.setdefault(name, Entries(name))
+        """A screen about the user's model starts again with another model."""
+        name, loads = f"{lesson.key}-{screen.key}", session.current().work.loads
+        if name not in self.entries or (screen.sliders_for and self.entries[name].loads != loads):
+            self.entries[name] = Entries(name, loads)
+        return self.entries[name]
 
 
 def lesson_panel() -> None:
