@@ -40,7 +40,7 @@ def answer(name, rows=None, **values):
         ("scaling/roofline", {"peak": 100, "bandwidth": 25, "intensity": 1}, ["most 25", "Memory limits"]),
         ("scaling/roofline", {"peak": 100, "bandwidth": 25, "intensity": 4}, ["both"]),
         ("window/window", {"window": 4, "nodes": 4, "rate": 100}, ["delivers 50 ", "64 ms", "50%"]),
-        ("locks/locks", {"threads": 20, "cores": 1}, ["serves 100 ", "100% busy"]),
+        ("locks/locks", {"threads": 20, "cores": 1}, ["serves 100 ", "the cores 100%"]),
         ("aborts/aborts", {"users": 1}, ["About 0%", "0.826"]),
     ],
 )

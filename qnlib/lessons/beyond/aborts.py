@@ -76,8 +76,8 @@ LESSON = Lesson(
             "aborts",
             "Transactions that abort",
             "A transaction aborts if an item that it needs is locked. What do conflicts cost?",
-            "Conflicts grow with the square of the items that each transaction locks, so small transactions matter "
-            "more than a large database. Retrying at once spends the CPU on attempts that fail.",
+            "Two transactions share about w² / I items, so halving w does as much as quadrupling the database. "
+            "Retrying at once spends the CPU on attempts that fail.",
             "Lazowska et al., Algorithm 15.1.",
             _answer,
             (

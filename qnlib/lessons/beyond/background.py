@@ -4,7 +4,7 @@ import numpy as np
 
 from qnlib.applications import background_work
 from qnlib.charts import style
-from qnlib.charts.lesson import BLUE, ORANGE, chart, here, line
+from qnlib.charts.lesson import BLUE, ORANGE, RESPONSE_TIME, chart, here, line
 from qnlib.lessons import networks
 from qnlib.lessons.frame import Answer, Formula, Inputs, Lesson, Screen, Slider, tex
 from qnlib.model.model import Model
@@ -46,7 +46,11 @@ def _answer(given: Inputs) -> Answer:
     return Answer(
         f"The tasks take {percentage(taken)} of the disk, and a request takes about {figure(behind[i], 3)} s. It would "
         f"take {figure(inline[i], 3)} s if it did the work itself, and {figure(alone[i], 3)} s without that work.",
-        chart(traces, style.axis("Users", MOST_USERS + 0.5), style.axis("Response time (s)")),
+        chart(
+            traces,
+            style.axis("Users", MOST_USERS + 0.5),
+            style.axis(RESPONSE_TIME, min(3 * inline[i], 1.05 * inline[-1])),
+        ),
         (
             Formula("Tasks started", rf"\lambda = fX = {tex(tasks)} \times {tex(throughput)} = {tex(rate)}"),
             Formula(
@@ -76,7 +80,7 @@ LESSON = Lesson(
             "Heidelberger and Lavenberg, Computer Performance Evaluation Methodology, section III-D.",
             _answer,
             (
-                Slider("users", "Users", 1, MOST_USERS, 12),
+                Slider("users", "Users", 1, MOST_USERS, 15),
                 Slider("tasks", "Tasks started by a request, f", 0.1, 2, 1, 0.1),
                 Slider("task", "Disk time of a task, B (s)", 0.005, 0.075, 0.05, 0.005),
             ),

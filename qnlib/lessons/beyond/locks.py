@@ -28,9 +28,8 @@ def _answer(given: Inputs) -> Answer:
         here(cores, now.throughput),
     ]
     return Answer(
-        f"It serves {figure(now.throughput)} requests a second, against {figure(free[cores - 1])} without the lock. "
-        f"The lock is held for {percentage(held)} of the time, and the cores are "
-        f"{percentage(now.utilization['CPU'])} busy.",
+        f"It serves {figure(now.throughput)} requests a second, or {figure(free[cores - 1])} without the lock. "
+        f"The lock is {percentage(held)} busy, and the cores {percentage(now.utilization['CPU'])}.",
         chart(
             traces,
             style.axis("Cores", CORES[-1] + 0.3),
@@ -69,7 +68,7 @@ LESSON = Lesson(
             "Lazowska et al., section 15.4.",
             _answer,
             (
-                Slider("cores", "Cores", CORES[0], CORES[-1], 12),
+                Slider("cores", "Cores", CORES[0], CORES[-1], 8),
                 Slider("locked", "CPU time under the lock (%)", 1, 50, 12),
                 Slider("threads", "Threads", 1, 64, 20),
             ),

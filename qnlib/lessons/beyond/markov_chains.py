@@ -9,7 +9,7 @@ from qnlib.charts import style
 from qnlib.charts.lesson import GREEN, chart, here, line
 from qnlib.errors import ModelError
 from qnlib.lessons import networks
-from qnlib.lessons.beyond.chain_diagram import chain_diagram
+from qnlib.lessons.beyond.chain_diagram import chain_diagram, ring_diagram
 from qnlib.lessons.frame import Answer, Column, Formula, Inputs, Lesson, Screen, Slider, Table, tex
 from qnlib.separable.network import Floats
 from qnlib.theory.markov_chains import Chain, replicas, ring
@@ -49,8 +49,8 @@ def _own(given: Inputs) -> Answer:
     notes = [EXACT if diagram else "Exact, for exponential times. The chain is too large for a diagram."]
     notes += [f"The chart has the {MOST_LINES} states that get likeliest."] * (len(steady) > MOST_LINES)
     return Answer(
-        f"In the long run, {percentage(steady[top])} of the time is spent in “{chain.states[top]}”, and no state gets "
-        f"more. After a start in “{start}”, its chance at time {figure(now)} is {percentage(present[top])}.",
+        f"In the long run, {percentage(steady[top])} of the time is spent in “{chain.states[top]}”. From a start in "
+        f"“{start}”, the chance of “{chain.states[top]}” at time {figure(now)} is {percentage(present[top])}.",
         chart(traces, style.axis("Time", times[-1]), style.axis("Probability", 1.03)),
         (
             _balance(chain, steady, top),
@@ -94,8 +94,11 @@ def _network(given: Inputs) -> Answer:
             networks.users(jobs, 0),
             {name: 1 / rate for name, rate in zip(CENTERS, rates, strict=True)},
         ),
-        diagram=chain_diagram(chain, steady, [style.GREY] * len(steady)),
-        notes=("A state counts the jobs at the CPU, the disk and the network.", EXACT),
+        diagram=ring_diagram(chain, steady, counts),
+        notes=(
+            "Exact, for exponential times. A state counts the jobs at the CPU, disk and network, over its long-run "
+            "share of time. An arrow has the colour of the center that finishes a job.",
+        ),
     )
 
 
@@ -109,13 +112,13 @@ def _replicas(given: Inputs) -> Answer:
     down, nines = float(steady[working:].sum()), -math.log10(steady[working:].sum())
     first_outage = chain.mean_time_to(chain.states[0], chain.states[working:])
     traces = [
-        line("No quorum", times, chain.transient(chain.states[0], times)[:, working:].sum(axis=1), style.ALARM),
-        line("Long run", times[[0, -1]], [down] * 2, style.ALARM, "dot"),
+        line("No quorum", times, 100 * chain.transient(chain.states[0], times)[:, working:].sum(axis=1), style.ALARM),
+        line("Long run", times[[0, -1]], [100 * down] * 2, style.ALARM, "dot"),
     ]
     return Answer(
         f"The service lacks a quorum for {percentage(down)} of the time. With all replicas up at first, an outage "
         f"comes after {figure(first_outage, 3)} hours on average.",
-        chart(traces, style.axis("Time since all were up (h)", times[-1]), style.axis("Probability")),
+        chart(traces, style.axis("Time since all were up (h)", times[-1]), style.axis("Probability (%)")),
         (
             _balance(chain, steady, working - 1),
             Formula(
@@ -137,8 +140,8 @@ LESSON = Lesson(
             "rates",
             "Your own rates",
             "A system moves between states at these rates. Where will it be?",
-            "The rates alone fix the long run: each state is left as often as it is entered. The start, here the first "
-            "state in the table, matters only for a while.",
+            "In the long run each state is left as often as it is entered. Unless the chain has two parts that cannot "
+            "be left, the start, here the first state in the table, matters only for a while.",
             SOURCE + "sections 4.1 and 8.3.",
             _own,
             (Slider.over("time", "Time, t", (0, 0.01, 0.02, 0.05, 0.1, 0.2, 0.5, 1, 2, 5, 10, 20, 50, 100, 1000), 1),),

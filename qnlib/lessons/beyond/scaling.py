@@ -14,11 +14,11 @@ from qnlib.wording import figure, percentage
 
 PROCESSORS = Slider.over("processors", "Processors, n", tuple(2**power for power in range(1, 11)), 16)
 ROUNDING = 1e-12
-SURVEY = "Hu and Gorton's survey of performance evaluation for parallel systems, section 3."
+SURVEY = "Hu and Gorton, Performance Evaluation for Parallel Systems, section 3."
 
 
 def _log_axis(title: str, **settings: Any) -> dict[str, Any]:
-    return style.axis(f"{title}, log scale", type="log", rangemode="normal", dtick=1, **settings)
+    return style.axis(f"{title}, log scale", type="log", rangemode="normal", dtick=1, tickformat=",~r", **settings)
 
 
 def _laws(given: Inputs) -> Answer:
@@ -93,7 +93,7 @@ def _measured(given: Inputs) -> Answer:
                 + tex(found[-1]),
             ),
         ),
-        notes=("A speed-up, S, is the time on one processor over the time on n. The first rows are made up.",),
+        notes=("A speed-up, S, is the time on one processor over the time on n. The sample rows are made up.",),
     )
 
 
@@ -131,7 +131,7 @@ def _isoefficiency(given: Inputs) -> Answer:
 def _roofline(given: Inputs) -> Answer:
     peak, bandwidth, intensity = given["peak"], given["bandwidth"], given["intensity"]
     ridge, rate = scaling.ridge(peak, bandwidth), scaling.roofline(peak, bandwidth, intensity)
-    corners = sorted([min(ridge, intensity) / 10, ridge, max(ridge, intensity) * 10])
+    corners = [0.01, ridge, 1000]
     traces = [
         line("Roofline", corners, [scaling.roofline(peak, bandwidth, x) for x in corners], BLUE),
         points("Ridge", [ridge], [peak], style.GREY, "diamond"),
@@ -145,7 +145,10 @@ def _roofline(given: Inputs) -> Answer:
         cause = "The processor limits it, so faster memory would not help."
     return Answer(
         f"It can do at most {figure(rate)} billion operations a second. {cause}",
-        chart(traces, _log_axis("Operations per byte"), _log_axis("Billions per second")),
+        # The axes stay put, so that it is the roof that moves.
+        chart(
+            traces, _log_axis("Operations per byte", range=[-2, 2.5]), _log_axis("Billions per s", range=[-0.5, 3.2])
+        ),
         (
             Formula(
                 "The bound",

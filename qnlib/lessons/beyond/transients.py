@@ -102,7 +102,7 @@ LESSON = Lesson(
             "The load steps up, and capacity is added to clear the backlog. Does it settle?",
             "An equilibrium says where a system could rest, not whether it gets there. A keener autoscaler leaves less "
             "backlog but swings more, and retries can make the swings grow.",
-            "The analysis is that of Tay, Analytical Performance Modeling for Computer Systems, section 7.2.",
+            "The method is in Tay, Analytical Performance Modeling for Computer Systems, section 7.2.",
             _fluid,
             (
                 Slider("surge", "Extra requests per minute", 10, 500, 100, 10),

@@ -19,7 +19,7 @@ def _answer(given: Inputs) -> Answer:
         x, y = [flow.throughput for flow in flows], [1000 * flow.transit_time for flow in flows]
         sizes = [f"W = {size}" for size in WINDOWS]
         traces += [
-            line(f"{name}, W = 1 to {WINDOWS[-1]}", x, y, colour, mode="lines+markers", text=sizes),
+            line(f"{name}, W = 1 to {WINDOWS[-1]}", x, y, colour, mode="lines+markers", text=sizes, marker={"size": 4}),
             here(x[window - 1], y[window - 1], colour),
         ]
         now.append(flows[window - 1])
@@ -62,9 +62,9 @@ LESSON = Lesson(
         Screen(
             "window",
             "Window flow control",
-            "A source may run only W messages ahead of their acknowledgements. How large should W be?",
-            "A window turns an open network into a closed one. A small one leaves the path idle. A large one adds "
-            "little throughput, and if the source outruns the path, it only lengthens the queues.",
+            "Only W messages may be on their way at once. How large should W be?",
+            "A window turns an open network into a closed one. A small one leaves the path idle. Each further "
+            "place adds less throughput, and if the source outruns the path, the queues keep growing with it.",
             "Lazowska et al., section 15.2.",
             _answer,
             (
