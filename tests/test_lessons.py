@@ -94,11 +94,17 @@ def test_a_lesson_shows_the_published_numbers(name, values, expected):
 
 @pytest.mark.parametrize(
     "name",
-    ["workloads/closed", "workloads/partly-open", *(f"one-queue/{key}" for key in ("mm1", "mmm", "mg1", "repairman"))],
+    [
+        "workloads/closed",
+        "workloads/partly-open",
+        "flow-equivalence/admission",
+        *(f"one-queue/{key}" for key in ("mm1", "mmm", "mg1", "repairman")),
+    ],
 )
 def test_the_model_page_agrees_with_the_lesson(name):
     found = answer(name)
-    time = tex(qnlib.solve(found.network).system["response_time"])
+    method = "mva" if "Textbook MVA" in found.network.description else "auto"
+    time = tex(qnlib.solve(found.network, method).system["response_time"])
     assert any(re.search(rf"(= |\(){re.escape(time)}($| \+)", formula.latex) for formula in found.formulas)
 
 

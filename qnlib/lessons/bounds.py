@@ -66,7 +66,7 @@ def _built_up(measure: str, given: Inputs) -> Answer:
         f"The solution runs between them all: {subject} {now[5]}, and the balanced bounds are {now[3]} and {now[4]}.",
     )
     marks = {"shapes": [style.upright(knee, {"color": style.GREY, "width": 1})]}
-    marks["annotations"] = [style.note(knee, f" N* = {figure(knee, 3)}", "left")]
+    marks["annotations"] = [style.note(knee, f" N* = {figure(knee, 3)}", "left") | {"y": 0.12}]
     top = 1.65 / largest if of_rate else 1.2 * times[-1][-1]
     sums = rf"D = {' + '.join(map(tex, demands.values()))} = {tex(total)}, \quad D_\text{{max}} = {tex(largest)}"
     newest = _formulas(of_rate, total, largest, total / len(demands), think)[:drawn][-2:]

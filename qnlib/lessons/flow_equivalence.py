@@ -77,6 +77,7 @@ def _admission(given: Inputs) -> Answer:
         networks.users(users, think),
         {"CPU": CPU_DEMAND, "Disk": given["disk"]},
         memory=[{"name": "Pool", "capacity": limit, "classes": ["users"]}],
+        description="From a lesson on the Learn page. The method Textbook MVA gives the lesson's numbers.",
     )
     rates, limits = _rates(model, None, max(users, limit)), np.arange(1, MOST_ADMITTED + 1)
     each = [flow_equivalence.admission(rates, users, think, int(own)) for own in limits]

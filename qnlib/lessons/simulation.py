@@ -29,10 +29,8 @@ def _truth(busy: float) -> tuple[float, Formula, Model]:
 
 
 def _formula(words: str, found: Interval, count: int) -> Formula:
-    mean, deviation, width = (
-        tex(float(np.ravel(part)[0]), 3) for part in (found.mean, found.deviation, found.half_width)
-    )
-    spread = rf"{tex(found.student_t, 3)} \times {deviation} / \sqrt{{{tex(count)}}}"
+    mean, deviation, width = (tex(float(np.ravel(part)[0])) for part in (found.mean, found.deviation, found.half_width))
+    spread = rf"{tex(found.student_t)} \times {deviation} / \sqrt{{{tex(count)}}}"
     return Formula(words, rf"\bar x \pm t s / \sqrt{{n}} = {mean} \pm {spread} = {mean} \pm {width}")
 
 
@@ -51,7 +49,7 @@ def _warm_up(given: Inputs) -> Answer:
 
     def verdict(found: Interval) -> str:
         outcome = "covers" if found.covers(truth) else "misses"
-        return f"{figure(float(found.mean), 3)} ± {figure(float(found.half_width), 2)} s, which {outcome}"
+        return f"{figure(float(found.mean))} ± {figure(float(found.half_width), 2)} s, which {outcome}"
 
     after = f" Without the first {dropped:,} of each run it is {verdict(kept)} it." if dropped else ""
     return Answer(

@@ -131,7 +131,7 @@ def _techniques(given: Inputs) -> Answer:
                 rf"L = S (1 + C^2) / 2 = {ERRATIC_TIME} \times (1 + {tex(erratic.scv)}) / 2 = {left}",
             ),
             Formula(
-                "Its time, by the standard method",
+                "Its standard estimate",
                 rf"R = S + \tfrac{{N - 1}}{{N}} (S (Q - U) + U L) = {ERRATIC_TIME} + "
                 rf"\tfrac{{{jobs - 1}}}{{{jobs}}} ({ERRATIC_TIME} \times ({q} - {u}) + {u} \times {left}) = {r}",
             ),

@@ -16,7 +16,7 @@ def _closed(given: Inputs) -> Answer:
     think = users * service / given["load"]
     closed, open_time = workloads.matched(users, think, service)
     curve = [queues.repairman(users, users * service / load, service) for load in np.geomspace(0.01, 50, 160)]
-    busy = np.linspace(0.001, 0.995, 200)
+    busy = np.r_[np.linspace(0.001, 0.99, 200), 0.999, 0.9999]
     top = 1.15 * max(closed.response_time, min(open_time, 3 * closed.response_time), 8 * service)
     traces = [
         line(f"Closed, N = {users:,}", [q.utilization for q in curve], [q.response_time for q in curve], BLUE),
@@ -100,8 +100,8 @@ LESSON = Lesson(
             "closed",
             "Open against closed",
             "Does it matter whether users wait for an answer before they ask again?",
-            "A closed workload eases off when the server is slow, and an open one does not. With many users the two "
-            "agree. A load test with a few busy clients flatters a system that will face the public.",
+            "A closed workload eases off when the server is slow, and an open one does not. With many users and a "
+            "load below 1, the two agree. A load test with a few busy clients flatters a public service.",
             f"{TAY}, section 6.3.",
             _closed,
             (

@@ -90,6 +90,7 @@ def _chooser(learning: Learning) -> tuple[Lesson, Screen]:
             format_func=lambda key: show.plain(screens[key].title),
             label_visibility="collapsed",
             required=True,
+            wrap=True,
             **choices.tied(f"part-{lesson.key}", part, functools.partial(learning.parts.__setitem__, lesson.key)),
         )
     return lesson, screens[part]
@@ -166,14 +167,14 @@ def _table(table: Table, entries: Entries) -> Rows:
             hide_index=True,
             placeholder="",
             row_height=ROW_HEIGHT,
-            height=_height(len(frame) + (not table.fixed), len(frame) if table.fixed else MOST_ROWS_SHOWN - 2),
+            height=_height(len(frame)) if table.fixed else "auto",
             alt="The lesson's inputs",
         )
     return link.checked_rows(table, edited.astype(object).where(edited.notna(), None).to_numpy().tolist())
 
 
-def _height(rows: int, most: int) -> int:
-    return 36 + ROW_HEIGHT * min(rows, most)
+def _height(rows: int) -> int:
+    return 36 + ROW_HEIGHT * rows
 
 
 def _answer(answer: Answer) -> None:
@@ -189,7 +190,7 @@ def _answer(answer: Answer) -> None:
     if answer.table is not None:
         with places["table"]:
             show.table(
-                answer.table, "lesson", row_height=ROW_HEIGHT, height=_height(len(answer.table), MOST_ROWS_SHOWN)
+                answer.table, "lesson", row_height=ROW_HEIGHT, height=_height(min(len(answer.table), MOST_ROWS_SHOWN))
             )
     lines = (rf":gray[{show.plain(words)}] &ensp; ${latex}$" for words, latex in answer.formulas)
     st.container(key="lesson-formulas").markdown("  \n".join(lines))
