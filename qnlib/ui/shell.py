@@ -15,6 +15,7 @@ page = st.navigation(
         st.Page(ROOT / "pages" / "plan.py", title="Plan", icon=":material/flag:"),
         st.Page(ROOT / "pages" / "measure.py", title="Measure", icon=":material/straighten:"),
         st.Page(ROOT / "pages" / "verify.py", title="Verify", icon=":material/fact_check:"),
+        st.Page(ROOT / "pages" / "learn.py", title="Learn", icon=":material/school:"),
     ],
     position="top",
 )
@@ -22,5 +23,6 @@ st.container(key="shell").html(SHELL.with_suffix(".html"), unsafe_allow_javascri
 with session.running(page.title):
     session.collect_edits()
     session.mirror_to_address()
-    toolbar()
+    with st.container(key="toolbar"):
+        toolbar()
     page.run()
