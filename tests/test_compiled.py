@@ -41,7 +41,7 @@ def test_a_loop_that_python_refuses_starts_again_compiled():
 
 def test_the_command_solves_a_small_model_without_numba():
     program = "import atexit, sys; atexit.register(lambda: print('numba' in sys.modules)); import qnlib.__main__"
-    printed = subprocess.check_output([sys.executable, "-c", program, "solve", SAMPLES[5]], cwd=ROOT, text=True)
+    printed = subprocess.check_output([sys.executable, "-c", program, "solve", SAMPLES[6]], cwd=ROOT, text=True)
     assert "Throughput" in printed
     assert printed.endswith("False\n")
 

@@ -182,7 +182,9 @@ def test_verify_compares_every_method_that_fits():
     assert times["error"][["mva", "schweitzer"]].tolist() == pytest.approx([0, 4.87 / 4.802 - 1], abs=1e-3)  # Table 6.3
     assert found.verdict.startswith("The simulation agrees with global balance. Exact MVA matches global balance.")
     alone = qnlib.verify(one_queue(0.5, scv=4), precision=0.05)
-    assert ("Only simulation" in alone.verdict, len(alone.warnings)) == (True, 2)
+    assert alone.reference == "simulation"
+    assert "The automatic method is within" in alone.verdict
+    assert alone.warnings[0].startswith("No global balance")
 
 
 def test_percentile_goals_are_checked_by_simulation():
