@@ -6,7 +6,8 @@ from dataclasses import replace
 
 import numpy as np
 
-from qnlib.errors import shown
+from qnlib import limits
+from qnlib.errors import ModelError, shown
 from qnlib.model.model import Model, demands_of, has_only_totals, index_of, path_elements, services, visited
 from qnlib.model.parts import Center, Demand
 from qnlib.model.subsystems import InputOutput
@@ -15,6 +16,11 @@ from qnlib.separable.network import Floats, Network
 
 def network_of(model: Model) -> Network:
     """Demands and speeds alone. Subsystems only add to the work, so no method can pass this network's capacity."""
+    if (count := sum(center.servers for center in model.centers)) > limits.ALL_SERVERS:
+        raise ModelError(
+            f"The centers have {count:,} servers in all; the limit is {limits.ALL_SERVERS:,}. "
+            "Make those where nobody waits delay centers."
+        )
     names = [center.name for center in model.centers]
     column = {name: k for k, name in enumerate(names)}
     demands = np.zeros((len(model.classes), len(model.centers)))

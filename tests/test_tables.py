@@ -277,3 +277,10 @@ def test_a_center_may_be_named_like_a_load(suffix):
 
 def test_a_unit_in_the_title_is_not_passed_over_in_silence():
     assert "names a unit, which was not applied" in from_bytes(f"Demands in ms\n{CLEAN}".encode(), "model.csv")[1][0]
+
+
+def test_digits_of_other_scripts_are_numbers(tmp_path):
+    qnlib.save(one_class(batch("jobs", 37), {"CPU": 1}), tmp_path / "model.csv")
+    text = (tmp_path / "model.csv").read_text(encoding="utf-8-sig").replace("37", "٣٧")
+    (tmp_path / "model.csv").write_text(text, encoding="utf-8")
+    assert qnlib.load(tmp_path / "model.csv").classes[0].population == 37

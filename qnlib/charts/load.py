@@ -132,21 +132,21 @@ def _name(curve: Curve) -> str:
 
 
 def line_trace(x: Any, y: Any, name: str, line: dict[str, Any], **settings: Any) -> go.Scatter:
-    values = [None if math.isnan(value) else value for value in y]
-    return go.Scatter(x=list(x), y=values, name=name, mode="lines", line=line, hovertemplate=HOVER, **settings)
+    x, y = (np.asarray(values, float) for values in (x, y))  # Plotly checks and copies a list item by item
+    return go.Scatter(x=x, y=y, name=name, mode="lines", line=line, hovertemplate=HOVER, **settings)
 
 
 def _band(curve: Curve, band: str, measure: str, top: float, fill: str, edge: dict[str, Any]) -> list[go.Scatter]:
     """A side with no bound is open: the shade runs to the edge of the chart."""
-    solved = curve.points.dropna(subset="throughput").set_index("load")
-    bounds = solved[[f"{band}_{measure}_lower", f"{band}_{measure}_upper"]].dropna(how="all")
-    if bounds.empty:
+    columns = ("load", "throughput", f"{band}_{measure}_lower", f"{band}_{measure}_upper")
+    table = np.array([curve.points[name].to_numpy() for name in columns])
+    loads, _, lower, upper = table[:, ~np.isnan(table[1]) & ~np.isnan(table[2:]).all(axis=0)]
+    if not len(loads):
         return []
-    loads, (lower, upper) = bounds.index.to_numpy(), bounds.to_numpy().T
     name = f"{band.capitalize()} bounds"
     shade = go.Scatter(
-        x=[*loads, *loads[::-1]],
-        y=[*np.nan_to_num(lower), *np.minimum(np.nan_to_num(upper, nan=np.inf), 50 * top)[::-1]],
+        x=np.append(loads, loads[::-1]),
+        y=np.append(np.nan_to_num(lower), np.fmin(upper, 50 * top)[::-1]),
         name=name,
         legendgroup=band,
         mode="none",

@@ -6,20 +6,22 @@ too large for an address stays in the server's memory, under the unguessable key
 
 import secrets
 import threading
-from collections import OrderedDict
 from collections.abc import Mapping
+
+import cachetools
 
 from qnlib import limits
 from qnlib.editing.draft import checked_draft
 from qnlib.editing.workspace import State, Workspace
 from qnlib.errors import ModelError
 from qnlib.formats import links
+from qnlib.model.model import bytes_held
 
 DRAFT, STORED = "d", "s"
 KEYS = (links.PARAMETER, DRAFT, STORED)
-MOST_STORED = 100
+STORED_BYTES = 300_000_000
 
-_stored: OrderedDict[str, State] = OrderedDict()
+_stored = cachetools.LRUCache[str, State](STORED_BYTES, lambda state: min(bytes_held(state.model), STORED_BYTES // 2))
 _lock = threading.Lock()
 
 
@@ -35,16 +37,15 @@ def parameters(state: State, earlier: Mapping[str, str]) -> dict[str, str]:
     key = earlier.get(STORED) or secrets.token_urlsafe(16)
     with _lock:
         _stored[key] = state
-        _stored.move_to_end(key)
-        while len(_stored) > MOST_STORED:
-            _stored.popitem(last=False)
     return {STORED: key}
 
 
 def restored(given: Mapping[str, str]) -> tuple[Workspace | None, str | None]:
     """The work that an address holds, if any, and what was wrong with it, if anything."""
     if STORED in given:
-        if state := _stored.get(given[STORED]):
+        with _lock:
+            state = _stored.get(given[STORED])
+        if state:
             return Workspace(state.model, state.draft), None
         return None, "The model was too large for a link, and this server no longer holds it. Open its file."
     model = None

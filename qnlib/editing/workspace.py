@@ -10,9 +10,10 @@ from qnlib.editing.draft import Draft, draft_of, ids_by_name, names_by_id, read,
 from qnlib.errors import ModelError, Problem
 from qnlib.model.document import in_unit, renamed
 from qnlib.model.fields import Document
-from qnlib.model.model import Model
+from qnlib.model.model import Model, bytes_held
 
-UNDO_STEPS = 100
+# A large model has fewer steps, so that a server full of them stays within its memory.
+UNDO_STEPS, LEAST_UNDO_STEPS, UNDO_BYTES = 100, 5, 50_000_000
 
 
 class State(NamedTuple):
@@ -112,6 +113,8 @@ class Workspace:
     def _step(self, state: State) -> None:
         self._undo.append(self.state)
         self._redo.clear()
+        while len(self._undo) > LEAST_UNDO_STEPS and sum(bytes_held(own.model) for own in self._undo) > UNDO_BYTES:
+            self._undo.popleft()
         self.state = state
 
     def _travel(self, source: deque[State] | list[State], target: deque[State] | list[State]) -> None:

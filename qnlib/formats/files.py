@@ -12,7 +12,7 @@ from qnlib.formats import jmva_reading, jmva_writing, json_file, model_table, mo
 from qnlib.formats.losses import losses
 from qnlib.formats.sheet import Conventions, some
 from qnlib.formats.text import check_size
-from qnlib.model.model import Model, takes_model
+from qnlib.model.model import Model, demand_cells, takes_model
 
 TABLE_SUFFIXES = (".csv", ".tsv", ".xlsx", ".xlsm", ".xls")
 MODEL_SUFFIXES = (".json", ".xlsx", ".csv", ".jmva")
@@ -66,6 +66,10 @@ def to_bytes(model: Model, suffix: str) -> tuple[bytes, list[str]]:
     in_range: list[str] = []
     if suffix in report_file.SUFFIXES:
         raise ModelError("A model is saved as .json. For a page that holds the model, make a report.")
+    if suffix in (".csv", ".xlsx", ".jmva") and (cells := demand_cells(model)) > limits.TABLE_DEMANDS:
+        raise ModelError(
+            f"Classes × centers is {cells:,}; the limit for a {suffix} file is {limits.TABLE_DEMANDS:,}. Save it as .json."
+        )
     if suffix == ".csv":
         data = model_table.write_csv(model)
     elif suffix == ".xlsx":

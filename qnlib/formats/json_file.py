@@ -43,7 +43,9 @@ def parsed(text: str) -> Any:
             f"near: {near}\nLook for a missing or extra comma, quote or bracket."
         ) from None
     except RecursionError:
-        raise ModelError("The file is nested too deeply to be a model.") from None
+        raise ModelError(
+            "The file is nested too deeply to be a model, past the limit of some hundred levels."
+        ) from None
     except ModelError:
         raise
     except ValueError:

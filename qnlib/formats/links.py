@@ -26,7 +26,7 @@ def decode(token: str) -> Model:
 
 def packed(content: Any) -> str:
     data = json.dumps(content, ensure_ascii=False, separators=(",", ":")).encode()
-    token = base64.urlsafe_b64encode(zlib.compress(data, 9)).decode().rstrip("=")
+    token = base64.urlsafe_b64encode(zlib.compress(data[: limits.LINK_BYTES + 1])).decode().rstrip("=")
     if len(token) > limits.LINK_CHARACTERS or len(data) > limits.LINK_BYTES:
         raise ModelError(
             f"The model is too large for a link, which holds {limits.LINK_CHARACTERS:,} characters. "

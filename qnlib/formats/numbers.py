@@ -19,6 +19,7 @@ STOPWATCH = r"(\d{1,6}):([0-5]\d):([0-5]\d(?:[.,]\d+)?)"
 EXAMPLES = {"count": "12", "whole": "12", "time": "0.25 or 12 ms", "rate": "2.5 or 30/min", "share": "0.45 or 45%"}
 MULTIPLES = {r"k|(in )?thousands?|[x×] ?1[,.]?000|'?000s": 1e3, r"(in )?millions?": 1e6}
 ABBREVIATIONS = {"msecs": "ms", "millisec": "ms", "millisecs": "ms", "millis": "ms", "secs": "s", "mins": "min"}
+OTHER_DIGITS = re.compile(r"[^\D0-9]")  # of other scripts
 TIDIED_ROWS = 20_000
 EVIDENCE_ROWS = 2_000
 HEADING_UNIT = re.compile(r"(.*?)\s*[(\[\uff08]([^()\[\]]*)[)\]\uff09]")
@@ -42,6 +43,7 @@ def numbers(
     text = pd.Series(distinct, dtype="str")
     if not text.str.isascii().all():
         text = text.str.normalize("NFKC").str.replace("−", "-")
+        text = text.str.replace(OTHER_DIGITS, lambda digit: str(int(digit[0])), regex=True)
     if kind == "time" and (clocked := text.str.fullmatch(STOPWATCH)).any():
         parts = text[clocked].str.replace(",", ".").str.extract(STOPWATCH).astype(float)
         seconds = 3600 * parts[0] + 60 * parts[1] + parts[2]

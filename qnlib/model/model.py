@@ -155,6 +155,17 @@ def path_elements(model: Model) -> list[str]:
     return list(dict.fromkeys(name for depth in itertools.zip_longest(*paths) for name in depth if name))
 
 
+def demand_cells(model: Model) -> int:
+    return len(model.classes) * len(model.centers)
+
+
+def bytes_held(model: Model) -> int:
+    """Roughly, with the tables or the solution that go with it. For keeping caches and histories in bounds."""
+    listed = sum(len(center.rate_multipliers or ()) for center in model.centers)
+    parts = len(model.classes) + len(model.centers) + len(model.scenarios) + len(model.measured)
+    return 50_000 + 2_000 * parts + 300 * (demand_cells(model) + listed)
+
+
 def without_alternatives(model: Model) -> Model:
     """The system and its goals alone: quicker to change, and equal to itself after a scenario is edited."""
     return model.model_copy(update={"scenarios": (), "upgrades": ()})

@@ -149,7 +149,7 @@ def _finite(arrivals: Floats, service_time: float, servers: int, *, loses: bool)
     chances = birth_death.probabilities(arrivals, np.minimum(present + 1, servers) / service_time)
     throughput = float(arrivals @ chances[:-1])
     # The chance that an arrival must wait for 0, 1, … departures, which come at the rate of all servers together.
-    ahead = np.bincount(np.maximum(present - servers + 1, 0), arrivals * chances[:-1] / throughput)
+    ahead = np.bincount(np.maximum(present - servers + 1, 0), arrivals * chances[:-1] / throughput).astype(float)
     gap = service_time / servers
     return Queue(
         throughput=throughput,

@@ -7,6 +7,7 @@ from typing import Any, TypeVar, cast
 
 import streamlit as st
 
+from qnlib import turns
 from qnlib.errors import ModelError
 from qnlib.ui import session, show
 
@@ -38,13 +39,17 @@ class Job:
 
     def _advance(self, share: float) -> None:
         self.share = share
+        self._check()
+
+    def _check(self) -> None:
         if self.stopped or time.monotonic() - self.watched > ABANDONED_SECONDS:
             raise StoppedError
 
     def _run(self) -> None:
         study, arguments, options = self.call
         try:
-            self.value = study(*arguments, **options, progress=self._advance)
+            with turns.watched(self._check):
+                self.value = study(*arguments, **options, progress=self._advance)
         except StoppedError:
             self.stopped = True
         except Exception as error:  # raised again on the page

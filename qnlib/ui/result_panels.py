@@ -9,8 +9,45 @@ from qnlib.charts.diagram import diagram
 from qnlib.errors import ModelError
 from qnlib.solution import Solution
 from qnlib.studies.bottlenecks import bottleneck, busiest_centers
-from qnlib.ui import cached, choices, show
+from qnlib.ui import cached, choices, show, view
 from qnlib.ui.view import View
+
+
+@st.fragment
+def results_panel() -> None:
+    model = view.current_model()
+    try:
+        with st.container(horizontal=True, vertical_alignment="bottom", gap="medium"):
+            seen = view.load_slider(*view.axis_and_method(model))
+    except ModelError as error:
+        show.error(error)
+        return
+    view.trial_notice(seen)
+
+    solution: Solution | None = None
+    try:
+        with st.spinner("Solving…"):
+            solution = seen.solution()
+    except ModelError as error:
+        show.error(error)
+
+    if solution is None:
+        time_against_load(seen, None)
+        return
+
+    show.notes([f"Method: {wording.method_used(solution.method, solution.exact)}.", *solution.warnings])
+    left, right = st.columns(2, gap="large")
+    with left:
+        utilization(solution)
+    with right:
+        time_at_this_load(solution, seen.class_name)
+    left, right = st.columns(2, gap="large")
+    with left:
+        queue_lengths(solution)
+    with right:
+        time_against_load(seen, solution)
+    network(solution, seen.class_name)
+    result_tables(solution)
 
 
 def utilization(solution: Solution) -> None:

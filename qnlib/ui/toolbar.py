@@ -2,11 +2,12 @@
 
 import re
 from functools import lru_cache, partial
-from urllib.parse import urlsplit
+from urllib.parse import urlencode, urlsplit
 
 import streamlit as st
 
 from qnlib import limits
+from qnlib.editing import address
 from qnlib.editing.workspace import Workspace
 from qnlib.errors import ModelError, abridged
 from qnlib.formats import json_file, links, model_workbook
@@ -117,7 +118,10 @@ def _export(work: Workspace) -> None:
 
 
 def _share(work: Workspace) -> None:
-    with st.popover("Share", icon=":material/link:"):
+    popover = st.popover("Share", icon=":material/link:", key="share", on_change="rerun")
+    if not popover.open:
+        return
+    with popover:
         try:
             token = session.current().parameters.get(links.PARAMETER) or links.encode(work.state.model)
         except ModelError as error:
@@ -125,7 +129,8 @@ def _share(work: Workspace) -> None:
             return
         page = st.context.url or "http://localhost:8501"
         st.write("This link holds the whole model. Nothing is stored on the server.")
-        st.code(f"{page}?{links.PARAMETER}={token}", language=None, width=420)
+        of_page = {key: value for key, value in st.query_params.items() if key not in address.KEYS}
+        st.code(f"{page}?{urlencode(of_page | {links.PARAMETER: token})}", language=None, width=420)
         if urlsplit(page).hostname in LOOPBACK:
             st.caption("It opens for anyone who runs qnlib on their own computer. For others, use Save.")
         if len(token) > SAFE_LINK_CHARACTERS:

@@ -122,7 +122,7 @@ def _connect(random, content, disks, kind):
 
 
 def _without_subsystems(content):
-    centers = [{key: row[key] for key in ("name", "servers") if key in row} for row in content["centers"]]
+    centers = [{key: row[key] for key in ("name", "servers", "type") if key in row} for row in content["centers"]]
     return qnlib.solve(Model.from_dict(content | {"centers": centers})).classes
 
 

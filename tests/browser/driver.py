@@ -15,6 +15,10 @@ ROOT = Path(__file__).parents[2]
 ROW_HEIGHT = 33
 DRAWN = """() => !document.querySelector('[data-testid=stSkeleton]')
     && [...document.querySelectorAll('.stPlotlyChart')].every(chart => chart.querySelector('.main-svg'))"""
+POINTS = """(plot, name) => {
+    const {x, y} = plot._fullData.find(trace => trace.name == name);
+    return [...x].map((load, i) => [load, isNaN(y[i]) ? null : y[i]]);
+}"""
 
 
 @contextlib.contextmanager
@@ -145,8 +149,7 @@ class Dashboard:
     def line(self, chart, name="Exact MVA"):
         """A chart's line, as {load: value}."""
         plot = self.page.locator(f".st-key-{chart} .js-plotly-plot")
-        trace = plot.evaluate("(plot, name) => plot.data.find(trace => trace.name == name)", name)
-        return dict(zip(trace["x"], trace["y"], strict=True))
+        return dict(plot.evaluate(POINTS, name))
 
     def download(self, button):
         with self.page.expect_download() as download:
