@@ -70,6 +70,11 @@ def hasten_first_answers() -> None:
     _allowance = FIRST_STEPS
 
 
+def has_cache() -> bool:
+    """Whether what is compiled is kept for other processes."""
+    return _dispatcher(lambda: None).stats.cache_path is not None
+
+
 def helper(function: Function) -> Function:
     """For a function that only kernels call. It is inlined, and may not allocate, so it need not count references."""
     _unregistered.append((function, {"forceinline": True, "_nrt": False}))

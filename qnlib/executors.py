@@ -8,6 +8,7 @@ from collections.abc import Callable, Sequence
 from concurrent.futures import Executor, Future, ThreadPoolExecutor
 from typing import TypeVar
 
+from qnlib import turns
 from qnlib.errors import ModelError, shown
 
 Item = TypeVar("Item")
@@ -26,15 +27,16 @@ def mapped(
     function: Callable[[Item], Result], items: Sequence[Item], executor: Executor | None, progress: Progress = None
 ) -> list[Result]:
     """`function` of each item, in order. Both must be picklable if the executor uses other processes."""
+    is_local = executor is None and not os.environ.get(SCHEDULER)
     if executor is None:
-        executor = _cluster(address) if (address := os.environ.get(SCHEDULER)) else _threads()
+        executor = _threads(turns.is_watched()) if is_local else _cluster(os.environ[SCHEDULER])
     if not callable(getattr(executor, "submit", None)):
         raise ModelError(f"The executor is {shown(executor)}. Give a concurrent.futures.Executor, or None.")
     waiting, results = iter(items), list[Result]()
     running: deque[Future[Result]] = deque()
     try:
         while len(results) < len(items):
-            room = (LOCAL_TASKS if executor is _threads() else FOREIGN_TASKS) - len(running)
+            room = (LOCAL_TASKS if is_local else FOREIGN_TASKS) - len(running)
             running.extend(executor.submit(function, item) for item in itertools.islice(waiting, room))
             if progress:
                 progress(len(results) / len(items))
@@ -57,9 +59,9 @@ def use_cluster(address: str) -> None:
 
 
 @functools.cache
-def _threads() -> Executor:
-    """Threads suffice: the compiled loops release Python's lock."""
-    return ThreadPoolExecutor(CORES, thread_name_prefix="qnlib")
+def _threads(shared: bool) -> Executor:
+    """Threads suffice: the compiled loops release Python's lock. On a `shared` server they give way to the pages."""
+    return ThreadPoolExecutor(CORES, thread_name_prefix="qnlib", initializer=turns.give_way if shared else None)
 
 
 @functools.cache

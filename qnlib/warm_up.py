@@ -23,6 +23,8 @@ def _compile_all() -> None:
     if hasattr(os, "nice"):
         os.nice(19)
     parent = os.getppid()
+    if not compiled.has_cache():
+        return
     for model in samples():
         for method in ("auto", "schweitzer"):
             if os.getppid() != parent:

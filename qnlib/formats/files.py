@@ -68,7 +68,7 @@ def to_bytes(model: Model, suffix: str) -> tuple[bytes, list[str]]:
         raise ModelError("A model is saved as .json. For a page that holds the model, make a report.")
     if suffix in (".csv", ".xlsx", ".jmva") and (cells := demand_cells(model)) > limits.TABLE_DEMANDS:
         raise ModelError(
-            f"Classes × centers is {cells:,}; the limit for a {suffix} file is {limits.TABLE_DEMANDS:,}. Save it as .json."
+            f"Classes × centers is {cells:,}; the limit for {suffix} is {limits.TABLE_DEMANDS:,}. Save it as .json."
         )
     if suffix == ".csv":
         data = model_table.write_csv(model)

@@ -23,6 +23,8 @@ DECLARED_ENCODING = re.compile(rb"""<\?xml[^>]*encoding=["'](?!utf)([\w-]+)""", 
 
 
 def read(data: bytes) -> tuple[Model, list[str]]:
+    if (tags := data.count(b"<")) > limits.XML_TAGS:
+        raise ModelError(f"The file has {tags:,} tags; the limit is {limits.XML_TAGS:,}. Save it without its solution.")
     root, notes = _parsed(data)
     if root.tag != "model" or root.find("parameters/stations") is None:
         raise ModelError("This is not a JMVA model: it has no <model> with <parameters> and <stations>.")

@@ -82,6 +82,7 @@ def numbers(
     values = text.astype("float64[pyarrow]").astype(float)
     refuse(values < 0, "It must be 0 or more.")
     refuse(values > limits.LARGEST_NUMBER, f"The limit is {limits.LARGEST_NUMBER:g}.")
+    refuse((values > 0) & (values < limits.SMALLEST_NUMBER), f"It must be 0, or {limits.SMALLEST_NUMBER:g} or more.")
     scaled = values * factors
     if len(scaled) <= TIDIED_ROWS:  # so that 12 ms is the 0.012 that a person would write
         scaled = scaled.where(factors == 1, scaled.map(lambda value: float(f"{value:.14g}")))

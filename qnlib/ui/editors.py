@@ -7,7 +7,7 @@ import streamlit as st
 from qnlib.editing.sheets import center_sheet, class_sheet, routing_sheet
 from qnlib.editing.workspace import Workspace
 from qnlib.model import units
-from qnlib.ui import bound, choices, session
+from qnlib.ui import bound, choices, session, view
 
 DEMAND_FORMS = {False: "Totals", True: "Visits × service time"}
 MOST_ROUTING_COLUMNS = 100
@@ -37,7 +37,8 @@ def center_table() -> None:
             label_visibility="collapsed",
             **choices.kept("by_visits", False),
         )
-    bound.table("centers", center_sheet(draft, by_visits=bool(by_visits)))
+    if view.fits_on_a_page(session.current().work.state.model, "Edit the demands in the model file."):
+        bound.table("centers", center_sheet(draft, by_visits=bool(by_visits)))
     bound.findings("centers", "demands", "overhead", "scenarios", "upgrades", "name", "description")
     st.caption(
         "Double-click a cell to edit it, or paste a block. To delete a row, tick its left edge and press Delete."

@@ -16,6 +16,8 @@ from qnlib.ui.view import View
 @st.fragment
 def results_panel() -> None:
     model = view.current_model()
+    if not view.fits_on_a_page(model, "Solve it with the command qnlib solve."):
+        return
     try:
         with st.container(horizontal=True, vertical_alignment="bottom", gap="medium"):
             seen = view.load_slider(*view.axis_and_method(model))

@@ -4,11 +4,11 @@ from dataclasses import dataclass
 
 import streamlit as st
 
-from qnlib import wording
+from qnlib import limits, wording
 from qnlib.arrays import has_variable_times, is_separable
 from qnlib.calibration.on_axis import reaching_end
 from qnlib.errors import ModelError
-from qnlib.model.model import Model
+from qnlib.model.model import Model, demand_cells
 from qnlib.model.modify import in_scenario
 from qnlib.scheduling.rules import TECHNIQUES
 from qnlib.solution import Solution
@@ -56,6 +56,13 @@ def current_model() -> Model:
             icon=":material/history:",
         )
     return state.model
+
+
+def fits_on_a_page(model: Model, mend: str) -> bool:
+    """Whether it is small enough for a table of every class at every center. If not, this says so."""
+    if (cells := demand_cells(model)) > limits.TABLE_DEMANDS:
+        show.error(f"Classes × centers is {cells:,}; the limit for a table is {limits.TABLE_DEMANDS:,}. {mend}")
+    return cells <= limits.TABLE_DEMANDS
 
 
 def axis_and_method(model: Model) -> tuple[Axis, str]:

@@ -27,7 +27,7 @@ class Workload(NamedTuple):
         if self.whole_curve:
             found = qnlib.curve(system, "c0", range(1, self.populations[0] + 1), self.method)
             return found.points["throughput"].iloc[-1]
-        return qnlib.solve(system, self.method).system["throughput"]
+        return qnlib.solve(system, self.method).classes["throughput"].iloc[0]
 
 
 def uniform(title, method, centers, populations, seed=1, **rest):

@@ -1,0 +1,57 @@
+"""A visitor without a browser: it speaks Streamlit's protocol over a websocket."""
+
+import json
+import time
+
+from streamlit.proto.BackMsg_pb2 import BackMsg
+from streamlit.proto.ForwardMsg_pb2 import ForwardMsg
+from websockets.sync.client import connect
+
+from qnlib.formats import links
+
+PATIENCE = 120
+
+
+class Visitor:
+    def __init__(self, address, model, page=""):
+        self.socket = connect(f"{address.replace('http', 'ws')}/_stcore/stream", max_size=None, open_timeout=PATIENCE)
+        self.request = BackMsg()
+        self.request.rerun_script.query_string = f"{links.PARAMETER}={links.encode(model)}"
+        self.request.rerun_script.page_name = page
+        self.elements, self.widgets = [], {}
+
+    def of_kind(self, kind):
+        return [getattr(element, kind) for element in self.elements if element.WhichOneof("type") == kind]
+
+    def send(self):
+        states = self.request.rerun_script.widget_states.widgets
+        del states[:]
+        for key, value in self.widgets.items():
+            states.add(id=key, **value)
+        self.socket.send(self.request.SerializeToString())
+
+    def run(self):
+        """The seconds until the page is whole."""
+        began = time.perf_counter()
+        self.send()
+        while True:
+            message = ForwardMsg.FromString(self.socket.recv(PATIENCE))
+            match message.WhichOneof("type"):
+                case "new_session":
+                    self.elements = []
+                case "delta":
+                    self.elements.append(message.delta.new_element)
+                case "page_info_changed":
+                    self.request.rerun_script.query_string = message.page_info_changed.query_string
+                case "script_finished" if message.script_finished == ForwardMsg.FINISHED_SUCCESSFULLY:
+                    assert not self.of_kind("exception"), self.of_kind("exception")
+                    return time.perf_counter() - began
+
+    def type(self, table, column, text):
+        """Into the first row."""
+        key = next(own.id for own in self.of_kind("dataframe") if f"-{table}-" in own.id)
+        edits = {"edited_rows": {0: {column: text}}, "added_rows": [], "deleted_rows": []}
+        self.widgets[key] = {"string_value": json.dumps(edits)}
+
+    def set(self, kind, label, **value):
+        self.widgets[next(own.id for own in self.of_kind(kind) if own.label == label)] = value
