@@ -371,3 +371,11 @@ def test_a_module_is_one_in_any_letter_case(fit):
     assert by_pair(found) == pytest.approx({("order", "CPU"): 0.01, ("order", "Disk"): 0.02})
     with pytest.raises(ModelError, match="best and worst in doubt"):
         fit("module,device,instructions (millions),best\norder,CPU,2,1", *others)
+
+
+def test_a_load_test_with_millions_of_users_finds_their_ceiling(tmp_path):
+    """So many users follow the asymptotes: 10 s of think time, 1 s of delay, and 200,000 a second at most."""
+    flows = {users: min(users / 11, 2e5) for users in (10**5, 10**6, 10**7, 10**8)}
+    rows = [f"{users},{flow},{users / flow - 10}" for users, flow in flows.items()]
+    (tmp_path / "test.csv").write_text("\n".join(["users,throughput (/s),response time (s)", *rows]))
+    assert qnlib.bottlenecks(qnlib.fit(tmp_path / "test.csv").model).ranked[0][1] == pytest.approx(2e5, rel=0.01)

@@ -33,6 +33,8 @@ NEAR_SATURATION = 0.8
 FALLING = 0.9
 # By Little's law, throughput × response time cannot pass the users. Past this factor, a unit must be wrong.
 IMPOSSIBLE = 5
+# A fit takes hundreds of curves, and an exact one passes every population.
+MOST_EXACT_USERS = 20_000
 
 
 class Shape(NamedTuple):
@@ -87,7 +89,7 @@ def fitted(
     def errors(numbers: Floats, shape: Shape) -> Floats:
         rows, estimates = network(shape, numbers)
         model = Model.from_dict({"classes": [part], "centers": rows, "demands": demands_of(estimates)})
-        points = curve(model, at=loads).points
+        points = curve(model, at=loads, method="auto" if loads.max() <= MOST_EXACT_USERS else "linearizer").points
         misses = [points["response_time"] / times, *([points["throughput"] / throughputs] if closed else [])]
         return np.asarray(np.log(np.concatenate(misses)), float)
 
