@@ -21,6 +21,7 @@ from qnlib.studies.curves import MEASURES, Curve
 HOVER = f"%{{y:{style.NUMBER}}}"
 SECONDARY_BOTTLENECKS = 3
 HEIGHT = 245
+Trace = dict[str, Any]  # a figure would check a go.Scatter a second time
 SATURATED = style.faded(style.ALARM, 0.14)
 
 
@@ -66,7 +67,7 @@ def load_chart(
     return go.Figure(traces, layout | {"showlegend": measure == "throughput"})
 
 
-def bands(curve: Curve, measure: str, top: float, colour: str) -> list[go.Scatter]:
+def bands(curve: Curve, measure: str, top: float, colour: str) -> list[Trace]:
     return [
         *_band(curve, "asymptotic", measure, top, style.faded(style.GREY, 0.13), {"dash": "dash", "width": 1.3}),
         *_band(curve, "balanced", measure, top, style.faded(colour, 0.22), {"width": 0}),
@@ -131,12 +132,12 @@ def _name(curve: Curve) -> str:
     return capitalized(wording.method_used(curve.method, curve.exact))
 
 
-def line_trace(x: Any, y: Any, name: str, line: dict[str, Any], **settings: Any) -> go.Scatter:
+def line_trace(x: Any, y: Any, name: str, line: dict[str, Any], **settings: Any) -> Trace:
     x, y = (np.asarray(values, float) for values in (x, y))  # Plotly checks and copies a list item by item
-    return go.Scatter(x=x, y=y, name=name, mode="lines", line=line, hovertemplate=HOVER, **settings)
+    return {"x": x, "y": y, "name": name, "mode": "lines", "line": line, "hovertemplate": HOVER} | settings
 
 
-def _band(curve: Curve, band: str, measure: str, top: float, fill: str, edge: dict[str, Any]) -> list[go.Scatter]:
+def _band(curve: Curve, band: str, measure: str, top: float, fill: str, edge: dict[str, Any]) -> list[Trace]:
     """A side with no bound is open: the shade runs to the edge of the chart."""
     columns = ("load", "throughput", f"{band}_{measure}_lower", f"{band}_{measure}_upper")
     table = np.array([curve.points[name].to_numpy() for name in columns])
@@ -144,16 +145,16 @@ def _band(curve: Curve, band: str, measure: str, top: float, fill: str, edge: di
     if not len(loads):
         return []
     name = f"{band.capitalize()} bounds"
-    shade = go.Scatter(
-        x=np.append(loads, loads[::-1]),
-        y=np.append(np.nan_to_num(lower), np.fmin(upper, 50 * top)[::-1]),
-        name=name,
-        legendgroup=band,
-        mode="none",
-        fill="toself",
-        fillcolor=fill,
-        hoverinfo="skip",
-    )
+    shade = {
+        "x": np.append(loads, loads[::-1]),
+        "y": np.append(np.nan_to_num(lower), np.fmin(upper, 50 * top)[::-1]),
+        "name": name,
+        "legendgroup": band,
+        "mode": "none",
+        "fill": "toself",
+        "fillcolor": fill,
+        "hoverinfo": "skip",
+    }
     line = {"color": style.GREY} | edge
     sides = {"lower": lower, "upper": upper}
     return [shade] + [
@@ -163,7 +164,7 @@ def _band(curve: Curve, band: str, measure: str, top: float, fill: str, edge: di
     ]
 
 
-def _secondary(curve: Curve, axis: Axis, measure: str, center: str, ceiling: float) -> go.Scatter:
+def _secondary(curve: Curve, axis: Axis, measure: str, center: str, ceiling: float) -> Trace:
     """The heavy-load asymptote that would hold if this center were the bottleneck (Lazowska et al., Figure 5.4)."""
     loads = np.array([0, curve.points["load"].max()])
     part = curve.model.classes[axis.c]

@@ -58,7 +58,7 @@ def sweep_chart(
     limits = goal_limits(model, measure, subject)
     top = with_goals(1.15 * _calm_top(rows["value"]), limits)
     trace = load.line_trace(rows["x"], rows["value"], style.label(subject), {"color": style.colour(0), "width": 3})
-    trace.mode = "lines+markers" if len(rows) <= 20 else "lines"
+    trace["mode"] = "lines+markers" if len(rows) <= 20 else "lines"
     layout = style.layout(
         HEIGHT + 20,
         xaxis=style.axis(title, 1.02 * rows["x"].max()),
@@ -70,7 +70,7 @@ def sweep_chart(
         hovermode="x unified",
     )
     mark_goals(layout, limits, measure, model.time_unit)
-    return go.Figure(trace, layout)
+    return go.Figure([trace], layout)
 
 
 def heat_map(
