@@ -139,6 +139,15 @@ def patient(monkeypatch):
     monkeypatch.setattr(jobs, "WAIT_SECONDS", 100)
 
 
+@pytest.mark.parametrize("path", SAMPLES, ids=lambda path: path.stem)
+def test_a_sample_draws_the_other_pages(path, patient):
+    app = opened(qnlib.load(path))
+    assert len(charts(page(app, "what_if"))) == 2
+    for name in ("what_if", "plan", "measure", "verify", "learn"):
+        assert page(app, name).markdown
+        assert not app.error, name
+
+
 @pytest.mark.parametrize("name", [name for name in ODD if name not in ("wide", "a billion")])
 def test_odd_models_get_an_answer_or_a_message_in_every_study(name, patient):
     app = opened(with_study(ODD[name]))

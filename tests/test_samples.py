@@ -4,9 +4,10 @@ import pytest
 
 import qnlib
 from qnlib.model.modify import in_scenario
-from qnlib.samples import samples
+from qnlib.samples import grouped_samples, samples
 from qnlib.studies.axes import Axis
 from qnlib.studies.bottlenecks import busiest_centers
+from tests.builders import ROOT, SAMPLES
 
 TWO_DISKS, OPEN, SLOW_FAST, MIXED, _, SHOP, API, CACHE = samples()[:8]
 
@@ -69,3 +70,9 @@ def test_samples_of_disks():
     assert solved < measured
     baseline, controller, regions, users = scenario_times(20)
     assert controller < 0.7 * baseline < baseline < users < regions
+
+
+def test_every_sample_is_in_one_group_and_in_the_manual():
+    assert [model for group in grouped_samples().values() for model in group] == list(samples())
+    manual = (ROOT / "docs/samples.md").read_text(encoding="utf-8")
+    assert [path.name for path in SAMPLES if path.name not in manual] == []

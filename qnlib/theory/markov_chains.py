@@ -110,7 +110,7 @@ def _closed_sets(rates: Floats) -> list[Integers]:
 
 
 def _balanced(rates: Floats) -> Floats:
-    """By the elimination of Grassmann, Taksar and Heyman (Operations Research 33, 1985).
+    """By the elimination of Grassmann, Taksar and Heyman.
 
     It never subtracts, so the chance of a rare failure keeps all its digits. The sparse solver of global balance
     promises only a small absolute error.

@@ -3,6 +3,7 @@
 import contextlib
 import copy
 import os
+import time
 from collections.abc import Callable, Iterator, Mapping
 from dataclasses import dataclass, field
 from typing import Any
@@ -17,6 +18,9 @@ from qnlib.errors import ModelError
 from qnlib.formats.files import load
 from qnlib.launch import START_FILE
 from qnlib.samples import samples
+
+# Streamlit fades what has waited for half a second.
+MOMENT_SECONDS = 0.4
 
 
 @dataclass
@@ -47,6 +51,14 @@ class Session:
     drawn: set[str] = field(default_factory=set)  # the keys of the tied widgets in this run
     on_screen: set[str] = field(default_factory=set)  # those known to show their value
 
+    edited: bool = False  # whether this run follows an edit in a table on this page
+    seconds: float = 0.0  # that the last whole run took
+
+    @property
+    def answers_first(self) -> bool:
+        """Whether to send the charts before the toolbar and tables, which are on screen and can wait a moment."""
+        return self.edited and self.seconds < MOMENT_SECONDS
+
     def new_key(self, name: str) -> str:
         self.drawings += 1
         return f"{name}-{self.drawings}"
@@ -63,11 +75,13 @@ def current() -> Session:
 def running(page: str) -> Iterator[None]:
     """Only a run that gets to its end is sure to have put its widgets on the screen."""
     session = current()
-    session.drawn = set()
+    session.drawn, before, began = set(), session.work.state, time.monotonic()
+    collect_edits()
+    session.edited = session.page == page and session.work.state is not before
     if session.page != page:
         session.page, session.on_screen = page, set()
     yield
-    session.on_screen = set(session.drawn)
+    session.on_screen, session.seconds = set(session.drawn), time.monotonic() - began
 
 
 def collect_edits() -> None:

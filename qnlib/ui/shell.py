@@ -21,8 +21,11 @@ page = st.navigation(
 )
 st.container(key="shell").html(SHELL.with_suffix(".html"), unsafe_allow_javascript=True)
 with session.running(page.title):
-    session.collect_edits()
     session.mirror_to_address()
-    with st.container(key="toolbar"):
+    place, afterwards = st.container(key="toolbar"), page.title == "Model" and session.current().answers_first
+    if afterwards:
+        page.run()
+    with place:
         toolbar()
-    page.run()
+    if not afterwards:
+        page.run()

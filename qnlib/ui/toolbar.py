@@ -2,6 +2,7 @@
 
 import re
 from functools import lru_cache, partial
+from typing import Any
 from urllib.parse import urlencode, urlsplit
 
 import streamlit as st
@@ -15,8 +16,9 @@ from qnlib.formats.files import from_bytes, to_bytes
 from qnlib.formats.sheet import DECIMAL_MARKS, Conventions
 from qnlib.formats.workbook import MEDIA_TYPE
 from qnlib.launch import LOOPBACK
+from qnlib.model.model import Model
 from qnlib.reporting import report
-from qnlib.samples import BLANK, samples
+from qnlib.samples import BLANK, grouped_samples
 from qnlib.ui import jobs, session, show
 
 # Many proxies and mail programs refuse or cut a longer address.
@@ -64,9 +66,21 @@ def toolbar() -> None:
 
 
 def _samples() -> None:
-    models = {model.name: model for model in (*samples(), BLANK)}
-    opening = session.action(lambda work: work.open(models[st.session_state["sample"]]))
-    st.menu_button("Samples", list(models), key="sample", on_click=opening, icon=":material/library_books:")
+    def offer(model: Model, **looks: Any) -> None:
+        st.button(show.plain(model.name), on_click=session.action(lambda work: work.open(model)), **looks)
+
+    # A new key closes the popover once a model has been opened.
+    key = f"samples-{session.current().work.loads}"
+    popover = st.popover("Samples", icon=":material/library_books:", key=key, on_change="rerun")
+    if not popover.open:
+        return
+    with popover, st.container(horizontal=True, width=660, key="samples"):
+        for group, models in grouped_samples().items():
+            with st.container(width=320, gap=None):
+                st.markdown(f"**{group}**")
+                for model in models:
+                    offer(model, type="tertiary")
+        offer(BLANK, icon=":material/add:")
 
 
 def _open() -> None:

@@ -70,7 +70,8 @@ class Dashboard:
 
     def sample(self, name):
         self.page.get_by_role("button", name="Samples").click()
-        return self.click(name, "menuitem")
+        self.page.locator(".st-key-samples").get_by_role("button", name=name).first.click()
+        return self.settled()
 
     def choose(self, label, option):
         self.page.get_by_role("combobox", name=label).first.click()
