@@ -28,7 +28,7 @@ def student(address, number, over):
     centers, users = {f"k{k}": demand for k, demand in enumerate(demands)}, dice.randint(5, 80)
     visitor = Visitor(address, one_class(terminal("users", users, 5), centers, name=f"Student {number}"))
     times.append((time.monotonic(), visitor.run()))
-    while not over.wait(dice.expovariate(1 / PAUSE)):
+    while not over.wait(dice.uniform(0, 2 * PAUSE)):
         think_time = round(dice.uniform(1, 20), 3)
         visitor.type("classes", "think_time", str(think_time))
         times.append((time.monotonic(), visitor.run()))
@@ -46,10 +46,12 @@ def huge_model(address, over):
     for think_time in range(2, 10_000):
         visitor.type("classes", "think_time", str(think_time / 10))
         visitor.send()
-        if over.wait(PAUSE):
+        visitor.idle(PAUSE)
+        if over.is_set():
             break
     visitor.set("selectbox", "Method", string_value="Automatic")
     visitor.run()  # it is not stuck behind its own abandoned work
+    visitor.socket.close()
 
 
 def long_simulation(address, over):
@@ -64,6 +66,7 @@ def long_simulation(address, over):
         visitor.widgets = {key: value for key, value in visitor.widgets.items() if "trigger_value" not in value}
         assert visitor.of_kind("progress")
         over.wait(PAUSE)
+    visitor.socket.close()
 
 
 if __name__ == "__main__":

@@ -1,5 +1,6 @@
 """A visitor without a browser: it speaks Streamlit's protocol over a websocket."""
 
+import contextlib
 import json
 import time
 
@@ -46,6 +47,13 @@ class Visitor:
                 case "script_finished" if message.script_finished == ForwardMsg.FINISHED_SUCCESSFULLY:
                     assert not self.of_kind("exception"), self.of_kind("exception")
                     return time.perf_counter() - began
+
+    def idle(self, seconds):
+        """It goes on reading, since a connection that is not read cannot answer the server's pings."""
+        end = time.monotonic() + seconds
+        with contextlib.suppress(TimeoutError):
+            while True:
+                self.socket.recv(max(end - time.monotonic(), 0))
 
     def type(self, table, column, text):
         """Into the first row."""
