@@ -41,8 +41,8 @@ def test_each_point_is_the_solution_at_that_load(kind, method):
 
 @pytest.mark.parametrize("kind", ["class", "all", "mix"])
 def test_a_closed_curve_costs_one_pass(kind, monkeypatch):
-    passes, walk = [], exact_mva._walk
-    monkeypatch.setattr(exact_mva, "_walk", lambda *arguments: passes.append(walk(*arguments)))
+    passes, walk = [], exact_mva.stretches
+    monkeypatch.setattr(exact_mva, "stretches", lambda *arguments: passes.append(arguments) or walk(*arguments))
     assert len(qnlib.curve(PAIR, "a", axis=kind).points) > 5
     assert len(passes) == 1
 

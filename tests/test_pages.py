@@ -1,7 +1,9 @@
 """The pages without a browser: every sample and many odd models draw."""
 
+import base64
 import json
 
+import numpy as np
 import pytest
 from streamlit.testing.v1 import AppTest
 
@@ -52,7 +54,11 @@ def box(app, label):
 
 
 def charts(app):
-    return [json.loads(chart.proto.spec) for chart in app.get("plotly_chart")]
+    def unpacked(part):
+        """Plotly sends an array as base64."""
+        return np.frombuffer(base64.b64decode(part["bdata"]), part["dtype"]).tolist() if "bdata" in part else part
+
+    return [json.loads(chart.proto.spec, object_hook=unpacked) for chart in app.get("plotly_chart")]
 
 
 @pytest.mark.parametrize("path", SAMPLES[:11], ids=lambda path: path.stem)
