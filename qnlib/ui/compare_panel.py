@@ -12,6 +12,7 @@ from qnlib.studies.parameters import parameters, with_amount
 from qnlib.ui import choices, jobs, scenario_panel, session, show
 
 
+@st.fragment
 def compare_panel(model: Model) -> None:
     s = scenario_panel.chosen_scenario(model)
     with st.container(horizontal=True, vertical_alignment="bottom"):

@@ -58,24 +58,26 @@ class Job:
 
 
 def result(name: str, study: Callable[..., T], *arguments: Any, **options: Any) -> T | None:
-    """The study's answer, or None after showing its progress or error. It runs again only for other arguments.
-
-    Never call this inside a fragment. The progress bar's timer would outlive that fragment's rerun, and write to a
-    place that is gone, which blanks the page.
-    """
-    running: dict[str, Job] = session.current().jobs
+    """The study's answer, or None after showing its progress or error. It runs again only for other arguments."""
+    own = session.current()
+    running: dict[str, Job] = own.jobs
     job, call = running.get(name), (study, arguments, options)
     if job is None or job.call != call:
         if job:
             job.stop()
         job = running[name] = Job(call)
         job.done.wait(WAIT_SECONDS)
+    done = job.done.is_set()
+    if not own.whole_run and (own.has_timer or not done):
+        # A progress bar's timer would outlive a fragment's rerun, and blank the page by writing to a lost place.
+        st.rerun()
     place = st.container()
     if job.stopped:
         with place.container(horizontal=True, vertical_alignment="center"):
             st.caption("Stopped.", width="content")
             st.button("Run again", key=f"again-{name}", on_click=_forget, args=(name,))
-    elif not job.done.is_set():
+    elif not done:
+        own.has_timer = True
         with place:
             _watch(name, job)
     elif isinstance(job.error, ModelError):

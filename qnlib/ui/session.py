@@ -51,6 +51,8 @@ class Session:
     drawn: set[str] = field(default_factory=set)  # the keys of the tied widgets in this run
     on_screen: set[str] = field(default_factory=set)  # those known to show their value
 
+    whole_run: bool = False  # as against a fragment's
+    has_timer: bool = False  # whether the last whole run drew a progress bar
     edited: bool = False  # whether this run follows an edit in a table on this page
     seconds: float = 0.0  # that the last whole run took
 
@@ -80,7 +82,11 @@ def running(page: str) -> Iterator[None]:
     session.edited = session.page == page and session.work.state is not before
     if session.page != page:
         session.page, session.on_screen = page, set()
-    yield
+    session.whole_run, session.has_timer = True, False
+    try:
+        yield
+    finally:
+        session.whole_run = False
     session.on_screen, session.seconds = set(session.drawn), time.monotonic() - began
 
 

@@ -103,6 +103,23 @@ def test_long_work_shows_progress_survives_a_click_and_stops(dashboard):
     dashboard.sees("Stopped.")
 
 
+def test_the_slider_can_be_moved_while_its_comparison_is_still_running(dashboard):
+    classes = [terminal(f"c{c}", 38, 1) for c in range(4)]
+    slow = document(classes, {part["name"]: {f"k{k}": 0.01 + k / 1000 for k in range(20)} for part in classes})
+    slow["scenarios"] = [
+        {"name": f"s{s}", "changes": [{"op": "speed_up", "center": "k19", "factor": 1 + s / 10}]} for s in range(1, 16)
+    ]
+    dashboard.go_to("What if").upload("slow.json", json.dumps(slow).encode())
+    for key in ("End", "ArrowLeft"):
+        dashboard.page.get_by_role("slider").focus()
+        dashboard.press(key)
+        dashboard.page.wait_for_timeout(1500)
+        expect(dashboard.page.get_by_role("progressbar")).to_be_visible()
+    dashboard.page.get_by_role("button", name="Stop").last.click()
+    dashboard.sees("Stopped.")
+    expect(dashboard.page.get_by_role("slider")).to_be_visible()
+
+
 def test_verify_a_model_and_lay_simulated_points_over_its_curve(dashboard):
     model = json.loads((ROOT / "sample_models/05_memory_limited_timesharing.json").read_text(encoding="utf-8"))
     model["goals"] = [{"measure": "response_time", "class": "users", "percentile": 95, "limit": 500}]
