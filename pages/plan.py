@@ -7,7 +7,7 @@ import streamlit as st
 from qnlib.ui import plan_panels, show, view
 
 model = view.current_model()
-left, right = st.columns([34, 66], gap="medium")
+left, right = st.columns([37, 63], gap="medium")
 with left:
     system = plan_panels.goal_panel(model)
 if system is not None:

@@ -144,10 +144,14 @@ def _band(curve: Curve, band: str, measure: str, top: float, fill: str, edge: di
     loads, _, lower, upper = table[:, ~np.isnan(table[1]) & ~np.isnan(table[2:]).all(axis=0)]
     if not len(loads):
         return []
+    # An open class's throughput has only a ceiling. Shade from there to zero would fill the chart and say nothing.
+    is_ceiling = measure == "throughput" and any(
+        own.is_open and own.name == curve.class_name for own in curve.model.classes
+    )
     name = f"{band.capitalize()} bounds"
     shade = {
         "x": np.append(loads, loads[::-1]),
-        "y": np.append(np.nan_to_num(lower), np.fmin(upper, 50 * top)[::-1]),
+        "y": np.append(upper if is_ceiling else np.nan_to_num(lower), np.fmin(upper, 50 * top)[::-1]),
         "name": name,
         "legendgroup": band,
         "mode": "none",

@@ -53,6 +53,10 @@ def parameters(model: Model) -> dict[str, Parameter]:
     }
 
 
+def speed_label(center: str) -> str:
+    return f"Speed of {center} (×)"
+
+
 def _field(label: str, field: str, place: Document, current: float, *, whole: bool = False) -> Parameter:
     template = {"op": "set", **place, "field": field}
     if whole:
@@ -64,7 +68,7 @@ def _field(label: str, field: str, place: Document, current: float, *, whole: bo
 def _of_parts(model: Model) -> Iterator[Parameter]:
     unit = model.time_unit
     for center in model.centers:
-        yield Parameter(f"Speed of {center.name} (×)", {"op": "speed_up", "center": center.name}, 1, 0.5, 5)
+        yield Parameter(speed_label(center.name), {"op": "speed_up", "center": center.name}, 1, 0.5, 5)
     for part in model.classes:
         for field in LOAD_FIELDS[part.type]:
             suffix = {"think_time": f" ({unit})", "arrival_rate": f" (/{unit})"}.get(field, "")

@@ -8,8 +8,8 @@ from qnlib.editing.scenarios import system_before, with_trial
 from qnlib.model.model import Model, without_alternatives
 from qnlib.studies.comparison import Comparison, compare, overlaid_curves
 from qnlib.studies.curves import MEASURES
-from qnlib.studies.parameters import parameters, with_amount
-from qnlib.ui import choices, jobs, scenario_panel, session, show
+from qnlib.studies.parameters import parameters, speed_label, with_amount
+from qnlib.ui import choices, jobs, scenario_panel, session, show, view
 
 
 @st.fragment
@@ -40,7 +40,8 @@ def _quick_try(model: Model, s: int | None) -> Model:
     system = without_alternatives(model) if s is None else system_before(model, s, len(model.scenarios[s].changes))
     offered = parameters(system)
     label = "Quick try" if s is None else "Quick try, on top of the scenario"
-    parameter = offered[choices.select(label, "try", {name: name for name in offered}, width=270)]
+    usual = speed_label(view.likely_bottleneck(system) or "")
+    parameter = offered[choices.select(label, "try", {name: name for name in offered}, usual, width=270)]
     name, current = f"try {s} {parameter}", float(parameter.current)
     ends = min(float(parameter.low), current), max(float(parameter.high), current)
     amount = st.slider(

@@ -23,7 +23,7 @@ def fit_panel() -> None:
     tray = session.current().measuring.fitting
     left, right = st.columns([30, 70], gap="medium")
     with left:
-        _examples(tray)
+        _sample_files(tray)
         inputs = file_tray.files(NAME, tray, "Your measurements")
     with right:
         if isinstance(inputs, ModelError):
@@ -67,10 +67,10 @@ def result(found: Fit, name: str) -> None:
     show.download("Demands as CSV", found.demands.copy, f"{name}_demands")
 
 
-def _examples(tray: Tray) -> None:
+def _sample_files(tray: Tray) -> None:
     with st.container(horizontal=True, gap="small", vertical_alignment="center"):
         st.menu_button(
-            "Examples",
+            "Sample files",
             [title for title in samples.SAMPLES if title != samples.STUDY_HEAVY],
             key="example",
             on_click=lambda: tray.open_sample(st.session_state["example"]),

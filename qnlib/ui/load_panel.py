@@ -10,7 +10,7 @@ from qnlib.charts.load import load_chart
 from qnlib.errors import ModelError
 from qnlib.model.model import without_alternatives
 from qnlib.solution import Solution
-from qnlib.studies.bottlenecks import busiest_centers
+from qnlib.studies.bottlenecks import bottleneck
 from qnlib.studies.curves import MEASURES, Curve
 from qnlib.ui import choices, show, view
 from qnlib.ui.view import View
@@ -78,10 +78,9 @@ def _figures(seen: View, *, compare: bool) -> Solution | None:
             st.metric(label, show.plain(text), error_text, delta_color="off", delta_arrow="off")
         if (wait := own.get("memory_wait", 0)) > 0:
             st.metric("Of which memory wait", show.plain(wording.duration(wait, unit)))
-        if busiest := busiest_centers(solution):
-            st.metric(
-                show.plain(f"Busiest: {wording.listed(busiest.centers)}"), show.plain(wording.percentage(busiest.used))
-            )
+        if found := bottleneck(solution):
+            label = f"Bottleneck: {wording.listed(found.centers)}"
+            st.metric(show.plain(label), show.plain(wording.percentage(found.used)))
     return solution
 
 

@@ -53,7 +53,7 @@ def toolbar() -> None:
         _report(work)
         st.button("Undo", on_click=session.action(Workspace.undo), disabled=not work.can_undo, icon=":material/undo:")
         st.button("Redo", on_click=session.action(Workspace.redo), disabled=not work.can_redo, icon=":material/redo:")
-    with st.container():
+    with st.container(key="toolbar-notes"):
         if current.alert or current.notices:
             with st.container(horizontal=True, vertical_alignment="center"):
                 if current.alert:

@@ -17,3 +17,8 @@ def test_a_lessons_link_restores_its_sliders_and_its_network_opens(visit, server
     assert "lesson" not in lesson.page.url
     lesson.page.get_by_role("button", name="Undo").click()
     lesson.sees("A CPU and two disks")
+
+
+def test_the_toolbar_stays_for_a_model_without_a_description(dashboard):
+    dashboard.sample("New model").go_to("Learn")
+    expect(dashboard.page.get_by_role("button", name="Samples")).to_be_visible()

@@ -40,10 +40,10 @@ def test_build_a_scenario_compare_it_and_reopen_it_from_its_link(dashboard, visi
     saved = colleague.saved()
     colleague.page.get_by_role("slider").focus()
     colleague.press("End")
-    colleague.settled().sees(f"to {textbook_mva([0.121, 0.7, 1.35], 15, 10):.4g}/s")
+    colleague.settled().sees(f"to {textbook_mva([0.605, 0.7, 0.27], 15, 10):.4g}/s")
     assert colleague.saved() == saved
     after = colleague.click("Keep").click("Manage").click("Make it the baseline").saved()
-    assert (after["demands"]["users"]["CPU"]["service_time"], after["scenarios"]) == (0.001, [])
+    assert (after["demands"]["users"]["Disk 2"]["service_time"], after["scenarios"]) == (pytest.approx(0.0054), [])
 
 
 def test_the_textbook_studies_reach_their_conclusions(dashboard):
