@@ -5,4 +5,4 @@ from qnlib.ui.design_panel import design_panel
 from qnlib.ui.fit_panel import fit_panel
 from qnlib.ui.validation_panel import validation_panel
 
-show.tabs("measure_tab", {"Fit a model": fit_panel, "Validate": validation_panel, "Not built yet": design_panel})
+show.tabs("measure_tab", {"Fit a model": fit_panel, "Validate": validation_panel, "From a design": design_panel})

@@ -3,6 +3,7 @@
 import numpy as np
 import pandas as pd
 
+from qnlib import wording
 from qnlib.model.model import Model, Service, services
 from qnlib.solution import Solution
 from qnlib.studies.bottlenecks import Bottlenecks
@@ -48,6 +49,15 @@ def bottleneck_table(model: Model, found: Bottlenecks) -> pd.DataFrame:
 
 def curve_table(curve: Curve, load_title: str) -> pd.DataFrame:
     return headed(curve.points, curve.model).rename(columns={"Load": load_title})
+
+
+def bounds_table(curve: Curve, measure: str, load_title: str) -> pd.DataFrame:
+    """One measure between its bounds, in rising order."""
+    sides = [("asymptotic", "lower"), ("balanced", "lower"), ("balanced", "upper"), ("asymptotic", "upper")]
+    bounds = [(f"{band}_{measure}_{side}", f"{band.capitalize()} {side}") for band, side in sides]
+    title = wording.measure_title(measure, curve.model.time_unit)
+    headings = dict([("load", load_title), *bounds[:2], (measure, title), *bounds[2:]])
+    return curve.points[list(headings)].dropna(axis="columns", how="all").rename(columns=headings)
 
 
 def residence_table(curve: Curve, load_title: str) -> pd.DataFrame:

@@ -8,7 +8,6 @@ import pandas as pd
 
 from qnlib.arrays import loads_of, network_of
 from qnlib.errors import capitalized
-from qnlib.model import units
 from qnlib.model.model import Model
 from qnlib.model.parts import CustomerClass
 from qnlib.separable.bounds import slowing_centers
@@ -18,6 +17,7 @@ from qnlib.studies.axes import Axis
 from qnlib.studies.bottlenecks import Bottlenecks, bottleneck, class_index
 from qnlib.studies.curves import waiting_place
 
+ON_TOP = "A scenario's own cost is not included, and what it has bought is not offered again."
 MISSING = "–"
 # How Verify names the ways to solve a model with subsystems.
 SUBSYSTEM_METHODS = {
@@ -90,10 +90,8 @@ def axis_title(axis: Axis) -> str:
         return "Load of all classes (× the model's)"
     if axis.other is not None:
         return f"Share of {part.name} in the mix with {axis.model.classes[axis.other].name}"
-    title = (
-        f"Arrivals per {units.WORDS[axis.model.time_unit]}" if part.is_open else f"Number of {CUSTOMERS[part.type]}s"
-    )
-    return title if len(axis.model.classes) == 1 else f"{title} ({part.name})"
+    whose = "" if len(axis.model.classes) == 1 else f" of {part.name}"
+    return f"Arrival rate{whose} (/{axis.model.time_unit})" if part.is_open else f"Population{whose}"
 
 
 def load(axis: Axis, value: float) -> str:
@@ -103,6 +101,13 @@ def load(axis: Axis, value: float) -> str:
     if axis.kind == "mix":
         return f"a share of {figure(value)}"
     return f"{figure(value)} arrivals/{axis.model.time_unit}" if part.is_open else customers(value, part)
+
+
+def for_system(model: Model, scenario: str | None, sentence: str) -> str:
+    """An answer that says which system it is for, where there are several."""
+    if not model.scenarios:
+        return sentence
+    return f"{'For the baseline' if scenario is None else f'On top of {scenario}'}: {sentence}"
 
 
 def limit_sentence(model: Model, found: Bottlenecks) -> str:

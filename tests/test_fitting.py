@@ -379,3 +379,18 @@ def test_a_load_test_with_millions_of_users_finds_their_ceiling(tmp_path):
     rows = [f"{users},{flow},{users / flow - 10}" for users, flow in flows.items()]
     (tmp_path / "test.csv").write_text("\n".join(["users,throughput (/s),response time (s)", *rows]))
     assert qnlib.bottlenecks(qnlib.fit(tmp_path / "test.csv").model).ranked[0][1] == pytest.approx(2e5, rel=0.01)
+
+
+def test_headings_that_give_only_a_unit_are_read_unless_they_may_mean_something_else(fit):
+    columns = {"Checkout req/s": 20, "db01 CPU %": 50, "db01 Disk %": 0.8}
+    others = {"Memory %": 70, "Idle CPU %": 50, "Failed req/s": 1, "Disk used %": 90}
+    found = fit([columns | others])
+    assert by_pair(found) == pytest.approx({("Checkout", "db01 CPU"): 0.025, ("Checkout", "db01 Disk"): 0.0004})
+    assert said(found, "not of space used")
+    assert by_pair(fit([columns | {"db01 Disk utilization": 0.2}]))["Checkout", "db01 Disk"] == pytest.approx(0.01)
+
+
+def test_the_summary_says_which_load_the_model_has(fit):
+    table = {"throughput": [1, 2, 3], "CPU utilization": [0.1, 0.2, 0.3]}
+    assert "mean load" in fit(table).summary
+    assert "heaviest load" in fit(table | {"population": [5, 10, 15], "think time": [4.9, 4.89, 4.87]}).summary

@@ -207,3 +207,20 @@ def test_verify_answers_odd_models(name, expected, patient):
     app = page(opened(ODD[name]), "verify")
     checked(next(button for button in app.button if button.label == "Verify").click())
     assert any(expected in element.value for element in (*app.error, *app.markdown))
+
+
+def test_a_widget_that_the_browser_draws_late_starts_from_the_right_value():
+    """It has only its default then, since a value is sent once."""
+    app = checked(page(opened(qnlib.load(SAMPLES[10])), "what_if"))
+    app = checked(checked(box(app, "Scenario").select_index(1)))
+    assert {toggle.proto.default for toggle in app.toggle} == {True}
+    assert list(app.slider[0].proto.default) == [1]
+    assert box(app, "Scenario").proto.default == 1
+
+
+def test_more_load_leaves_a_fits_background_alone():
+    system = model(
+        [transaction("api", 2), transaction("background", 1)], {"api": {"cpu": 0.1}, "background": {"cpu": 0.15}}
+    )
+    busier = qnlib.modify(system, [new_changes(system)["More load"] | {"factor": 2}])
+    assert qnlib.solve(busier).centers["utilization"]["cpu"] == pytest.approx(0.55)

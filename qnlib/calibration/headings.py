@@ -40,6 +40,10 @@ FILLERS = r"(?i)(^|[ _])(average|avg\.?|mean)$|^(average|avg\.?|mean)[ _]"
 EVERYONE = re.compile(r"(number of ?)?(total|all|overall|system|aggregated|concurrent|virtual|active)?|#|no\. of")
 TRAILING_UNIT = re.compile(r"(?i)(.*?)[ _]*(%|(?<=[ _])(in )?(ms|[uµ]s|s|sec|seconds|min|minutes|pct|percent))")
 TRAILING_RATE = re.compile(r"(?i)(.*?)(?: ?/ ?|[ _]per[ _])(s|sec|second|min|minute|h|hour)")
+# "db01 CPU %" and "Checkout req/s". Requests that went wrong, or an extreme, are no class's load.
+NO_MEAN_LOAD = r"(?!.*(?:error|fail|reject|drop|slow|[45]xx|[45]\d\d|idle|free|used|wait|steal|peak|max|min\b))"
+DEVICE = re.compile(rf"(?i){NO_MEAN_LOAD}((?:.*[ _])?(?:cpu|processor|disk)[ _]?\d*)(?:[ _]busy)?")
+REQUESTS = re.compile(rf"(?i){NO_MEAN_LOAD}(.+?)[ _](?:req|reqs|requests|transactions)")
 PERCENT_WORDS = {"pct": "%", "percent": "%", "percentage": "%"}
 
 
@@ -47,6 +51,7 @@ class Heading(NamedTuple):
     name: str
     quantity: str
     factor: float | None  # what its unit is worth; None if it has none
+    guessed: bool = False  # from its unit, since it names no quantity
 
     @property
     def kind(self) -> str:
@@ -83,6 +88,10 @@ def parsed(text: str) -> Heading | None:
             if unit and factor is None and (kind not in ("whole", "count") or re.search("/|per |%", unit)):
                 return None
             return Heading(name, quantity, factor)
+    if unit == "%" and (match := DEVICE.fullmatch(words)):
+        return Heading(match[1], "utilization", 0.01, guessed=True)
+    if unit and (rate := unit_factor(unit, "rate")) and (match := REQUESTS.fullmatch(words)):
+        return Heading(match[1], "throughput", rate, guessed=True)
     return None
 
 

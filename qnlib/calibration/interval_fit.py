@@ -17,6 +17,7 @@ from qnlib.executors import Progress
 from qnlib.formats.sheet import some
 from qnlib.model.fields import Document
 from qnlib.model.model import Model
+from qnlib.separable.network import Flags
 
 ALL_CLASSES = "all requests"
 LIGHT_UTILIZATION = 0.6
@@ -88,11 +89,17 @@ def _told_apart(intervals: Intervals) -> tuple[Intervals, Demands, list[str]]:
         return intervals, found, warnings
 
 
+def _whole_closed_steps(steps: Intervals) -> Flags:
+    """Which steps could give the model its load: none, unless every class is closed."""
+    loads = levels.loads(steps)
+    known = ~np.isnan(list(loads.values())).any(axis=0)
+    return np.asarray(known & all(levels.is_closed(steps, name) for name in loads))
+
+
 def _loads(intervals: Intervals, steps: Intervals) -> dict[str, float]:
     """The heaviest step of a test with users. Where there are arrivals, the mean load."""
     loads = levels.loads(steps)
-    known = ~np.isnan(list(loads.values())).any(axis=0)
-    if all(levels.is_closed(steps, name) for name in loads) and known.any():
+    if (known := _whole_closed_steps(steps)).any():
         busiest = np.nan_to_num(
             [steps.get("utilization", center=center) for center in steps.centers] or [steps.weights]
         )
@@ -123,7 +130,10 @@ def _add_background(document: Document, found: Demands, servers: Mapping[str, in
         document["classes"].append({"name": name, "type": "transaction", "arrival_rate": 1})
         document["demands"][name] = {k: rounded(u * servers.get(k, 1)) for k, u in found.background.items()}
         shares = some(f"{wording.percentage(share)} of {shown(k)}" for k, share in found.background.items())
-        found.notes.append(f"Background load takes {shares}. It is in the model as the class {shown(name)}.")
+        found.notes.append(
+            f"Background load takes {shares}. It is in the model as the class {shown(name)}, with a nominal throughput "
+            "of 1/s. A change to the load of all classes scales it too."
+        )
 
 
 def _with_delay(model: Model, found: Demands, *, add: bool) -> Model:
@@ -167,4 +177,9 @@ def _summary(intervals: Intervals, steps: Intervals, found: Demands) -> str:
         return f"Fitted to the response times of a load test, at {len(steps)} loads."
     how = "regression" if any(own.source == REGRESSION for own in found.estimates) else "the operational laws"
     count = "one interval" if len(intervals) == 1 else f"{len(intervals):,} intervals"
-    return f"Fitted by {how}, from {count}."
+    load = (
+        ""
+        if len(intervals) == 1
+        else f" The model has their {'heaviest' if _whole_closed_steps(steps).any() else 'mean'} load."
+    )
+    return f"Fitted by {how}, from {count}.{load}"

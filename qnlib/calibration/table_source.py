@@ -11,7 +11,7 @@ from qnlib.calibration.intervals import Intervals, Key, ratio
 from qnlib.errors import ModelError, shown
 from qnlib.formats import dates
 from qnlib.formats.numbers import numbers
-from qnlib.formats.sheet import Table
+from qnlib.formats.sheet import Table, some
 from qnlib.separable.network import Floats
 
 OF_CENTERS = ("utilization", "busy time", "queue length", "servers", "physical i/os")
@@ -32,7 +32,7 @@ FULLEST = 1.05
 def read(table: Table, servers: Mapping[str, int], *, timed: bool) -> Intervals:
     """With `timed`, the time column is read as the start of each interval."""
     found = {i: heading for i, text in enumerate(table.headings) if (heading := headings.parsed(text))}
-    found, clock = doubts.without_statistics(found), dates.time_column(table)
+    found, clock = doubts.without_statistics(_without_needless_guesses(found)), dates.time_column(table)
     doubts.drop_summary_rows(table, [i for i in dict.fromkeys((0, clock or 0)) if i not in found])
     if table.body.empty:
         raise ModelError("The table has headings but no rows. Add a row for each interval.")
@@ -40,6 +40,8 @@ def read(table: Table, servers: Mapping[str, int], *, timed: bool) -> Intervals:
     empty = [i for i in found if columns[i].isna().all()]
     table.note_unused(i for i in range(len(table.headings)) if (i not in found or i in empty) and i != clock)
     found = {i: own for i, own in found.items() if i not in empty}
+    if guessed := [shown(table.headings[i]) for i, own in found.items() if own.guessed and own.kind == "share"]:
+        table.notes.append(f"Read as the share of time busy, not of space used: {some(guessed)}.")
     _settle_percentages(table, found, columns)
     keys = _keys(table, found)
     durations = _durations(table, keys, columns)
@@ -89,6 +91,13 @@ def matched(servers: Mapping[str, int], centers: list[str]) -> dict[str, int]:
     return {center: given[center.casefold()] for center in centers if center.casefold() in given}
 
 
+def _without_needless_guesses(found: dict[int, Heading]) -> dict[int, Heading]:
+    stated = {
+        (own.name.casefold(), COUNTS.get(own.quantity, own.quantity)) for own in found.values() if not own.guessed
+    }
+    return {i: own for i, own in found.items() if not own.guessed or (own.name.casefold(), own.quantity) not in stated}
+
+
 def _keys(table: Table, found: dict[int, Heading]) -> dict[int, Key]:
     """A name is a center's if it has a quantity that only centers have. "clerks CPU" is a class at a center."""
     spelt: dict[str, str] = {}
@@ -110,7 +119,7 @@ def _keys(table: Table, found: dict[int, Heading]) -> dict[int, Key]:
             first = next(j for j in keys if keys[j] == key)
             raise ModelError(
                 f"The columns {shown(table.headings[first])} and {shown(table.headings[i])} hold the same thing. "
-                "Keep one."
+                "Keep one, or name each one's class or center."
             )
         keys[i] = key
     return keys

@@ -158,4 +158,4 @@ def _meaning(heading: str) -> tuple[str, str | None, str | None]:
         return MEANINGS[2 + list(headings.QUANTITIES).index(found.quantity)], found.name or None, unit
     if center := request_log.center_of(heading):
         return AT_CENTER, center[0], unit
-    return TIME if folded(heading) in dates.TIME_HEADINGS else UNUSED, None, None
+    return TIME if folded(heading) in dates.TIME_HEADINGS else UNUSED, None, unit if unit in UNITS else None

@@ -5,6 +5,7 @@ import operator
 from collections.abc import Iterable
 
 from qnlib import limits
+from qnlib.calibration.validation import BACKGROUND
 from qnlib.errors import ModelError
 from qnlib.model.fields import Document
 from qnlib.model.model import Model, Service, index_of, path_elements, services, without_alternatives
@@ -92,7 +93,9 @@ def with_trial(model: Model, on_top_of: int | None, change: Document) -> Model:
     document = model.to_dict()
     scenarios = document.setdefault("scenarios", [])
     earlier = [] if on_top_of is None else scenarios[on_top_of]["changes"]
-    scenarios.append({"name": free_name("Trial", (row["name"] for row in scenarios)), "changes": [*earlier, change]})
+    scenarios.append(
+        {"name": free_name("Quick try", (row["name"] for row in scenarios)), "changes": [*earlier, change]}
+    )
     return Model.from_dict(document)
 
 
@@ -121,15 +124,18 @@ def new_changes(system: Model) -> dict[str, Document]:
         for source, row in routing.next.items()
         for target, chance in row.items()
     ]
+    # A fit's background load does not grow with the requests.
+    growing = [part.name for part in system.classes if part.name != BACKGROUND]
+    narrowed = 0 < len(growing) < len(system.classes)
     setting = {"op": "set", "class": first.name}
     like_first = {field: getattr(first, field) for field in LOAD_FIELDS[first.type]} | {
         first.load_field: load / 10 if first.is_open else max(round(load / 10), 1)
     }
     offered: dict[str, object] = {
-        "A faster device": {"op": "speed_up", "center": busiest, "factor": 2},
+        "A faster center": {"op": "speed_up", "center": busiest, "factor": 2},
         "More servers": queueing
         and {"op": "add_servers", "center": busiest if busiest in queueing else queueing[0], "count": 1},
-        "More load": {"op": "scale_load", "factor": 1.2},
+        "More load": {"op": "scale_load", "factor": 1.2} | ({"classes": growing} if narrowed else {}),
         "Another population or arrival rate": setting | {"field": first.load_field, "value": first.load},
         "Another think time": thinker
         and setting | {"class": thinker.name, "field": "think_time", "value": thinker.think_time},

@@ -74,7 +74,7 @@ def _built_up(measure: str, given: Inputs) -> Answer:
         findings[drawn - 1],
         chart(
             traces,
-            style.axis("Number of users, N" if think else "Number of jobs, N", users[-1]),
+            style.axis("Population, N", users[-1]),
             style.axis(wording.measure_title(measure, "s"), top),
             **(marks if drawn > 1 else {}),
         ),

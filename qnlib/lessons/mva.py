@@ -58,7 +58,7 @@ def _sliders(model: Model, values: Mapping[str, float], *extra: Slider) -> tuple
     busiest = int((network.demands[c] / network.capacities)[centers].argmax())
     return (
         *([Slider.among("class", "Class", names)] if len(names) > 1 else []),
-        Slider("n", "Customers, n", 1, _most(model, c), own),
+        Slider("n", "Population, n", 1, _most(model, c), own),
         *extra,
         Slider.among("center", "Center in the formulas", [model.centers[k].name for k in centers], busiest),
     )
@@ -87,7 +87,7 @@ def _step(given: Inputs) -> Answer:
     return Answer(
         f"{_with(model, c, n)}, throughput is {wording.rate(steps.throughput[n], unit)} and response time is "
         f"{wording.duration(steps.response_time[n], unit)}.",
-        chart(traces, style.axis("Customers, n", counts[-1]), style.axis("Queue length, Q")),
+        chart(traces, style.axis("Population, n", counts[-1]), style.axis("Queue length, Q")),
         _formulas(model, c, n, k, steps, n, approximate=False),
         table=_table(model, centers, columns),
         notes=_notes(model, c),
@@ -130,16 +130,16 @@ def _formulas(model: Model, c: int, n: int, k: int, steps: Steps, i: int, *, app
     found = (f"Q_k - {own} / n", f"{earlier} - {tex(steps.own_queues[i - 1, k])} / {n}")
     symbols, numbers = found if approximate else ("Q_k(n - 1)", earlier)
     if network.is_delay[k]:
-        residence = Formula(f"Time at {name}, a delay", f"R_k = D_k = {d}")
+        residence = Formula(f"Residence at {name}, a delay", f"R_k = D_k = {d}")
     elif k in network.rates:
         stretch = rf"\textstyle\sum_j j \, p_k(j - 1) / \text{{speed}}(j) = {d} \times {tex(time / demand)}"
-        residence = Formula(f"Time at {name}, if it finds j − 1 there", f"R_k = D_k {stretch} = {r}")
+        residence = Formula(f"Residence at {name}, if it finds j − 1 there", f"R_k = D_k {stretch} = {r}")
     else:
         speed, taken = network.capacities[k], network.open_work(loads)[k]
         share = r" / (\text{speed}" if speed != 1 else " / (1"
         left = (rf"{share} - U_\text{{open}})", f" / ({tex(speed)} - {tex(taken)})") if speed - taken != 1 else ("", "")
         residence = Formula(
-            f"Time at {name}", rf"R_k = D_k (1 + {symbols}){left[0]} = {d} \times (1 + {numbers}){left[1]} = {r}"
+            f"Residence at {name}", rf"R_k = D_k (1 + {symbols}){left[0]} = {d} \times (1 + {numbers}){left[1]} = {r}"
         )
     cycle = f"{tex(network.think_times[c])} + {tex(steps.response_time[i])}"
     company = rf", \quad Q_k = {tex(steps.queues[i, k])} \text{{ with the other closed classes}}" * shared

@@ -13,6 +13,7 @@ from qnlib.charts import plan as plan_charts
 from qnlib.charts import results
 from qnlib.charts.load import load_chart
 from qnlib.charts.what_if import scenario_chart
+from qnlib.editing.scenarios import with_upgrades
 from qnlib.errors import ModelError
 from qnlib.executors import Progress, part_of
 from qnlib.model.model import Model, without_alternatives
@@ -23,12 +24,13 @@ from qnlib.studies.bottlenecks import bottlenecks
 from qnlib.studies.comparison import Comparison, compare, overlaid_curves
 from qnlib.studies.curves import MEASURES, curve
 from qnlib.studies.goal_seek import most_load
-from qnlib.studies.goals import applies, check_goals
+from qnlib.studies.goals import FAILED, applies, check_goals
 from qnlib.studies.growth import forecast
 from qnlib.studies.plans import cheapest_plan
 from qnlib.studies.sensitivity import sensitivity
 
 MOST_CLASSES_DRAWN = 4
+MOST_SCENARIOS_PLANNED = 4
 SENSITIVITY_CHANGE = 0.1
 HEADLINES = ("Against measurements", "Headroom", "Growth", "Upgrades")
 PARTS = 9  # the comparison, and each study
@@ -43,29 +45,36 @@ class Section(NamedTuple):
 def sections(model: Model, method: str, progress: Progress) -> Iterator[Section]:
     comparison = compare(model, method, progress=_part(progress, 0))
     order = list(comparison.findings)
+    missed = comparison.goals[comparison.goals["status"].isin(FAILED)].groupby("scenario")["goal"].agg("; ".join)
+    missing = [name for name in order[1:] if name in missed]
     studies: list[tuple[str, object, Callable[[Progress], list[object]]]] = [
-        ("Against measurements", model.measured, lambda step: _validation(model, step)),
-        ("Against load", True, lambda step: _curves(model, comparison, method, step)),
-        ("Goals by simulation", any(goal.percentile for goal in model.goals), lambda step: _simulated(model, step)),
+        ("Upgrades", model.goals and model.upgrades, lambda step: _plans(model, missing, method, step)),
         ("Headroom", model.goals, lambda step: _headroom(model, method, step)),
         (
             "Growth",
             model.goals and any(part.growth for part in model.classes),
             lambda step: _growth(model, order, method, step),
         ),
-        ("Upgrades", model.goals and model.upgrades, lambda step: _plan(model, method, step)),
+        ("Against load", True, lambda step: _curves(model, comparison, method, step)),
+        ("Goals by simulation", any(goal.percentile for goal in model.goals), lambda step: _simulated(model, step)),
         ("What matters most", True, lambda step: _sensitivity(model, method, step)),
+        ("Against measurements", model.measured, lambda step: _validation(model, step)),
         ("The baseline in detail", True, lambda _: _detail(model, method)),
     ]
-    done, headlines = {}, []
+    done: dict[str, list[object]] = {}
+    headlines: list[object] = []
     for number, (title, wanted, study) in enumerate(studies, start=1):
         try:
             done[title] = study(_part(progress, number)) if wanted else []
-            headlines += done[title][:1] if title in HEADLINES else []
+            for lead in done[title][:1] if title in HEADLINES else []:
+                headlines += lead if isinstance(lead, list) else [lead]
         except ModelError as error:
             done[title] = [f"This study is left out. {error}"]
 
-    alternatives = [f"{name}. {lines[0]}" for name, lines in list(comparison.findings.items())[1:]]
+    alternatives = [
+        f"{name}. {comparison.findings[name][0]}" + (f" Goal missed: {missed[name]}." if name in missed else "")
+        for name in order[1:]
+    ]
     yield Section(
         "Findings",
         [[*comparison.findings[order[0]], *headlines], *(["The scenarios:", alternatives] if alternatives else [])],
@@ -137,7 +146,7 @@ def _simulated(model: Model, progress: Progress) -> list[object]:
 
 def _headroom(model: Model, method: str, progress: Progress) -> list[object]:
     only = model.classes[0].name if len(model.classes) == 1 else None
-    return [most_load(model, only, method, progress=progress).sentence]
+    return [wording.for_system(model, None, most_load(model, only, method, progress=progress).sentence)]
 
 
 def _growth(model: Model, order: list[str], method: str, progress: Progress) -> list[object]:
@@ -147,16 +156,25 @@ def _growth(model: Model, order: list[str], method: str, progress: Progress) -> 
     return [sentence, study_tables.forecast_table(found), *charts, list(found.warnings)]
 
 
-def _plan(model: Model, method: str, progress: Progress) -> list[object]:
-    plan = cheapest_plan(model, method=method, progress=progress)
-    whose = f"The best response time of {plan.class_name} at each cost:"
-    return [
-        plan.sentence,
-        list(plan.warnings),
-        whose,
-        plan_charts.frontier_chart(model, plan),
-        study_tables.frontier_table(model, plan),
-    ]
+def _plans(model: Model, missing: list[str], method: str, progress: Progress) -> list[object]:
+    """For the baseline, and for the scenarios that miss a goal."""
+    names, sentences = [None, *missing[:MOST_SCENARIOS_PLANNED]], []
+    blocks: list[object] = [[wording.ON_TOP]] if missing else []
+    for number, name in enumerate(names):
+        system, step = with_upgrades(model, name), part_of(progress, number / len(names), (number + 1) / len(names))
+        try:
+            plan = cheapest_plan(system, method=method, progress=step)
+        except ModelError as error:
+            sentences.append(wording.for_system(model, name, f"No plan was sought. {error}"))
+            continue
+        sentences.append(wording.for_system(model, name, plan.sentence))
+        if not plan.frontier.empty:
+            whose = wording.for_system(model, name, f"The best response time of {plan.class_name} at each cost.")
+            blocks += [whose, plan_charts.frontier_chart(system, plan), study_tables.frontier_table(system, plan)]
+        blocks.append(list(plan.warnings))
+    if rest := missing[MOST_SCENARIOS_PLANNED:]:
+        sentences.append(f"No plan was sought for {wording.listed(rest)}. The Plan page finds one for any scenario.")
+    return [sentences, *blocks]
 
 
 def _sensitivity(model: Model, method: str, progress: Progress) -> list[object]:

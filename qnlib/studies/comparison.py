@@ -206,7 +206,8 @@ def _findings(case: Case, baseline: Case, classes: pd.DataFrame, goal_table: pd.
         return
     unit, rows = case.model.time_unit, classes.to_dict("records")
     several = len({*classes["class"], *(part.name for part in (baseline.model or case.model).classes)}) > 1
-    rows.sort(key=lambda row: not row["worse"])
+    with_goals = {goal.class_name for goal in case.model.goals}
+    rows.sort(key=lambda row: (not row["worse"], row["class"] not in with_goals))
     for row in rows[:MOST_CLASSES_NAMED]:
         starved = not row["throughput"] and case.solution.classes["number_in_system"][row["class"]]
         sentence = _class_sentence(row, unit, several=several, compared=case is not baseline)

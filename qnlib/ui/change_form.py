@@ -69,19 +69,19 @@ class Form:
             self.change[field],
             lambda change, name: change.update(aimed(change | {field: name}, self.system)),
         )
-        st.selectbox(label, options, format_func=words, **ties)
+        choices.selectbox(label, options, format_func=words, **ties)
 
     def choose(self, label: str, field: str, words: Mapping[Any, str]) -> None:
         values = {own: value for value, own in words.items()}
         present = words.get(self.change.get(field), next(iter(values)))
         ties = self.tied((field, list(values)), present, lambda change, picked: change.update({field: values[picked]}))
-        st.selectbox(label, list(values), **ties)
+        choices.selectbox(label, list(values), **ties)
 
     def pick_several(self, label: str, field: str, names: list[str], placeholder: str | None = None) -> None:
         chosen = list(self.change.get(field, []))
         options = list(dict.fromkeys([*names, *chosen]))
         ties = self.tied((field, options), chosen, lambda change, picked: change.update({field: picked or None}))
-        st.multiselect(label, options, placeholder=placeholder, **ties)
+        st.multiselect(label, options, placeholder=placeholder, **choices.as_default(ties))
 
     def text(self, label: str, field: str) -> None:
         st.text_input(label, **self.tied(field, self.change[field], lambda c, text: c.update({field: text.strip()})))
@@ -221,7 +221,7 @@ def _new_class(form: Form) -> None:
         change.update(retyped)
 
     with st.container(horizontal=True):
-        st.selectbox("Type", list(LOAD_FIELDS), **form.tied("type", form.change["type"], retype))
+        choices.selectbox("Type", list(LOAD_FIELDS), **form.tied("type", form.change["type"], retype))
         for field in LOAD_FIELDS[form.change["type"]]:
             form.number(_label(field, form.system.time_unit), field)
     _demands(form, "at", form.centers)
@@ -232,7 +232,7 @@ def _new_center(form: Form) -> None:
     if kind != "load_dependent":
         with st.container(horizontal=True):
             ties = form.tied("type", kind, lambda change, picked: change.update(type=picked, servers=1))
-            st.selectbox("Type", ["queueing", "delay"], **ties)
+            choices.selectbox("Type", ["queueing", "delay"], **ties)
             if kind == "queueing":
                 form.number("Servers", "servers", default=1)
     _demands(form, "of", form.classes)
@@ -244,9 +244,8 @@ def _demands(form: Form, preposition: str, names: list[str]) -> None:
 
     given = list(form.change.get("demands", {}))
     options = list(dict.fromkeys([*names, *given]))
-    st.multiselect(
-        "It visits" if preposition == "at" else "Visited by", options, **form.tied(("demands", options), given, keep)
-    )
+    ties = choices.as_default(form.tied(("demands", options), given, keep))
+    st.multiselect("It visits" if preposition == "at" else "Visited by", options, **ties)
     for start in range(0, len(given), 3):
         with st.container(horizontal=True):
             for name in given[start : start + 3]:

@@ -35,7 +35,7 @@ def center_table() -> None:
             format_func=DEMAND_FORMS.__getitem__,
             required=True,
             label_visibility="collapsed",
-            **choices.kept("by_visits", False),
+            **choices.as_default(choices.kept("by_visits", False)),
         )
     if view.fits_on_a_page(session.current().work.state.model, "Edit the demands in the model file."):
         bound.table("centers", center_sheet(draft, by_visits=bool(by_visits)))
@@ -96,7 +96,7 @@ def _time_unit(work: Workspace) -> None:
         work.set_unit(unit, convert=True)
         choices.remember("converted", (before, work.state))
 
-    st.selectbox(
+    choices.selectbox(
         "Time unit",
         list(units.SECONDS),
         format_func=lambda unit: f"Times in {units.WORDS[unit]}s",

@@ -13,7 +13,7 @@ from qnlib.editing import measuring
 from qnlib.editing.measuring import Tray
 from qnlib.errors import ModelError
 from qnlib.formats.sheet import DATE_ORDERS, DECIMAL_MARKS
-from qnlib.ui import choices, show
+from qnlib.ui import choices, session, show
 
 KINDS = {
     reading.INTERVALS: "intervals",
@@ -44,7 +44,9 @@ def files(name: str, tray: Tray, label: str) -> tuple[Input, ...] | ModelError:
             key=key,
             help=UPLOAD_HELP,
             max_upload_size=limits.MEASUREMENT_BYTES // 10**6,
-            on_change=lambda: tray.add({file.name: file.getvalue() for file in st.session_state.get(key) or []}),
+            on_change=session.action(
+                lambda _: tray.add({file.name: file.getvalue() for file in st.session_state.get(key) or []})
+            ),
         )
     found: tuple[Input, ...] | ModelError
     try:
@@ -70,7 +72,7 @@ def conventions(name: str, tray: Tray) -> None:
             ("decimal", "Decimal mark", DECIMAL_MARKS),
             ("dates", "Order of dates", DATE_ORDERS),
         ):
-            st.selectbox(
+            choices.selectbox(
                 label,
                 ["", *options],
                 format_func=lambda own: own or "As the file shows",

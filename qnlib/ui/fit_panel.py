@@ -30,7 +30,7 @@ def fit_panel() -> None:
             show.error(inputs)
             inputs = ()
         elif not inputs:
-            st.write("Add a monitoring export, a load test or a log of requests, or try an example.")
+            st.write("Add a monitoring export, a load test or a log of requests, or try a sample.")
         file_tray.mapping(NAME, tray, inputs)
     with left:
         options = _options(tray, inputs) if inputs else {}
@@ -58,7 +58,7 @@ def result(found: Fit, name: str) -> None:
                 "Use this model",
                 key=f"use-{name}",
                 type="primary",
-                help="It replaces the present model, on every page. Undo brings that back.",
+                help="It replaces the present model, with its goals and scenarios. Undo brings that back.",
                 on_click=session.action(lambda work: work.open(found.model)),
             )
     if found.warnings:
@@ -89,12 +89,10 @@ def _sample_files(tray: Tray) -> None:
 def _options(tray: Tray, inputs: tuple[Input, ...]) -> dict[str, Any]:
     kinds = {own.kind(tray.columns) for own in inputs} - {reading.OTHER}
     if kinds == {reading.REQUESTS}:
-        ties = file_tray.setting(NAME, tray, "classes")
-        count = st.number_input("Number of classes", 1, limits.FITTED_CLASSES, None, placeholder="Automatic", **ties)
-        ties = file_tray.setting(NAME, tray, "duration")
-        seconds = st.number_input(
-            "Seconds that the log covers", 0.001, value=None, placeholder="From its times", **ties
-        )
+        ties = choices.clearable(file_tray.setting(NAME, tray, "classes"))
+        count = st.number_input("Number of classes", 1, limits.FITTED_CLASSES, placeholder="Automatic", **ties)
+        ties = choices.clearable(file_tray.setting(NAME, tray, "duration"))
+        seconds = st.number_input("Seconds that the log covers", 0.001, placeholder="From its times", **ties)
         return {"classes": count, "duration": seconds}
     if kinds <= {reading.DESIGN}:
         return {}
@@ -126,9 +124,9 @@ def _servers(tray: Tray, found: Fit | None) -> None:
             def store(value: int | None, center: str = center) -> None:
                 given.pop(center, None) if value is None else given.update({center: value})
 
-            ties = choices.tied(f"servers-{center}", given.get(center), store)
+            ties = choices.clearable(choices.tied(f"servers-{center}", given.get(center), store))
             label = show.plain(f"Servers of {center}")
-            st.number_input(label, 1, limits.SERVERS, None, placeholder=str(count), width=170, **ties)
+            st.number_input(label, 1, limits.SERVERS, placeholder=str(count), width=170, **ties)
 
 
 def _charts(found: Fit) -> None:

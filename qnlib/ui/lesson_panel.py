@@ -72,7 +72,7 @@ def _learning() -> Learning:
 
 def _chooser(learning: Learning) -> tuple[Lesson, Screen]:
     lessons = {lesson.key: lesson for lesson in LESSONS}
-    st.selectbox(
+    choices.selectbox(
         "Lesson",
         list(lessons),
         format_func=lambda key: f"{lessons[key].group}: {lessons[key].title}",
@@ -84,6 +84,7 @@ def _chooser(learning: Learning) -> tuple[Lesson, Screen]:
     screens = {screen.key: screen for screen in lesson.screens}
     part = learning.parts.setdefault(lesson.key, lesson.screens[0].key)
     if len(screens) > 1:
+        ties = choices.tied(f"part-{lesson.key}", part, functools.partial(learning.parts.__setitem__, lesson.key))
         st.pills(
             "Part",
             list(screens),
@@ -91,7 +92,7 @@ def _chooser(learning: Learning) -> tuple[Lesson, Screen]:
             label_visibility="collapsed",
             required=True,
             wrap=True,
-            **choices.tied(f"part-{lesson.key}", part, functools.partial(learning.parts.__setitem__, lesson.key)),
+            **choices.as_default(ties),
         )
     return lesson, screens[part]
 
@@ -115,10 +116,12 @@ def _screen(lesson: Lesson, screen: Screen, entries: Entries, model: Model) -> N
             show.error(error)
     found = link.parameters(lesson, screen, inputs) if inputs else {link.LESSON: lesson.key, link.PART: screen.key}
     session.mirror_to_address(found)
-    with controls, st.container(horizontal=True, gap="xsmall"):
+    with controls, st.container(horizontal=True, vertical_alignment="center", gap="xsmall"):
         if answer and answer.network and st.button("Open on the Model page", icon=":material/table_edit:"):
             _open(answer.network)
         _link(found, model if screen.sliders_for else None)
+        if answer and answer.table is not None:
+            show.download("Table as CSV", answer.table.copy, f"{lesson.key}_{screen.key}")
     with results:
         if answer:
             _answer(answer)
@@ -141,7 +144,7 @@ def _slider(slider: Slider, value: float, entries: Entries) -> None:
     ties = choices.tied(key, kind(value), functools.partial(entries.values.__setitem__, slider.key))
     label = show.plain(slider.label)
     if slider.names:
-        st.selectbox(label, range(len(slider.names)), format_func=slider.names.__getitem__, **ties)
+        choices.selectbox(label, range(len(slider.names)), format_func=slider.names.__getitem__, **ties)
     elif slider.stops:
         # A link may hold a value between two stops.
         stops = sorted({*map(kind, slider.stops), kind(value)})

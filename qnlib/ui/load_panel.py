@@ -15,6 +15,8 @@ from qnlib.studies.curves import MEASURES, Curve
 from qnlib.ui import choices, show, view
 from qnlib.ui.view import View
 
+BOUNDED = {"throughput": "Throughput", "response_time": "Response time"}
+
 
 @st.fragment
 def load_panel() -> None:
@@ -25,6 +27,7 @@ def load_panel() -> None:
             axis, method = view.axis_and_method(model)
             seen = view.load_slider(axis, method)
             options = st.popover("Chart", type="tertiary")
+        view.trial_notice(seen)
         with options:
             view.axis_end_input(axis)
             secondary = st.toggle("Show secondary bottlenecks", **choices.kept("secondary", False))
@@ -44,12 +47,9 @@ def load_panel() -> None:
         value = math.nan if solution is None else float(solution.classes[measure].iloc[axis.c])
         figure = load_chart(curve, axis, measure, load=seen.load, value=value, exact=exact, secondary=secondary)
         show.chart(figure, measure, f"{measure.replace('_', ' ')} against load, with bounds")
-    view.trial_notice(seen)
     own = solution.warnings if solution else ()
     show.notes([*own, *wording.notes_beside(curve.warnings, own)])
-    with options:
-        show.download("Chart data", lambda: tables.curve_table(curve, wording.axis_title(axis)), "curve")
-    _bottlenecks(curve)
+    _bottlenecks(seen, curve)
 
 
 def _exact_beside(seen: View) -> Curve | None:
@@ -84,7 +84,7 @@ def _figures(seen: View, *, compare: bool) -> Solution | None:
     return solution
 
 
-def _bottlenecks(curve: Curve) -> None:
+def _bottlenecks(seen: View, curve: Curve) -> None:
     found = curve.bottlenecks
     folder = st.expander("Bottlenecks and bounds", key="bounds", on_change="rerun")
     if not folder.open:
@@ -101,3 +101,9 @@ def _bottlenecks(curve: Curve) -> None:
                 f"**N⁺ = {wording.figure(found.n_plus)}**: the optimistic balanced bound meets the ceiling here."
             )
         show.table(tables.bottleneck_table(curve.model, found), "bottlenecks")
+        title = wording.axis_title(seen.axis)
+        with st.container(horizontal=True, vertical_alignment="center"):
+            st.markdown("**The curves and bounds in numbers**", width="stretch")
+            show.download("CSV", lambda: tables.curve_table(curve, title), "curve")
+        measure = choices.select("Result", "bounded", BOUNDED, label_visibility="collapsed", width=200)
+        show.table(tables.bounds_table(curve, measure, title), "curve")

@@ -2,7 +2,7 @@
 
 import streamlit as st
 
-from qnlib import study_tables
+from qnlib import study_tables, wording
 from qnlib.charts import plan as charts
 from qnlib.charts.what_if import sweep_chart
 from qnlib.editing.plan_sheets import goal_sheet, growth_sheet, upgrade_sheet
@@ -60,7 +60,7 @@ def seek_panel(model: Model, system: Model) -> None:
             whose = {part.name: part.name for part in system.classes} | (
                 {"": "All classes together"} if len(system.classes) > 1 else {}
             )
-            subject = choices.select("Of", "seek_class", whose)
+            subject = choices.select("Of", "seek_class", whose, "")
         else:
             centers = {c.name: c.name for c in system.centers if question == "speed" or c.type == "queueing"}
             if not centers:
@@ -69,7 +69,7 @@ def seek_panel(model: Model, system: Model) -> None:
             subject = choices.select("At", "seek_center", centers, view.likely_bottleneck(system))
     if (found := jobs.result("seek", _seek, system, question, subject)) is None:
         return
-    show.lead(found.sentence)
+    show.lead(wording.for_system(model, view.planned_scenario(model), found.sentence))
     if found.changes:
         _scenario_button(model, QUESTIONS[question] + (f" ({subject})" if subject else ""), found.changes)
     st.caption("At that answer:" if found.changes else "At the nearest miss:")
@@ -168,11 +168,8 @@ def cheapest_panel(model: Model, system: Model) -> None:
     elif (
         plan := jobs.result("plan", cheapest_plan, with_upgrades(model, planned := view.planned_scenario(model)))
     ) is not None:
-        show.lead(plan.sentence)
-        on_top = (
-            f"This is on top of {planned}, whose own cost is not included. What it has bought is not offered again."
-        )
-        show.notes([*plan.warnings, *([on_top] if planned else [])])
+        show.lead(wording.for_system(model, planned, plan.sentence))
+        show.notes([*plan.warnings, *([wording.ON_TOP] if planned else [])])
         if plan.changes:
             _scenario_button(model, "Cheapest plan", plan.changes, plan.cost)
             if any(goal.percentile for goal in system.goals):

@@ -105,7 +105,7 @@ def queue_lengths(solution: Solution) -> None:
         st.info(show.plain(str(error)))
         return
     with heading:
-        show.download("CSV", lambda: tables.distribution_table(probabilities), "queue_lengths")
+        show.download("CSV", lambda: tables.distribution_table(probabilities), "queue_length_distribution")
     figure = results.distribution_chart(probabilities, names.index(center))
     show.chart(figure, "distribution", "Distribution of the number of customers at the center")
     if model.memory:

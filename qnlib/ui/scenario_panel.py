@@ -20,6 +20,15 @@ def chosen_scenario(model: Model) -> int | None:
     return min(choices.remembered("scenario", 0), len(model.scenarios) - 1) if model.scenarios else None
 
 
+def _follow_address(model: Model) -> None:
+    """The address names the chosen scenario, so that a link opens on it. It is read once."""
+    names = [scenario.name for scenario in model.scenarios]
+    if "scenario" not in session.current().choices and st.query_params.get("scenario") in names:
+        choices.remember("scenario", names.index(st.query_params["scenario"]))
+    s = chosen_scenario(model)
+    session.mirror_to_address({"scenario": names[s]} if s else {})
+
+
 def attempt(step: Callable[[Workspace], object]) -> None:
     """For callbacks. A refusal is shown above the changes, and the widget goes back."""
     try:
@@ -63,6 +72,7 @@ def refusal() -> None:
 
 
 def scenario_panel(model: Model) -> None:
+    _follow_address(model)
     s, place = chosen_scenario(model), st.empty()
     if choices.remembered("promoted", None) is session.current().work.state:
         place.info("It is now the baseline. Other scenarios apply on top of it, less the changes that it has made.")
@@ -118,7 +128,9 @@ def _settings(s: int, scenario: Document) -> None:
 
     which = hash(scenario["name"])  # so that a second click cannot land on the next scenario
     st.text_input("Name", **tied("name", ""))
-    st.number_input("Cost", 0.0, value=None, step=100.0, format="%g", placeholder="Optional", **tied("cost", None))
+    st.number_input(
+        "Cost", 0.0, step=100.0, format="%g", placeholder="Optional", **choices.clearable(tied("cost", None))
+    )
     copied = (f"{scenario['name']} (copy)", scenario["changes"], scenario.get("cost"))
     st.button("Copy the scenario", on_click=add_scenario, args=copied, type="tertiary", icon=":material/content_copy:")
     st.button(

@@ -142,11 +142,14 @@ def _share(work: Workspace) -> None:
             show.error(error)
             return
         page = st.context.url or "http://localhost:8501"
-        st.write("This link holds the whole model. Nothing is stored on the server.")
+        st.write("This link holds the whole model, but not what a slider is trying. Nothing is stored on the server.")
         of_page = {key: value for key, value in st.query_params.items() if key not in address.KEYS}
         st.code(f"{page}?{urlencode(of_page | {links.PARAMETER: token})}", language=None, width=420)
         if urlsplit(page).hostname in LOOPBACK:
-            st.caption("It opens for anyone who runs qnlib on their own computer. For others, use Save.")
+            st.caption(
+                f"It opens wherever qnlib runs at {urlsplit(page).netloc}, as on this computer. "
+                "To someone without qnlib, send the Report."
+            )
         if len(token) > SAFE_LINK_CHARACTERS:
             st.caption("A link this long may be cut on its way. The file is safer.")
         if work.state.problems:

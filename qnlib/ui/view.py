@@ -99,11 +99,10 @@ def axis_end_input(axis: Axis) -> None:
             "End of the load axis",
             1.0 if axis.counts_customers else usual / 1e6,
             float(min(axis.furthest, usual * 1e6)),
-            value=None,
             step=axis.step(usual),
             format="%g",
             placeholder=f"Automatic ({wording.figure(usual)})",
-            **choices.kept(_name("end", axis), None, variant=usual),
+            **choices.clearable(choices.kept(_name("end", axis), None, variant=usual)),
         )
 
 
