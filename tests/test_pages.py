@@ -218,6 +218,15 @@ def test_a_widget_that_the_browser_draws_late_starts_from_the_right_value():
     assert box(app, "Scenario").proto.default == 1
 
 
+def test_a_link_names_the_scenario_on_screen_and_opens_on_it():
+    app = page(opened(qnlib.load(SAMPLES[10])), "what_if")
+    shared = checked(box(app, "Scenario").select_index(1)).query_params
+    colleague = opened(qnlib.load(SAMPLES[10])).switch_page(str(ROOT / "pages" / "what_if.py"))
+    assert shared["scenario"] == "Four more cores and that disk"
+    colleague.query_params = dict(shared)
+    assert box(checked(colleague), "Scenario").value == 1
+
+
 def test_more_load_leaves_a_fits_background_alone():
     system = model(
         [transaction("api", 2), transaction("background", 1)], {"api": {"cpu": 0.1}, "background": {"cpu": 0.15}}

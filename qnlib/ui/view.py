@@ -51,8 +51,11 @@ def current_model() -> Model:
     state = session.current().work.state
     place = st.empty()
     if state.problems:
+        cause = "" if session.current().page == "Model" else f" On the Model page: {state.problems[0].message}"
         place.warning(
-            "The tables are not complete. These results, Save and Share use the last complete model.",
+            show.plain(
+                f"The tables are not complete. These results, Save and Share use the last complete model.{cause}"
+            ),
             icon=":material/history:",
         )
     return state.model

@@ -87,18 +87,3 @@ def test_names_stay_text(dashboard):
     expect(main.get_by_test_id("stGraphVizChart")).to_contain_text("<b>&amp;\\N")
     table = dashboard.download(main.locator(".st-key-download-classes button")).decode("utf-8-sig")
     assert table.splitlines()[1].startswith("'=1+1,")
-
-
-def test_the_keyboard_goes_into_a_popover_and_back(dashboard):
-    samples = dashboard.page.get_by_role("button", name="Samples")
-    samples.press("Enter")
-    dashboard.settled().press("Tab", "Escape")
-    expect(samples).to_be_focused()
-    samples.press("Enter")
-    dashboard.settled().press("Tab", "Tab", "Tab", "Enter")
-    expect(dashboard.page.get_by_role("heading", name="A slow disk and a fast disk")).to_be_visible()
-
-
-def test_a_link_opens_on_the_scenario_that_was_shared(dashboard, visit):
-    dashboard.sample("Planning an order system").go_to("What if").choose("Scenario", "Four more cores")
-    visit(dashboard.link()).sees("Four more cores and that disk. Response time falls")

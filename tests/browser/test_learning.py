@@ -1,5 +1,8 @@
 from playwright.sync_api import expect
 
+from qnlib.formats import links
+from qnlib.samples import BLANK
+
 
 def test_a_lessons_link_restores_its_sliders_and_its_network_opens(visit, server):
     link = server + "/learn?part=repairman&machines={}&running=20&servers=1&percentile=90&lesson=one-queue"
@@ -19,6 +22,12 @@ def test_a_lessons_link_restores_its_sliders_and_its_network_opens(visit, server
     lesson.sees("A CPU and two disks")
 
 
-def test_the_toolbar_stays_for_a_model_without_a_description(dashboard):
-    dashboard.sample("New model").go_to("Learn")
-    expect(dashboard.page.get_by_role("button", name="Samples")).to_be_visible()
+def test_the_toolbar_is_there_without_a_description_and_takes_the_keyboard(visit, server):
+    lesson = visit(f"{server}/learn?m={links.encode(BLANK)}")
+    samples = lesson.page.get_by_role("button", name="Samples")
+    samples.press("Enter")
+    lesson.settled().press("Tab", "Escape")
+    expect(samples).to_be_focused()
+    samples.press("Enter")
+    lesson.settled().press("Tab", "Tab", "Tab", "Enter")
+    expect(lesson.page.get_by_role("heading", name="A slow disk and a fast disk")).to_be_visible()

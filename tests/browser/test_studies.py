@@ -76,7 +76,7 @@ def test_the_cheapest_plan_becomes_a_scenario_and_a_report(dashboard, browser, t
     reader.on("request", lambda request: requests.append(request.url))
     reader.goto((tmp_path / "study.html").as_uri())
     expect(reader.locator("h1")).to_have_text(saved["name"])
-    expect(reader.locator(".js-plotly-plot")).to_have_count(6)
+    expect(reader.locator(".js-plotly-plot")).to_have_count(7)  # one is the plan for the scenario that falls short
     expect(reader.locator("img, b")).to_have_count(0)
     assert len(requests) == 1
     reader.context.close()
