@@ -1,5 +1,6 @@
 """The first answer: of the command beside importing its dependencies, and of the dashboard with no compiled loops."""
 
+import compileall
 import os
 import shutil
 import subprocess
@@ -10,7 +11,7 @@ import time
 from playwright.sync_api import sync_playwright
 
 from tests.browser.driver import serving
-from tests.builders import SAMPLES
+from tests.builders import ROOT, SAMPLES
 
 # Only those that every solution needs.
 IMPORTS = "import numpy, pandas, pydantic.main, rich.table, typer"
@@ -42,6 +43,7 @@ def first_chart(browser, sample, cache):
 
 
 if __name__ == "__main__":
+    compileall.compile_dir(ROOT / "qnlib", quiet=1)  # as pip does, and has done for the dependencies
     imports = [["-c", IMPORTS], ["-c", f"{IMPORTS}, numba, scipy.linalg"]]
     ours, needed, with_numba = least_seconds(["-m", "qnlib", "solve", SAMPLES[0]], *imports)
     print(f"qnlib solve: {ours:.2f} s; {ours / needed:.2f}× the imports, or {ours / with_numba:.2f}× with Numba's")

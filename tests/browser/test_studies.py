@@ -1,6 +1,7 @@
 """From a baseline to a decision, on the What if and Plan pages."""
 
 import json
+import re
 
 import pytest
 from playwright.sync_api import expect
@@ -93,7 +94,7 @@ def test_long_work_shows_progress_survives_a_click_and_stops(dashboard):
     dashboard.page.get_by_role("combobox", name="And against").click()
     dashboard.page.get_by_role("option", name="Speed of b").click()
     bar = dashboard.page.get_by_role("progressbar")
-    dashboard.page.wait_for_timeout(4000)
+    expect(bar).to_have_attribute("aria-valuenow", re.compile(r"^([3-9]|\d\d)$"))
     before = int(bar.get_attribute("aria-valuenow"))
     dashboard.page.get_by_role("combobox", name="Show").click()
     dashboard.page.get_by_role("option", name="Throughput of c0").click()
@@ -107,7 +108,7 @@ def test_the_slider_can_be_moved_while_its_comparison_is_still_running(dashboard
     classes = [terminal(f"c{c}", 38, 1) for c in range(4)]
     slow = document(classes, {part["name"]: {f"k{k}": 0.01 + k / 1000 for k in range(20)} for part in classes})
     slow["scenarios"] = [
-        {"name": f"s{s}", "changes": [{"op": "speed_up", "center": "k19", "factor": 1 + s / 10}]} for s in range(1, 16)
+        {"name": f"s{s}", "changes": [{"op": "speed_up", "center": "k19", "factor": 1 + s / 10}]} for s in range(1, 99)
     ]
     dashboard.go_to("What if").upload("slow.json", json.dumps(slow).encode())
     for key in ("End", "ArrowLeft"):
