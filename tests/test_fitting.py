@@ -383,7 +383,7 @@ def test_a_load_test_with_millions_of_users_finds_their_ceiling(tmp_path):
 
 def test_headings_that_give_only_a_unit_are_read_unless_they_may_mean_something_else(fit):
     columns = {"Checkout req/s": 20, "db01 CPU %": 50, "db01 Disk %": 0.8}
-    others = {"Memory %": 70, "Idle CPU %": 50, "Failed req/s": 1, "Disk used %": 90}
+    others = {"Memory %": 70, "Idle CPU %": 50, "Failed req/s": 1, "Disk used %": 90, "db01 user CPU %": 40}
     found = fit([columns | others])
     assert by_pair(found) == pytest.approx({("Checkout", "db01 CPU"): 0.025, ("Checkout", "db01 Disk"): 0.0004})
     assert said(found, "not of space used")

@@ -42,7 +42,8 @@ TRAILING_UNIT = re.compile(r"(?i)(.*?)[ _]*(%|(?<=[ _])(in )?(ms|[uµ]s|s|sec|se
 TRAILING_RATE = re.compile(r"(?i)(.*?)(?: ?/ ?|[ _]per[ _])(s|sec|second|min|minute|h|hour)")
 # "db01 CPU %" and "Checkout req/s". Requests that went wrong, or an extreme, are no class's load.
 NO_MEAN_LOAD = r"(?!.*(?:error|fail|reject|drop|slow|[45]xx|[45]\d\d|idle|free|used|wait|steal|peak|max|min\b))"
-DEVICE = re.compile(rf"(?i){NO_MEAN_LOAD}((?:.*[ _])?(?:cpu|processor|disk)[ _]?\d*)(?:[ _]busy)?")
+NO_CPU_MODE = r"(?!.*(?<![a-z])(?:user|usr|sys|system|kernel|nice|irq|softirq|guest)[ _]cpu)"
+DEVICE = re.compile(rf"(?i){NO_MEAN_LOAD}{NO_CPU_MODE}((?:.*[ _])?(?:cpu|processor|disk)[ _]?\d*)(?:[ _]busy)?")
 REQUESTS = re.compile(rf"(?i){NO_MEAN_LOAD}(.+?)[ _](?:req|reqs|requests|transactions)")
 PERCENT_WORDS = {"pct": "%", "percent": "%", "percentage": "%"}
 
