@@ -18,6 +18,7 @@ from qnlib.studies.bottlenecks import Bottlenecks, bottleneck, class_index
 from qnlib.studies.curves import waiting_place
 
 ON_TOP = "A scenario's own cost is not included, and what it has bought is not offered again."
+MEASURE_NAMES = {"response_time": "Response time", "throughput": "Throughput"}
 MISSING = "–"
 # How Verify names the ways to solve a model with subsystems.
 SUBSYSTEM_METHODS = {

@@ -15,8 +15,6 @@ from qnlib.studies.curves import MEASURES, Curve
 from qnlib.ui import choices, show, view
 from qnlib.ui.view import View
 
-BOUNDED = {"throughput": "Throughput", "response_time": "Response time"}
-
 
 @st.fragment
 def load_panel() -> None:
@@ -105,5 +103,7 @@ def _bottlenecks(seen: View, curve: Curve) -> None:
         with st.container(horizontal=True, vertical_alignment="center"):
             st.markdown("**The curves and bounds in numbers**", width="stretch")
             show.download("CSV", lambda: tables.curve_table(curve, title), "curve")
-        measure = choices.select("Result", "bounded", BOUNDED, label_visibility="collapsed", width=200)
+        measure = choices.select(
+            "Result", "bounded", wording.MEASURE_NAMES, "throughput", label_visibility="collapsed", width=200
+        )
         show.table(tables.bounds_table(curve, measure, title), "curve")

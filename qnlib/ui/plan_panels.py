@@ -24,7 +24,6 @@ from qnlib.studies.sweeps import sweep
 from qnlib.studies.uncertainty import uncertainty
 from qnlib.ui import bound, choices, jobs, scenario_panel, session, show, view
 
-MEASURES = {"response_time": "Response time", "throughput": "Throughput"}
 QUESTIONS = {"load": "The most load", "speed": "The least speed-up", "servers": "The fewest servers"}
 NO_GOALS = "Add a goal in the table to use this. Click its empty row, choose the goal, and type its limit."
 
@@ -204,7 +203,7 @@ def _unused_rows(section: str) -> None:
 def _class_and_measure(system: Model) -> tuple[str, str]:
     names = {part.name: part.name for part in system.classes}
     name = choices.select("Class", "class", names) if len(names) > 1 else system.classes[0].name
-    return name, choices.select("Result", "measure", MEASURES)
+    return name, choices.select("Result", "measure", wording.MEASURE_NAMES)
 
 
 def _share(label: str, name: str, start: int, least: int = 0) -> float:
