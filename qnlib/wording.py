@@ -108,7 +108,10 @@ def for_system(model: Model, scenario: str | None, sentence: str) -> str:
     """An answer that says which system it is for, where there are several."""
     if not model.scenarios:
         return sentence
-    return f"{'For the baseline' if scenario is None else f'On top of {scenario}'}: {sentence}"
+    if scenario is None:
+        return f"For the baseline: {sentence}"
+    cost = next(own.cost for own in model.scenarios if own.name == scenario)
+    return f"On top of {scenario}{f', which itself costs {figure(cost, 10)}' if cost else ''}: {sentence}"
 
 
 def limit_sentence(model: Model, found: Bottlenecks) -> str:

@@ -128,9 +128,9 @@ def test_an_ambiguous_number_is_named_with_both_readings(work):
 
 def test_changing_a_type_keeps_the_cells_that_it_does_not_use(work):
     screen = Screen(work, class_sheet)
-    state = screen.report({0: {"Type": "transaction", "Arrival rate (/s)": "0.3"}})
+    state = screen.report({0: {"Type": "transaction", "Arrivals (/s)": "0.3"}})
     assert (state.model.classes[0].load, len(state.notes)) == (0.3, 2)
-    assert screen.report({0: {"Arrival rate (/s)": "0.3"}}).model.classes[0].think_time == 15
+    assert screen.report({0: {"Arrivals (/s)": "0.3"}}).model.classes[0].think_time == 15
 
 
 def test_routing_overrides_typed_visits_until_it_is_cleared(work):

@@ -240,3 +240,5 @@ def test_a_report_has_a_plan_for_a_scenario_that_misses_a_goal():
     assert "On top of Growth: The cheapest plan costs 700" in findings
     assert "For the baseline: The goals are met" in findings
     assert "Goal missed: Response time of api" in findings
+    study["scenarios"][0]["cost"] = 12345
+    assert "Growth, which itself costs 12,345: The cheapest plan costs 700" in qnlib.report(Model.from_dict(study))

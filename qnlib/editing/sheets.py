@@ -56,9 +56,7 @@ def class_sheet(draft: Draft) -> Sheet:
         ),
         number_column("population", "Population", "count", unit, "N: users of a terminal class, or batch jobs."),
         number_column("think_time", f"Think time ({unit})", "time", unit, "Z: a terminal user's pause."),
-        number_column(
-            "arrival_rate", f"Arrival rate (/{unit})", "rate", unit, "λ: a transaction class's arrival rate."
-        ),
+        number_column("arrival_rate", f"Arrivals (/{unit})", "rate", unit, "λ: a transaction class's arrival rate."),
     )
     return Sheet(columns, draft["classes"], "classes")
 
