@@ -1,5 +1,5 @@
 """Why does it behave so?"""
 
-from qnlib.ui.lesson_panel import lesson_panel
+from qnlib.dashboard.panels.lesson_panel import lesson_panel
 
 lesson_panel()

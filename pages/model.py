@@ -2,8 +2,8 @@
 
 import streamlit as st
 
-from qnlib.ui import editors, session, subsystem_editors
-from qnlib.ui.load_panel import load_panel
+from qnlib.dashboard.panels import editors, session, subsystem_editors
+from qnlib.dashboard.panels.load_panel import load_panel
 
 tables, charts = st.columns([45, 55], gap="medium")
 answers_first = session.current().answers_first

@@ -4,7 +4,7 @@ from functools import partial
 
 import streamlit as st
 
-from qnlib.ui import plan_panels, show, view
+from qnlib.dashboard.panels import plan_panels, show, view
 
 model = view.current_model()
 left, right = st.columns([37, 63], gap="medium")

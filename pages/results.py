@@ -1,5 +1,5 @@
 """Where does the time go?"""
 
-from qnlib.ui.result_panels import results_panel
+from qnlib.dashboard.panels.result_panels import results_panel
 
 results_panel()

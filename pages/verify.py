@@ -1,6 +1,6 @@
 """Can I trust the approximation?"""
 
-from qnlib.ui import verify_panels, view
+from qnlib.dashboard.panels import verify_panels, view
 
 if found := verify_panels.run(view.current_model()):
     verify_panels.comparison(found)

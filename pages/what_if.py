@@ -4,10 +4,10 @@ from functools import partial
 
 import streamlit as st
 
-from qnlib.ui import show, view
-from qnlib.ui.compare_panel import compare_panel
-from qnlib.ui.scenario_panel import scenario_panel
-from qnlib.ui.sweep_panel import sweep_panel
+from qnlib.dashboard.panels import show, view
+from qnlib.dashboard.panels.compare_panel import compare_panel
+from qnlib.dashboard.panels.scenario_panel import scenario_panel
+from qnlib.dashboard.panels.sweep_panel import sweep_panel
 
 model = view.current_model()
 left, right = st.columns([32, 68], gap="medium")

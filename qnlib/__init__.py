@@ -6,13 +6,12 @@ The names below are the public interface. Everything in the submodules is intern
 from qnlib.calibration.fitting import fit, validate
 from qnlib.calibration.result import Fit
 from qnlib.calibration.validation import Validation
-from qnlib.errors import ModelError
 from qnlib.formats.files import load, save
 from qnlib.model.model import Model
 from qnlib.model.modify import modify
-from qnlib.reporting import report
-from qnlib.solution import Simulation, Solution
-from qnlib.solver import queue_distribution, solve
+from qnlib.presentation.reporting import report
+from qnlib.solvers.solution import Simulation, Solution
+from qnlib.solvers.solve import queue_distribution, solve
 from qnlib.studies.bottlenecks import Bottlenecks, bottlenecks
 from qnlib.studies.comparison import Comparison, compare
 from qnlib.studies.curves import Curve, curve
@@ -26,6 +25,7 @@ from qnlib.studies.sensitivity import sensitivity
 from qnlib.studies.sweeps import sweep
 from qnlib.studies.uncertainty import Uncertainty, uncertainty
 from qnlib.studies.verification import Verification, verify
+from qnlib.support.errors import ModelError
 
 __all__ = [
     "Bottlenecks",

@@ -17,18 +17,20 @@ from rich.console import Console
 from rich.table import Table
 
 import qnlib
-from qnlib import launch, study_tables, tables, wording
-from qnlib.calibration import report_tables
-from qnlib.compiled import hasten_first_answers
-from qnlib.errors import ModelError, shown
-from qnlib.executors import use_cluster
+from qnlib.dashboard import launch
 from qnlib.formats import json_file, report_file
 from qnlib.formats.files import MODEL_SUFFIXES, FileWarning, write_whole
-from qnlib.model.model import index_of
 from qnlib.model.modify import in_scenario
+from qnlib.model.system import index_of
+from qnlib.presentation import report_tables, sentences, study_tables, tables
+from qnlib.solvers.methods import method_used
 from qnlib.studies.axes import Axis
 from qnlib.studies.comparison import missing_goals
 from qnlib.studies.curves import BANDS, MEASURES
+from qnlib.support import wording
+from qnlib.support.compiled import hasten_first_answers
+from qnlib.support.errors import ModelError, shown
+from qnlib.support.executors import use_cluster
 
 GOAL_MISSED, USAGE_ERROR = 1, 2
 
@@ -107,12 +109,12 @@ def solve(
     ]
     if len(model.classes) > 1:
         shown_tables.append(tables.class_center_table(solution))
-    lead = [f"{model.name or file.name} ({wording.method_used(solution.method, solution.exact)})"]
+    lead = [f"{model.name or file.name} ({method_used(solution.method, solution.exact)})"]
     if simulation := solution.simulation:
         lead.append(f"Class results are within ±{wording.percentage(simulation.precision)}, at 95% confidence.")
         shown_tables.append(study_tables.percentile_table(model, simulation))
     elif solution.method != "markov":
-        lead += [wording.limit_sentence(model, qnlib.bottlenecks(model, part.name)) for part in model.classes[:5]]
+        lead += [sentences.limit_sentence(model, qnlib.bottlenecks(model, part.name)) for part in model.classes[:5]]
     return _print_report(lead, shown_tables, solution.warnings)
 
 
@@ -144,10 +146,10 @@ def curve(
     if as_json:
         return _print_json(found.to_dict())
     lead = [
-        f"{model.name or file.name}: {found.class_name} ({wording.method_used(found.method, found.exact)})",
-        wording.limit_sentence(model, found.bottlenecks),
+        f"{model.name or file.name}: {found.class_name} ({method_used(found.method, found.exact)})",
+        sentences.limit_sentence(model, found.bottlenecks),
     ]
-    table = tables.curve_table(found, wording.axis_title(Axis.of(model, class_name, axis, other_class))).iloc[:, :3]
+    table = tables.curve_table(found, sentences.axis_title(Axis.of(model, class_name, axis, other_class))).iloc[:, :3]
     for band in BANDS:
         for measure in MEASURES:
             lower, upper = (found.points[f"{band}_{measure}_{side}"].map(wording.figure) for side in ("lower", "upper"))

@@ -7,9 +7,9 @@ import resource
 import zlib
 
 import qnlib
-from qnlib import limits
 from qnlib.formats import links
 from qnlib.formats.files import from_bytes, to_bytes
+from qnlib.support import limits
 from tests.builders import batch, domain, model, one_class, terminal
 
 MEMORY, SECONDS = 3_000_000_000, 60

@@ -6,7 +6,8 @@ import pytest
 from distributed import LocalCluster
 
 import qnlib
-from qnlib import cli, launch
+from qnlib import cli
+from qnlib.dashboard import launch
 from tests.builders import ROOT, SAMPLES, batch, one_class
 
 TWO_DISKS, OPEN, _, MIXED = map(str, SAMPLES[:4])

@@ -1,6 +1,8 @@
 """The directions of imports, as docs/architecture.md gives them."""
 
 import ast
+import graphlib
+import itertools
 import re
 
 import pytest
@@ -8,53 +10,79 @@ import pytest
 from tests.builders import ROOT
 
 MANUAL = (ROOT / "docs/architecture.md").read_text(encoding="utf-8")
-LAYERS = {
-    name: int(number)
-    for number, names in re.findall(r"^\| (\d)\. [^|]+\|([^|]+)\|", MANUAL, re.MULTILINE)
-    for name in re.findall(r"`(\w+)`", names)
-}
+LAYERS = re.findall(r"^\| \d+ \| `(\w+)(?:/|\.py)` \|", MANUAL, re.MULTILINE)
 LIBRARIES = {
-    "numba": {"compiled"},
-    "plotly": {"charts", "lessons", "reporting", "ui"},
-    "streamlit": {"launch", "ui", "pages"},
+    "numba": ["qnlib.support.compiled"],
+    "plotly": ["qnlib.presentation", "qnlib.learn.lessons", "qnlib.dashboard"],
+    "streamlit": ["qnlib.dashboard.panels", "qnlib.dashboard.shell", "qnlib.dashboard.launch", "pages"],
 }
 FILES = sorted([*(ROOT / "qnlib").rglob("*.py"), *(ROOT / "pages").glob("*.py")])
-
-
-def part_of(path):
-    parts = path.relative_to(ROOT).with_suffix("").parts
-    return parts[1] if parts[0] == "qnlib" else parts[0]
+MODULES = {".".join(path.relative_to(ROOT).with_suffix("").parts): path for path in FILES}
 
 
 def imports(path):
-    """Parts of qnlib by their own names, and other packages by theirs."""
+    """Every module that a file imports, inside functions too. A package is named by its `__init__`."""
     for node in ast.walk(ast.parse(path.read_bytes())):
         if isinstance(node, ast.Import | ast.ImportFrom):
             for alias in node.names:
-                dotted = f"{node.module}.{alias.name}" if isinstance(node, ast.ImportFrom) else alias.name
-                first, second, *_ = f"{dotted}.".split(".")
-                yield first if first != "qnlib" else second if second in LAYERS else "__init__"
+                name = f"{node.module}.{alias.name}" if isinstance(node, ast.ImportFrom) else alias.name
+                parent = name.rpartition(".")[0]
+                candidates = (name, f"{name}.__init__", parent, f"{parent}.__init__")
+                yield next((candidate for candidate in candidates if candidate in MODULES), name)
 
 
-EDGES = {(part_of(path), name) for path in FILES for name in imports(path)}
+EDGES = {(module, imported) for module, path in MODULES.items() for imported in imports(path)}
 
 
-def test_every_part_has_a_layer_and_imports_none_above_it():
-    assert {part_of(path) for path in FILES} == set(LAYERS)
-    assert [(part, name) for part, name in EDGES if LAYERS.get(name, 0) > LAYERS[part]] == []
+def inside(module, package):
+    return f"{module}.".startswith(f"{package}.")
 
 
-@pytest.mark.parametrize(("library", "users"), LIBRARIES.items())
-def test_a_library_stays_where_it_belongs(library, users):
-    assert {part for part, name in EDGES if name == library} == users
+def circle_among_siblings(edges):
+    """Files or folders of one folder that import each other, directly or through others; None if there are none."""
+    graph = {}
+    for pair in edges:
+        paths = [itertools.accumulate(name.split("."), "{}.{}".format) for name in pair]
+        if siblings := next(((a, b) for a, b in zip(*paths, strict=False) if a != b), None):
+            graph.setdefault(siblings[0], set()).add(siblings[1])
+    try:
+        graphlib.TopologicalSorter(graph).prepare()
+    except graphlib.CycleError as error:
+        return set(error.args[1])
+    return None
 
 
-def test_the_second_opinions_share_no_method_with_mva():
-    assert [
-        (part, name)
-        for part, name in EDGES
-        if part in ("markov", "simulation", "process") and name in ("solver", "scheduling", "subsystems")
-    ] == []
+def test_the_top_of_the_package_has_four_files_and_the_layers_of_the_manual():
+    assert len([path for path in (ROOT / "qnlib").iterdir() if path.is_file()]) <= 4
+    assert {name.split(".")[1] for name in MODULES if inside(name, "qnlib")} == {*LAYERS, "__init__", "__main__"}
+
+
+def test_a_layer_imports_only_earlier_layers():
+    rank = {name: number for number, name in enumerate([*LAYERS[:-2], "__init__", *LAYERS[-2:], "__main__"])}
+    ours = [pair for pair in EDGES if all(inside(name, "qnlib") for name in pair)]
+    assert [(a, b) for a, b in ours if rank[b.split(".")[1]] > rank[a.split(".")[1]]] == []
+
+
+def test_no_files_or_folders_import_each_other_in_a_circle():
+    assert circle_among_siblings({("p.a.x", "p.b.y"), ("p.b.z", "p.c"), ("p.c", "p.a.w")}) == {"p.a", "p.b", "p.c"}
+    assert circle_among_siblings(EDGES) is None
+
+
+@pytest.mark.parametrize(("library", "places"), LIBRARIES.items())
+def test_a_library_stays_where_it_belongs(library, places):
+    users = {module for module, imported in EDGES if inside(imported, library)}
+    assert users
+    assert [module for module in users if not any(inside(module, place) for place in places)] == []
+
+
+def test_simulation_and_global_balance_share_no_method_with_mva():
+    imported = {b for a, b in EDGES if inside(a, "qnlib.solvers.stochastic")}
+    assert imported
+    assert [name for name in imported if inside(name, "qnlib.solvers.analytic")] == []
+
+
+def test_the_folders_of_tests_mirror_the_layers():
+    assert [name for name in LAYERS if not any((ROOT / "tests").glob(f"{name}/**/test_*.py"))] == ["cli"]
 
 
 def test_pages_hold_no_arithmetic():

@@ -1,8 +1,8 @@
 """A caller's numbers, which may be of any type. Each comes back checked, or raises a ModelError that names it."""
 
-from qnlib.errors import ModelError, shown
 from qnlib.model.fields import finite_number
-from qnlib.theory import checks
+from qnlib.support import checks
+from qnlib.support.errors import ModelError, shown
 
 
 def positive(name: str, value: object) -> float:

@@ -8,12 +8,12 @@ import numpy as np
 
 from qnlib.applications import arguments
 from qnlib.applications.hardware import Hardware
-from qnlib.errors import ModelError, SaturationError, shown
 from qnlib.model.model import Model, takes_model
-from qnlib.separable.measures import measures
-from qnlib.solution import Solution
-from qnlib.solver import solve
-from qnlib.theory.crossings import crossings
+from qnlib.solvers.analytic.separable.measures import measures
+from qnlib.solvers.solution import Solution
+from qnlib.solvers.solve import solve
+from qnlib.support.crossings import crossings
+from qnlib.support.errors import ModelError, SaturationError, shown
 
 NAME = "background"
 # Shares of the rate that would fill a center. The last are close to 1, because many users come close to it.

@@ -8,14 +8,15 @@ from dataclasses import dataclass
 import numpy as np
 import pandas as pd
 
-from qnlib import wording
 from qnlib.applications import arguments
 from qnlib.applications.hardware import Hardware
-from qnlib.errors import ModelError
-from qnlib.fixed_points import NotConvergedError
 from qnlib.model.model import Model, takes_model
-from qnlib.separable.network import Floats, Measures
-from qnlib.theory.crossings import crossings
+from qnlib.solvers.network import Measures
+from qnlib.support import wording
+from qnlib.support.array_types import Floats
+from qnlib.support.crossings import crossings
+from qnlib.support.errors import ModelError
+from qnlib.support.fixed_points import NotConvergedError
 
 MOST_ITEMS, MOST_LOCKED = 10**15, 100_000
 # The logarithms of the numbers of attempts between which solutions are sought: from 1 to about 10^12.

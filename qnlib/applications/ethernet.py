@@ -2,13 +2,14 @@
 
 from dataclasses import replace
 
-from qnlib import limits
 from qnlib.applications import arguments
-from qnlib.errors import ModelError, shown
-from qnlib.model.model import Model, index_of, takes_model
+from qnlib.model.model import Model, takes_model
 from qnlib.model.modify import modify
-from qnlib.solution import Solution
-from qnlib.solver import solve
+from qnlib.model.system import index_of
+from qnlib.solvers.solution import Solution
+from qnlib.solvers.solve import solve
+from qnlib.support import limits
+from qnlib.support.errors import ModelError, shown
 
 APPROXIMATE = "These results are approximate: the channel's speed is taken to follow its queue, even within a packet."
 

@@ -7,13 +7,15 @@ from dataclasses import replace
 import numpy as np
 import pandas as pd
 
-from qnlib import limits
 from qnlib.applications import arguments
-from qnlib.arrays import is_separable, network_of
-from qnlib.errors import ModelError, shown
-from qnlib.model.model import Model, index_of
-from qnlib.separable.measures import measures
-from qnlib.separable.network import Floats, Measures
+from qnlib.model.model import Model
+from qnlib.model.system import index_of
+from qnlib.solvers.analytic.separable.measures import measures
+from qnlib.solvers.arrays import is_separable, network_of
+from qnlib.solvers.network import Measures
+from qnlib.support import limits
+from qnlib.support.array_types import Floats
+from qnlib.support.errors import ModelError, shown
 
 MOST_CUSTOMERS = 10_000
 

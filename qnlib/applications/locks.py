@@ -10,9 +10,9 @@ import pandas as pd
 
 from qnlib.applications.hardware import Hardware
 from qnlib.applications.states import Moves, State, check_size, long_run
-from qnlib.errors import ModelError, shown
 from qnlib.model.model import Model, takes_model
-from qnlib.separable.network import Floats
+from qnlib.support.array_types import Floats
+from qnlib.support.errors import ModelError, shown
 
 MOST_LOCKS = 8
 APPROXIMATE = "These results are approximate: the software sees the hardware as one flow-equivalent center."

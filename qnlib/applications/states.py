@@ -5,10 +5,10 @@ from collections.abc import Callable, Iterable
 import numpy as np
 from scipy import sparse
 
-from qnlib.errors import ModelError
-from qnlib.markov.balance import stationary
-from qnlib.markov.solve import WIDEST_TIMES
-from qnlib.separable.network import Floats, Integers
+from qnlib.solvers.stochastic.markov.balance import stationary
+from qnlib.solvers.stochastic.markov.solve import WIDEST_TIMES
+from qnlib.support.array_types import Floats, Integers
+from qnlib.support.errors import ModelError
 
 State = tuple[int, ...]
 Moves = Iterable[tuple[float, State]]

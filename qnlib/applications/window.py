@@ -7,9 +7,9 @@ import numpy as np
 
 from qnlib.applications import arguments
 from qnlib.applications.states import Moves, State, check_size, long_run
-from qnlib.errors import ModelError, shown
 from qnlib.model.model import Model
 from qnlib.studies.rates import rate_curve
+from qnlib.support.errors import ModelError, shown
 
 LARGEST_WINDOW = 5_000
 

@@ -4,9 +4,9 @@ import numpy as np
 
 from qnlib.calibration.intervals import Intervals
 from qnlib.calibration.regression import independence, regress
-from qnlib.errors import ModelError, shown
 from qnlib.formats.sheet import some
-from qnlib.separable.network import Floats
+from qnlib.support.array_types import Floats
+from qnlib.support.errors import ModelError, shown
 
 VARIED = 0.02
 DISAGREEMENT = 0.05

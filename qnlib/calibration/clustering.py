@@ -9,8 +9,8 @@ from typing import NamedTuple
 
 import numpy as np
 
-from qnlib.calibration.intervals import Flags, Whole
-from qnlib.separable.network import Floats
+from qnlib.calibration.intervals import Whole
+from qnlib.support.array_types import Flags, Floats
 
 MOST_CLUSTERS = 8
 SAMPLE, JUDGED, RESTARTS = 10_000, 1_500, 6

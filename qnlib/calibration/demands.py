@@ -6,14 +6,14 @@ from dataclasses import dataclass, field
 import numpy as np
 import pandas as pd
 
-from qnlib import wording
 from qnlib.calibration import apportioning
-from qnlib.calibration.intervals import Flags, Intervals
+from qnlib.calibration.intervals import Intervals
 from qnlib.calibration.regression import Regression, dispersion, independence, regress
 from qnlib.calibration.result import Estimate
-from qnlib.errors import shown
 from qnlib.formats.sheet import some
-from qnlib.separable.network import Floats
+from qnlib.support import wording
+from qnlib.support.array_types import Flags, Floats
+from qnlib.support.errors import shown
 
 LAWS, REGRESSION = "operational laws", "regression"
 # Below these, the mix or the load differs between intervals by no more than rounding does.

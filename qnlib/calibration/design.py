@@ -13,12 +13,12 @@ import numpy as np
 import pandas as pd
 
 from qnlib.calibration.result import Estimate, Fit, center_row, demand_table, demands_of, rounded
-from qnlib.errors import ModelError, shown, unknown
 from qnlib.formats.numbers import numbers, unit_factor, without_unit
 from qnlib.formats.sheet import Table, folded, some
 from qnlib.model.fields import Document
 from qnlib.model.model import Model
-from qnlib.separable.network import Floats
+from qnlib.support.array_types import Floats
+from qnlib.support.errors import ModelError, shown, unknown
 
 SOURCE = "design"
 # The first columns of each table hold names, and tell the tables apart.
@@ -153,7 +153,7 @@ def _named(table: Table, row: int, column: int, kind: str, names: Sequence[str])
     cell = table.body[column][row]
     found = cell if cell in names else next((name for name in names if folded(name) == folded(cell)), None)
     if found is None:
-        raise table.fault(row, column, unknown(kind, cell, names))
+        raise table.fault(row, column, str(unknown(kind, cell, names)))
     return found
 
 
@@ -193,7 +193,7 @@ def _calls(table: Table, frame: pd.DataFrame, known: list[str]) -> dict[str, dic
     for row, cells in _rows(frame):
         caller, module = (_named(table, row, frame.attrs[word], "module", names) for word in NAMES["calls"])
         if caller not in known and folded(caller) not in map(folded, frame["module"]):
-            raise table.fault(row, frame.attrs["caller"], unknown("class or module", caller, known))
+            raise table.fault(row, frame.attrs["caller"], str(unknown("class or module", caller, known)))
         own = found.setdefault(caller, {})
         own[module] = own.get(module, 0) + _cases(table, frame, row, cells, cells.get("calls", 1))
     return found

@@ -10,10 +10,10 @@ import pandas as pd
 
 from qnlib.calibration.headings import Heading
 from qnlib.calibration.intervals import Key
-from qnlib.errors import ModelError, shown
 from qnlib.formats import dates
 from qnlib.formats.sheet import SUMMARY, Table, folded, some
-from qnlib.wording import duration
+from qnlib.support.errors import ModelError, shown
+from qnlib.support.wording import duration
 
 Columns = Mapping[int, "pd.Series[float]"]
 

@@ -4,19 +4,19 @@ import contextlib
 from collections.abc import Mapping, Sequence
 from dataclasses import replace
 
-from qnlib import limits
-from qnlib.arrays import loads_of, network_of
 from qnlib.calibration import design, reading, request_log, validation
 from qnlib.calibration.interval_fit import fit_intervals
 from qnlib.calibration.reading import DESIGN, REQUESTS, Input, Paths, blamed
 from qnlib.calibration.result import Fit
 from qnlib.calibration.validation import Validation
-from qnlib.errors import ModelError, shown
-from qnlib.executors import Progress
 from qnlib.formats.sheet import Conventions, some
 from qnlib.model.fields import T, finite_number
 from qnlib.model.model import Model, takes_model
+from qnlib.solvers.arrays import loads_of, network_of
 from qnlib.studies.progress import checked_count
+from qnlib.support import limits
+from qnlib.support.errors import ModelError, shown
+from qnlib.support.executors import Progress
 
 
 def fit(

@@ -5,19 +5,19 @@ from collections.abc import Mapping
 import numpy as np
 import pandas as pd
 
-from qnlib import limits, wording
 from qnlib.calibration import laws, levels, load_test, validation
 from qnlib.calibration.demands import REGRESSION, Demands, MixError, demands
 from qnlib.calibration.intervals import JOINER, Intervals
+from qnlib.calibration.readers.table_source import matched
 from qnlib.calibration.result import Estimate, Fit, center_row, demand_table, demands_of, rounded
-from qnlib.calibration.table_source import matched
 from qnlib.calibration.validation import BACKGROUND
-from qnlib.errors import ModelError, shown, unknown
-from qnlib.executors import Progress
 from qnlib.formats.sheet import some
 from qnlib.model.fields import Document
 from qnlib.model.model import Model
-from qnlib.separable.network import Flags
+from qnlib.support import limits, wording
+from qnlib.support.array_types import Flags
+from qnlib.support.errors import ModelError, shown, unknown
+from qnlib.support.executors import Progress
 
 ALL_CLASSES = "all requests"
 LIGHT_UTILIZATION = 0.6

@@ -7,9 +7,8 @@ from typing import Any, NamedTuple, Self
 import numpy as np
 from numpy.typing import NDArray
 
-from qnlib.separable.network import Floats
+from qnlib.support.array_types import Flags, Floats
 
-Flags = NDArray[np.bool_]
 Whole = NDArray[np.int64]
 
 # A mean over requests. Every other quantity is a mean over time.

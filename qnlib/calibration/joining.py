@@ -11,9 +11,9 @@ from typing import NamedTuple
 import numpy as np
 
 from qnlib.calibration.intervals import Intervals, Key, ratio
-from qnlib.errors import ModelError, shown
 from qnlib.formats.dates import written
-from qnlib.separable.network import Floats
+from qnlib.support.array_types import Floats
+from qnlib.support.errors import ModelError, shown
 
 # In shorter intervals, clocks that differ by a part of a second would blur the regression.
 SHORTEST_SECONDS = 5.0

@@ -6,8 +6,8 @@ import numpy as np
 
 from qnlib.calibration import levels
 from qnlib.calibration.intervals import Intervals, ratio
-from qnlib.errors import shown
-from qnlib.wording import duration, figure
+from qnlib.support.errors import shown
+from qnlib.support.wording import duration, figure
 
 FLOW_TOLERANCE = 0.05
 LITTLE_TOLERANCE = 0.1

@@ -7,9 +7,9 @@ import pandas as pd
 
 from qnlib.calibration.intervals import Intervals, Key, Whole, ratio
 from qnlib.calibration.result import rounded
-from qnlib.errors import shown
 from qnlib.model.fields import Document
-from qnlib.separable.network import Floats
+from qnlib.support.array_types import Floats
+from qnlib.support.errors import shown
 
 MOST_LEVELS = 30
 BINS = 8

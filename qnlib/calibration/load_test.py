@@ -11,17 +11,17 @@ from typing import NamedTuple
 
 import numpy as np
 
-from qnlib import wording
 from qnlib.calibration import levels
 from qnlib.calibration.intervals import Intervals, ratio
 from qnlib.calibration.result import Estimate, center_row, demands_of
-from qnlib.errors import ModelError
-from qnlib.executors import Progress
 from qnlib.model.fields import Document
 from qnlib.model.model import Model
-from qnlib.separable.network import Floats
 from qnlib.studies.curves import curve
 from qnlib.studies.progress import tracked
+from qnlib.support import wording
+from qnlib.support.array_types import Floats
+from qnlib.support.errors import ModelError
+from qnlib.support.executors import Progress
 
 SOURCE = "load test"
 BOTTLENECK, DELAY = "Bottleneck", "Other delay"

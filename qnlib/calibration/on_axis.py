@@ -4,12 +4,12 @@ import math
 
 import numpy as np
 
-from qnlib.arrays import loads_of
 from qnlib.calibration.result import rounded
 from qnlib.model.measured import Measurement
 from qnlib.model.model import Model
-from qnlib.separable.network import Floats
+from qnlib.solvers.arrays import loads_of
 from qnlib.studies.axes import Axis
+from qnlib.support.array_types import Floats
 
 # A value is drawn only if every class had, within this share, the load that the curve gives it there.
 NEAR = 0.05

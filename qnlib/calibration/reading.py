@@ -8,15 +8,17 @@ from pathlib import Path
 
 import numpy as np
 
-from qnlib import limits
-from qnlib.calibration import design, headings, jmeter, locust, request_log, sysstat, table_source
-from qnlib.calibration.intervals import Flags, Intervals, Key, ratio
+from qnlib.calibration import design, headings, request_log
+from qnlib.calibration.intervals import Intervals, Key, ratio
 from qnlib.calibration.joining import Source, joined
-from qnlib.errors import ModelError, shown, unknown
+from qnlib.calibration.readers import jmeter, locust, sysstat, table_source
 from qnlib.formats import model_table
 from qnlib.formats.files import read_whole
 from qnlib.formats.sheet import Conventions, Sheet, Table, folded, some
 from qnlib.formats.workbook import sheets_of
+from qnlib.support import limits
+from qnlib.support.array_types import Flags
+from qnlib.support.errors import ModelError, shown, unknown
 
 Paths = str | os.PathLike[str] | Iterable[str | os.PathLike[str]]
 
@@ -116,7 +118,7 @@ def kinds_of(inputs: Sequence[Input], columns: Mapping[str, str], notes: list[st
         known = [heading for own in inputs if not own.tool for row in own.sheet.head().values() for heading in row]
         known += [heading for own in inputs if not own.tool for heading in own.table({}).headings]
         for old in set(map(folded, columns)) - set(map(folded, known)):
-            raise ModelError(unknown("column", old, [heading for own in inputs for heading in own.table({}).headings]))
+            raise unknown("column", old, [heading for own in inputs for heading in own.table({}).headings])
     for own in [own for own in inputs if kinds[own] == OTHER]:
         if own.sheet.separator or set(kinds.values()) == {OTHER}:
             if model_table.holds_model(own.sheet):

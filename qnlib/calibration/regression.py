@@ -9,7 +9,7 @@ from typing import NamedTuple
 
 import numpy as np
 
-from qnlib.separable.network import Floats
+from qnlib.support.array_types import Floats
 
 BLOCKS = 30
 CONFIDENCE = 0.95

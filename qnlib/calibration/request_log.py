@@ -6,18 +6,18 @@ from collections.abc import Mapping
 import numpy as np
 import pandas as pd
 
-from qnlib import wording
 from qnlib.calibration.clustering import clusters
 from qnlib.calibration.headings import split_unit
 from qnlib.calibration.intervals import Whole
+from qnlib.calibration.readers.table_source import matched
 from qnlib.calibration.result import Estimate, Fit, center_row, demand_table, demands_of, rounded
-from qnlib.calibration.table_source import matched
-from qnlib.errors import ModelError, shown, unknown
 from qnlib.formats import dates
 from qnlib.formats.numbers import is_numeric, numbers, unit_factor
 from qnlib.formats.sheet import Table, folded, some
 from qnlib.model.fields import CONTROL_CHARACTERS, Document
 from qnlib.model.model import Model
+from qnlib.support import wording
+from qnlib.support.errors import ModelError, shown, unknown
 
 SOURCE = "mean of the log"
 RESPONSE_TIME = re.compile(

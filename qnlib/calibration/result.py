@@ -9,7 +9,7 @@ import pandas as pd
 
 from qnlib.model.fields import Document
 from qnlib.model.model import Model
-from qnlib.solution import records
+from qnlib.solvers.solution import records
 
 
 class Estimate(NamedTuple):

@@ -1,6 +1,6 @@
 """The measurements that ship with the dashboard."""
 
-from qnlib.launch import ROOT
+from qnlib.support.installation import ROOT
 
 FOLDER = ROOT / "sample_models" / "measurements"
 STUDY, STUDY_HEAVY = "A real server at light load", "The same server at heavy load"

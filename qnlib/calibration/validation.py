@@ -7,20 +7,22 @@ from typing import Any
 
 import pandas as pd
 
-from qnlib import wording
 from qnlib.calibration import levels
 from qnlib.calibration.intervals import JOINER, Intervals, Key
 from qnlib.calibration.result import rounded
-from qnlib.errors import ModelError, SaturationError, shown, unknown
-from qnlib.executors import Progress
 from qnlib.formats.sheet import some
 from qnlib.model import units
 from qnlib.model.fields import Document
 from qnlib.model.measured import Measurement
-from qnlib.model.model import Model, index_of, without_alternatives
-from qnlib.solution import Solution, records
-from qnlib.solver import solve
+from qnlib.model.model import Model, without_alternatives
+from qnlib.model.system import index_of
+from qnlib.solvers.methods import method_used
+from qnlib.solvers.solution import Solution, records
+from qnlib.solvers.solve import solve
 from qnlib.studies.progress import tracked
+from qnlib.support import wording
+from qnlib.support.errors import ModelError, SaturationError, shown, unknown
+from qnlib.support.executors import Progress
 
 BACKGROUND = "background"
 # The upper ends of the table's ranges: for one class, and for several.
@@ -64,9 +66,7 @@ def compared(model: Model, progress: Progress = None) -> Validation:
             if isinstance(solution, ModelError):
                 raise solution
             value = _answer(solution, own)
-            notes += (
-                [] if solution.exact else [f"The model's values are by {wording.method_used(solution.method, False)}."]
-            )
+            notes += [] if solution.exact else [f"The model's values are by {method_used(solution.method, False)}."]
             status = WITHIN if abs(value - own.value) <= tolerance * own.value * (1 + 1e-9) else OUTSIDE
             status = NOT_APPLICABLE if math.isnan(value) else status
         except ModelError as error:

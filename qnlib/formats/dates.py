@@ -6,9 +6,9 @@ import warnings
 import pandas as pd
 from pandas.tseries.api import guess_datetime_format
 
-from qnlib.errors import ModelError, shown
 from qnlib.formats.numbers import is_numeric, numbers
 from qnlib.formats.sheet import Table
+from qnlib.support.errors import ModelError, shown
 
 TIME_HEADINGS = ("timestamp", "time stamp", "datetime", "date time", "time", "date", "start", "start time")
 DAY_AND_MONTH = re.compile(r"(\d\d?)([./-])(\d\d?)[./-](\d{4}|\d\d)(?!\d)")

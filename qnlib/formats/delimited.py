@@ -9,9 +9,9 @@ from collections.abc import Iterator
 
 import pandas as pd
 
-from qnlib.errors import ModelError
 from qnlib.formats.sheet import HEAD_ROWS, Conventions, Sheet, check_shape, frame_of
 from qnlib.formats.text import table_text
+from qnlib.support.errors import ModelError
 
 SEPARATORS = "\t;,|"  # in a tie the earlier wins, since commas also occur in numbers
 HEAD_CHARACTERS = 1_000_000

@@ -6,13 +6,14 @@ import shutil
 import warnings
 from pathlib import Path
 
-from qnlib import limits
-from qnlib.errors import ModelError, shown
 from qnlib.formats import jmva_reading, jmva_writing, json_file, model_table, model_workbook, report_file
 from qnlib.formats.losses import losses
 from qnlib.formats.sheet import Conventions, some
 from qnlib.formats.text import check_size
-from qnlib.model.model import Model, demand_cells, takes_model
+from qnlib.model.model import Model, takes_model
+from qnlib.model.system import demand_cells
+from qnlib.support import limits
+from qnlib.support.errors import ModelError, shown
 
 TABLE_SUFFIXES = (".csv", ".tsv", ".xlsx", ".xlsm", ".xls")
 MODEL_SUFFIXES = (".json", ".xlsx", ".csv", ".jmva")

@@ -4,12 +4,12 @@ import math
 import re
 from xml.etree.ElementTree import Element, ParseError
 
-from qnlib import limits
-from qnlib.errors import ModelError, shown, unknown
 from qnlib.formats.jmva_what_if import DEMANDS, SPELLINGS, WhatIf
 from qnlib.formats.text import table_text
 from qnlib.model.fields import Document, non_negative
 from qnlib.model.model import Model
+from qnlib.support import limits
+from qnlib.support.errors import ModelError, shown, unknown
 
 THINK_STATION = "Think time"
 STATIONS: dict[str, Document] = {
@@ -68,7 +68,7 @@ def _number(text: str | None, place: str) -> float:
 def _class(element: Element) -> Document:
     name = element.get("name", "")
     if element.tag not in ("closedclass", "openclass"):
-        raise ModelError(unknown("kind of class", element.tag, ("closedclass", "openclass")))
+        raise unknown("kind of class", element.tag, ("closedclass", "openclass"))
     kind, field, key = (
         ("batch", "population", "population")
         if element.tag == "closedclass"
@@ -107,7 +107,7 @@ def _cycles(root: Element, classes: list[Document], notes: list[str]) -> dict[st
 def _add_station(document: Document, station: Element, cycles: dict[str, float]) -> None:
     name, names = station.get("name", ""), list(cycles)
     if station.tag not in STATIONS:
-        raise ModelError(unknown("kind of station", station.tag, STATIONS))
+        raise unknown("kind of station", station.tag, STATIONS)
     center = {"name": name} | STATIONS[station.tag]
     servers = _number(station.get("servers", "1"), f"The number of servers of station {shown(name)}")
     center |= {"servers": servers} if servers != 1 and station.tag != "delaystation" else {}

@@ -4,11 +4,12 @@ import contextlib
 from collections.abc import Iterator
 from typing import NamedTuple
 
-from qnlib.errors import ModelError, shown, unknown
 from qnlib.formats.losses import losses
 from qnlib.model.fields import Document, tidy
-from qnlib.model.model import Model, Service, index_of, services, without_alternatives
+from qnlib.model.model import Model, without_alternatives
 from qnlib.model.modify import in_scenario, modify
+from qnlib.model.system import Service, index_of, services
+from qnlib.support.errors import ModelError, shown, unknown
 
 ARRIVALS, CUSTOMERS, DEMANDS, MIX = "Arrival Rates", "Customer Numbers", "Service Demands", "Population Mix"
 SPELLINGS = {kind.lower(): kind for kind in (ARRIVALS, CUSTOMERS, DEMANDS, MIX)} | {"number of customers": CUSTOMERS}
@@ -23,7 +24,7 @@ class WhatIf(NamedTuple):
 
     def scenario(self, model: Model, value: float) -> Document:
         if self.kind not in SPELLINGS.values():
-            raise ModelError(unknown("what-if type", self.kind, (ARRIVALS, CUSTOMERS, DEMANDS, MIX)))
+            raise unknown("what-if type", self.kind, (ARRIVALS, CUSTOMERS, DEMANDS, MIX))
         value, name = tidy(float(f"{value:.15g}")), self.class_name
         kin = [part for part in model.classes if part.is_open == (self.kind == ARRIVALS)]
         field = "arrival_rate" if self.kind == ARRIVALS else "population"

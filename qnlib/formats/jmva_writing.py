@@ -5,12 +5,13 @@ from collections.abc import Iterable
 from xml.etree import ElementTree
 from xml.etree.ElementTree import Element, SubElement
 
-from qnlib import limits
-from qnlib.errors import ModelError, shown
 from qnlib.formats.jmva_reading import THINK_STATION
 from qnlib.formats.jmva_what_if import DEMANDS, range_of
-from qnlib.model.model import Model, Service, services, without_alternatives
+from qnlib.model.model import Model, without_alternatives
 from qnlib.model.parts import Center
+from qnlib.model.system import Service, services
+from qnlib.support import limits
+from qnlib.support.errors import ModelError, shown
 
 SCHEMA = {"xmlns:xsi": "http://www.w3.org/2001/XMLSchema-instance", "xsi:noNamespaceSchemaLocation": "JMTmodel.xsd"}
 TAGS = {"delay": "delaystation", "load_dependent": "ldstation"}

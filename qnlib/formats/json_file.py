@@ -3,10 +3,10 @@
 import json
 from typing import Any
 
-from qnlib.errors import ModelError, shown
 from qnlib.formats.text import decoded
 from qnlib.model.fields import Document
 from qnlib.model.model import Model
+from qnlib.support.errors import ModelError, shown
 
 LINE_WIDTH = 120
 

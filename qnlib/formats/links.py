@@ -5,11 +5,11 @@ import json
 import zlib
 from typing import Any
 
-from qnlib import limits
-from qnlib.errors import ModelError
 from qnlib.formats import json_file
 from qnlib.formats.text import decoded
 from qnlib.model.model import Model
+from qnlib.support import limits
+from qnlib.support.errors import ModelError
 
 PARAMETER = "m"
 DAMAGED = "The link is damaged, probably cut short on its way. Ask for the whole link, or for the model file."

@@ -5,11 +5,12 @@ from collections import defaultdict
 from collections.abc import Iterator
 from typing import Any
 
-from qnlib.errors import shown
 from qnlib.formats.sheet import some
 from qnlib.model.fields import Document
-from qnlib.model.model import Model, services
+from qnlib.model.model import Model
 from qnlib.model.parts import Demand
+from qnlib.model.system import services
+from qnlib.support.errors import shown
 
 Path = tuple[str, ...]
 

@@ -7,15 +7,16 @@ import io
 import json
 import re
 
-from qnlib.editing import cells
-from qnlib.errors import ModelError, shown, suggestion
+from qnlib.formats import cells
 from qnlib.formats.csv_export import FORMULA_STARTS
 from qnlib.formats.numbers import MISSING, is_numeric, numbers, unit_factor, without_unit
 from qnlib.formats.sheet import SUMMARY, UNIT, Sheet, Table, folded
 from qnlib.model import units
 from qnlib.model.fields import Document, tidy
-from qnlib.model.model import Model, services
+from qnlib.model.model import Model
 from qnlib.model.parts import CENTER_FIELDS, LOAD_FIELDS
+from qnlib.model.system import services
+from qnlib.support.errors import ModelError, shown, suggestion
 
 CENTER_HEADINGS = ("center", "centers", "service center", "station", "resource")
 CENTER_COLUMNS = ("type", "servers", "rate multipliers")

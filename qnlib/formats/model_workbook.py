@@ -5,14 +5,15 @@ import math
 from collections.abc import Iterator
 from typing import Any
 
-from qnlib.errors import ModelError, shown
 from qnlib.formats import json_file, model_table, workbook
 from qnlib.formats.model_table import as_json, name_cell, name_in
 from qnlib.formats.sheet import Conventions, Sheet, folded, some
+from qnlib.model.changes.moves import faster
 from qnlib.model.fields import Document
-from qnlib.model.model import Model, Service, services
-from qnlib.model.moves import faster
+from qnlib.model.model import Model
 from qnlib.model.parts import LOAD_FIELDS
+from qnlib.model.system import Service, services
+from qnlib.support.errors import ModelError, shown
 
 HEADINGS = ["section", "row", "key", "value"]
 CELL_CHARACTERS = 15_000  # a cell holds 32,767, and some characters count twice

@@ -5,10 +5,10 @@ import re
 import numpy as np
 import pandas as pd
 
-from qnlib import limits
-from qnlib.editing import cells
-from qnlib.errors import shown
+from qnlib.formats import cells
 from qnlib.formats.sheet import DECIMAL_MARKS, Table
+from qnlib.support import limits
+from qnlib.support.errors import shown
 
 MISSING = r"(?i)|n/?a|#n/a|nan|null|none|-+|–|—"
 SUFFIX = r"\s*(%|(/|per )?\s*[a-zA-Zµμ]+)$"

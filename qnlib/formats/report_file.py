@@ -3,10 +3,10 @@
 import base64
 import re
 
-from qnlib.errors import ModelError
 from qnlib.formats import json_file
 from qnlib.formats.text import decoded
 from qnlib.model.model import Model
+from qnlib.support.errors import ModelError
 
 SUFFIXES = (".html", ".htm")
 PREFIX = "data:application/json;base64,"

@@ -8,8 +8,8 @@ from typing import Any, Self
 
 import pandas as pd
 
-from qnlib import limits
-from qnlib.errors import ModelError, shown, unknown
+from qnlib.support import limits
+from qnlib.support.errors import ModelError, shown, unknown
 
 HEAD_ROWS = 200  # the header is looked for among these
 DECIMAL_MARKS = {"point": ".", "comma": ","}
@@ -34,7 +34,7 @@ class Conventions:
             ("order of dates", self.dates, list(DATE_ORDERS)),
         ):
             if value is not None and value not in choices:
-                raise ModelError(unknown(kind, value, choices))
+                raise unknown(kind, value, choices)
 
 
 @dataclass(frozen=True, eq=False)

@@ -3,8 +3,8 @@
 import codecs
 import re
 
-from qnlib import limits
-from qnlib.errors import ModelError, shown
+from qnlib.support import limits
+from qnlib.support.errors import ModelError, shown
 
 # UTF-32 first: its little-endian mark begins with UTF-16's.
 MARKS = (

@@ -7,10 +7,10 @@ import zipfile
 from collections.abc import Mapping, Sequence
 from typing import Any
 
-from qnlib import limits
-from qnlib.errors import ModelError
 from qnlib.formats import delimited
 from qnlib.formats.sheet import Conventions, Sheet, check_shape, frame_of
+from qnlib.support import limits
+from qnlib.support.errors import ModelError
 
 Rows = Sequence[Sequence[str | float | None]]
 

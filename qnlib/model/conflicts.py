@@ -3,9 +3,10 @@
 from collections import Counter
 from collections.abc import Iterator
 
-from qnlib.errors import InvalidModelError, Problem, shown
-from qnlib.model.model import Model, visited
+from qnlib.model.model import Model
 from qnlib.model.parts import Center, Demand
+from qnlib.model.system import visited
+from qnlib.support.errors import InvalidModelError, Problem, shown
 
 
 def check_subsystems(model: Model) -> None:

@@ -8,7 +8,7 @@ from typing import Annotated, Any, NoReturn, TypeVar
 
 from pydantic import AfterValidator, BaseModel, ConfigDict, PlainSerializer, PlainValidator, WithJsonSchema
 
-from qnlib import limits
+from qnlib.support import limits
 
 Document = dict[str, Any]
 T = TypeVar("T")

@@ -1,17 +1,15 @@
 """A distribution of load levels (Lazowska et al., sections 6.2 and 9.2), as factors on each class's own load."""
 
 import numpy as np
-from numpy.typing import NDArray
 
-from qnlib.model.model import Model
-
-Floats = NDArray[np.float64]
+from qnlib.model.system import System
+from qnlib.support.array_types import Floats
 
 # A mean population is typed rounded, such as 2.18 for 2.1774. Its levels are then taken as they stand.
 ROUNDING = 0.005
 
 
-def stated_levels(model: Model) -> tuple[Floats, Floats]:
+def stated_levels(model: System) -> tuple[Floats, Floats]:
     """Each level's share of the time, and the loads as stated: levels × classes."""
     rows = [{own.class_name: own.load for own in level.loads} for level in model.load_levels]
     weights = np.array([level.weight for level in model.load_levels] or [1.0])
@@ -19,7 +17,7 @@ def stated_levels(model: Model) -> tuple[Floats, Floats]:
     return weights / weights.sum(), loads
 
 
-def levels_at(model: Model, loads: Floats) -> tuple[Floats, Floats]:
+def levels_at(model: System, loads: Floats) -> tuple[Floats, Floats]:
     """Each level's share of the time, and the loads whose means are the rows of `loads`: points × levels × classes."""
     weights, stated = stated_levels(model)
     steady, means = (stated == stated[0]).all(axis=0), weights @ stated

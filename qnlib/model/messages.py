@@ -7,8 +7,8 @@ from typing import Any
 from pydantic import ValidationError
 from pydantic_core import ErrorDetails
 
-from qnlib.errors import Problem, capitalized, shown, suggestion
 from qnlib.model.fields import Part
+from qnlib.support.errors import Problem, capitalized, shown, suggestion
 
 ROW_WORDS = {
     "classes": "class",

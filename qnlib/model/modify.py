@@ -6,13 +6,15 @@ from typing import Any
 
 from pydantic import ValidationError
 
-from qnlib.errors import InvalidModelError, ModelError, shown
-from qnlib.model import changes as ops
-from qnlib.model import messages, moves, overhead, structure, subsystem_changes
-from qnlib.model.changes import Change, Scenario
+from qnlib.model import messages
+from qnlib.model.changes import kinds as ops
+from qnlib.model.changes import moves, overhead, structure, subsystem_changes
+from qnlib.model.changes.kinds import Change, Scenario
+from qnlib.model.changes.setting import set_field
 from qnlib.model.fields import Document
-from qnlib.model.model import Model, index_of, takes_model, without_alternatives
-from qnlib.model.setting import set_field
+from qnlib.model.model import Model, takes_model, without_alternatives
+from qnlib.model.system import index_of
+from qnlib.support.errors import InvalidModelError, ModelError, shown
 
 
 @takes_model

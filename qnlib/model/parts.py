@@ -4,7 +4,6 @@ from typing import Annotated, Literal, Self
 
 from pydantic import Discriminator, Field, Tag, model_validator
 
-from qnlib import limits
 from qnlib.model.fields import (
     ByName,
     Growth,
@@ -18,6 +17,7 @@ from qnlib.model.fields import (
     Servers,
 )
 from qnlib.model.subsystems import InputOutput
+from qnlib.support import limits
 
 LOAD_FIELDS = {
     "terminal": ("population", "think_time"),

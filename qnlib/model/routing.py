@@ -3,14 +3,12 @@
 from collections.abc import Mapping, Sequence
 
 import numpy as np
-from numpy.typing import NDArray
 
-from qnlib import limits
-from qnlib.errors import ModelError, shown
 from qnlib.model.fields import Document
 from qnlib.model.parts import Routing
-
-Floats = NDArray[np.float64]
+from qnlib.support import limits
+from qnlib.support.array_types import Floats
+from qnlib.support.errors import ModelError, shown
 
 # Rows typed as 0.333333, 0.333333, 0.333334 may pass 1 by rounding, but no further.
 ROW_EXCESS = 1e-9

@@ -5,9 +5,9 @@ from typing import Literal, Self
 
 from pydantic import Field, StrictBool, model_validator
 
-from qnlib import limits
 from qnlib.model.fields import Name, NonNegative, Part, Positive, Probability
 from qnlib.model.measured import ClassLoad
+from qnlib.support import limits
 
 Paths = tuple[tuple[Name, ...], ...]
 

@@ -1,6 +1,6 @@
 """Time units, and which of a model's fields are times or rates."""
 
-from qnlib.errors import suggestion
+from qnlib.support.errors import suggestion
 
 SECONDS = {"ns": 1e-9, "µs": 1e-6, "ms": 1e-3, "s": 1.0, "min": 60.0, "h": 3600.0, "d": 86400.0}
 WORDS = {

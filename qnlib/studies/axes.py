@@ -7,14 +7,17 @@ from typing import Self
 
 import numpy as np
 
-from qnlib import limits
-from qnlib.arrays import is_separable, loads_of, network_of
-from qnlib.capacity import saturation
-from qnlib.errors import ModelError, shown, unknown
-from qnlib.model.model import Model, index_of
-from qnlib.separable import bounds
-from qnlib.separable.network import Floats
+from qnlib.model.model import Model
+from qnlib.model.system import index_of
+from qnlib.model.wording import count_of_customers
+from qnlib.solvers.analytic.separable import bounds
+from qnlib.solvers.arrays import is_separable, loads_of, network_of
+from qnlib.solvers.capacity import saturation
 from qnlib.studies.bottlenecks import class_index
+from qnlib.support import limits
+from qnlib.support.array_types import Floats
+from qnlib.support.errors import ModelError, shown, unknown
+from qnlib.support.wording import figure
 
 KINDS = ("class", "all", "mix")
 POINTS, SLOW_THINNING = 120, 4
@@ -33,7 +36,7 @@ class Axis:
     def of(cls, model: Model, class_name: str | None, kind: str = "class", other_class: str | None = None) -> Self:
         c = class_index(model, class_name)
         if kind not in KINDS:
-            raise ModelError(unknown("axis", kind, KINDS))
+            raise unknown("axis", kind, KINDS)
         if kind != "mix":
             if other_class is not None:
                 raise ModelError(f'Another class, {shown(other_class)}, goes only with the axis "mix". Leave it out.')
@@ -187,6 +190,15 @@ def mix_partners(model: Model, class_name: str) -> list[str]:
     """The classes whose load is of the same kind, so that some of it can be traded."""
     own = model.classes[class_index(model, class_name)]
     return [part.name for part in model.classes if part is not own and part.is_open == own.is_open]
+
+
+def load_in_words(axis: Axis, value: float) -> str:
+    part = axis.model.classes[axis.c]
+    if axis.kind == "all":
+        return f"{figure(value)} × the load"
+    if axis.kind == "mix":
+        return f"a share of {figure(value)}"
+    return f"{figure(value)} arrivals/{axis.model.time_unit}" if part.is_open else count_of_customers(value, part)
 
 
 def round_step(least: float) -> float:

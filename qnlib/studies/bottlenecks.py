@@ -5,11 +5,13 @@ from typing import NamedTuple
 
 import numpy as np
 
-from qnlib.arrays import is_separable, loads_of, network_of
-from qnlib.model.model import Model, index_of, takes_model
-from qnlib.separable import bounds
-from qnlib.separable.network import Floats, Network
-from qnlib.solution import Solution, or_none
+from qnlib.model.model import Model, takes_model
+from qnlib.model.system import index_of
+from qnlib.solvers.analytic.separable import bounds
+from qnlib.solvers.arrays import is_separable, loads_of, network_of
+from qnlib.solvers.network import Network
+from qnlib.solvers.solution import Solution, or_none
+from qnlib.support.array_types import Floats
 
 # Past this, more room in a domain would gain little.
 BUSY = 0.9
@@ -58,7 +60,7 @@ def bottlenecks(model: Model, class_name: str | None = None) -> Bottlenecks:
 def proven_bounds(model: Model, network: Network, loads: Floats, c: int) -> bounds.Bounds:
     if is_separable(model):
         return bounds.bounds(network, loads, c)
-    from qnlib.subsystems.bounds import optimistic_bounds
+    from qnlib.solvers.analytic.subsystems.bounds import optimistic_bounds
 
     return optimistic_bounds(model, network, loads, c)
 

@@ -8,22 +8,24 @@ from typing import Any, NamedTuple
 import numpy as np
 import pandas as pd
 
-from qnlib import wording
-from qnlib.arrays import loads_of, network_of
-from qnlib.change_wording import measure_value
-from qnlib.errors import ModelError, SaturationError, capitalized, shown
-from qnlib.executors import Progress
-from qnlib.model.model import Model, has_fixed_rates, takes_model, without_alternatives
+from qnlib.model.model import Model, takes_model, without_alternatives
 from qnlib.model.modify import modify
-from qnlib.separable.network import Measures
-from qnlib.solution import Solution, records
-from qnlib.solver import solve
+from qnlib.model.system import has_fixed_rates
+from qnlib.model.wording import measure_value
+from qnlib.solvers.arrays import loads_of, network_of
+from qnlib.solvers.methods import method_used
+from qnlib.solvers.network import Measures
+from qnlib.solvers.solution import Solution, records
+from qnlib.solvers.solve import solve
 from qnlib.studies import goals
 from qnlib.studies.axes import Axis
 from qnlib.studies.bottlenecks import bottleneck
 from qnlib.studies.curves import MEASURES, Curve, curve
 from qnlib.studies.differences import differences
 from qnlib.studies.progress import tracked
+from qnlib.support import wording
+from qnlib.support.errors import ModelError, SaturationError, capitalized, shown
+from qnlib.support.executors import Progress
 
 SOLVED, SATURATED, BROKEN = "solved", "saturated", "does not apply"
 NOTICEABLE = 0.005
@@ -233,7 +235,7 @@ def _findings(case: Case, baseline: Case, classes: pd.DataFrame, goal_table: pd.
         reason = "it is not applicable" if row["status"] == goals.NOT_APPLICABLE else "it needs simulation"
         yield f"Not checked, since {reason}: {row['goal']}."
     if not case.solution.exact:
-        yield f"Method: {wording.method_used(case.solution.method, exact=False)}."
+        yield f"Method: {method_used(case.solution.method, exact=False)}."
 
 
 def _class_sentence(row: dict[Any, Any], unit: str, *, several: bool, compared: bool) -> str:

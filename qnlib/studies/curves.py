@@ -8,17 +8,18 @@ from typing import Any
 import numpy as np
 import pandas as pd
 
-from qnlib import limits
-from qnlib.arrays import is_separable, network_of, networks_at
-from qnlib.errors import ModelError, shown
 from qnlib.model.fields import non_negative, tidy
 from qnlib.model.model import Model, takes_model
-from qnlib.separable import bounds
-from qnlib.separable.network import Floats, Network
-from qnlib.solution import Results, finite, or_none
-from qnlib.solver import solve_at
+from qnlib.solvers.analytic.separable import bounds
+from qnlib.solvers.arrays import is_separable, network_of, networks_at
+from qnlib.solvers.network import Network
+from qnlib.solvers.solution import Results, finite, or_none
+from qnlib.solvers.solve import solve_at
 from qnlib.studies.axes import Axis
 from qnlib.studies.bottlenecks import Bottlenecks, bottlenecks, proven_bounds
+from qnlib.support import limits
+from qnlib.support.array_types import Floats
+from qnlib.support.errors import ModelError, shown
 
 BANDS = ("asymptotic", "balanced")
 MEASURES = ("throughput", "response_time")

@@ -2,12 +2,13 @@
 
 import math
 
-from qnlib.change_wording import field_value, field_words
+from qnlib.model.changes.overhead import restated
+from qnlib.model.changes.setting import DISK_FIELDS, DISK_TIMES, PAGING_FIELDS
 from qnlib.model.levels import stated_levels
-from qnlib.model.model import Model, services
-from qnlib.model.overhead import restated
-from qnlib.model.setting import DISK_FIELDS, DISK_TIMES, PAGING_FIELDS
+from qnlib.model.model import Model
 from qnlib.model.subsystems import written_paths
+from qnlib.model.system import services
+from qnlib.model.wording import field_value, field_words
 
 FIELDS = {
     "classes": (

@@ -9,21 +9,23 @@ from functools import partial
 import numpy as np
 import pandas as pd
 
-from qnlib import limits, wording
-from qnlib.arrays import is_separable, loads_of, network_of
-from qnlib.change_wording import goal_sentence, measure_value
-from qnlib.errors import ModelError, shown
-from qnlib.executors import Progress, mapped
 from qnlib.model.fields import Document
-from qnlib.model.model import Model, has_fixed_rates, index_of, takes_model, without_alternatives
+from qnlib.model.model import Model, takes_model, without_alternatives
 from qnlib.model.modify import modify
-from qnlib.separable.network import Floats
-from qnlib.solution import Results
-from qnlib.solver import solve_at
+from qnlib.model.system import has_fixed_rates, index_of
+from qnlib.model.wording import goal_sentence, measure_value
+from qnlib.solvers.arrays import is_separable, loads_of, network_of
+from qnlib.solvers.methods import method_used
+from qnlib.solvers.solution import Results
+from qnlib.solvers.solve import solve_at
 from qnlib.studies import goals
-from qnlib.studies.axes import Axis
+from qnlib.studies.axes import Axis, load_in_words
 from qnlib.studies.parameters import with_amount
 from qnlib.studies.search import Search
+from qnlib.support import limits, wording
+from qnlib.support.array_types import Floats
+from qnlib.support.errors import ModelError, shown
+from qnlib.support.executors import Progress, mapped
 
 EVERY_POPULATION_UP_TO = 1024
 EVERY_SERVER_COUNT_UP_TO = 128
@@ -82,7 +84,7 @@ def most_load(
     found = search.first(grid[::-1].tolist(), progress)
 
     def lead(value: float) -> str:
-        load = wording.load(axis, value if axis.counts_customers else _safely_rounded(value, math.floor)) + whose
+        load = load_in_words(axis, value if axis.counts_customers else _safely_rounded(value, math.floor)) + whose
         if found and found[1] is None:
             return f"The goals are still met at {load}, where the search ended."
         return f"The most load that meets the goals is {load}."
@@ -199,7 +201,7 @@ def _answer(
         else:
             best = measure_value(goal.measure, reached, model.time_unit)
             sentence += f" {named} is always missed, at {best} in the best case: {cause}."
-    sentence += "" if exact else f" Method: {wording.method_used(results.method, exact=False)}."
+    sentence += "" if exact else f" Method: {method_used(results.method, exact=False)}."
     sentence += goals.left_out(changed)
     table = goals.goal_table(changed, results.measures).assign(exact=results.exact)
     changes = [with_amount(template, value)] if found else []

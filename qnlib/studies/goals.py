@@ -6,17 +6,19 @@ from concurrent.futures import Executor
 import numpy as np
 import pandas as pd
 
-from qnlib import wording
-from qnlib.arrays import loads_of, network_of
-from qnlib.change_wording import goal_sentence
-from qnlib.errors import ModelError
-from qnlib.executors import Progress
-from qnlib.fixed_points import NotConvergedError
-from qnlib.model.model import Model, index_of, takes_model
+from qnlib.model.model import Model, takes_model
 from qnlib.model.parts import Goal
-from qnlib.separable.network import Floats, Measures
-from qnlib.solution import Results, Solution, finite
-from qnlib.solver import solve, solve_at
+from qnlib.model.system import index_of
+from qnlib.model.wording import goal_sentence
+from qnlib.solvers.arrays import loads_of, network_of
+from qnlib.solvers.network import Measures
+from qnlib.solvers.solution import Results, Solution, finite
+from qnlib.solvers.solve import solve, solve_at
+from qnlib.support import wording
+from qnlib.support.array_types import Floats
+from qnlib.support.errors import ModelError
+from qnlib.support.executors import Progress
+from qnlib.support.fixed_points import NotConvergedError
 
 # A result that equals its limit but for rounding meets it.
 ROUNDING = 1e-9

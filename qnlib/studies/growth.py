@@ -7,16 +7,16 @@ from functools import partial
 import numpy as np
 import pandas as pd
 
-from qnlib import limits
-from qnlib.arrays import loads_of, network_of
-from qnlib.errors import ModelError, shown
-from qnlib.executors import Progress, mapped
 from qnlib.model.conflicts import check_subsystems
 from qnlib.model.model import Model, takes_model
-from qnlib.solver import solve_at
+from qnlib.solvers.arrays import loads_of, network_of
+from qnlib.solvers.solve import solve_at
 from qnlib.studies import goals
 from qnlib.studies.comparison import variants
 from qnlib.studies.progress import checked_count
+from qnlib.support import limits
+from qnlib.support.errors import ModelError, shown
+from qnlib.support.executors import Progress, mapped
 
 # Solved together, so that the large populations of late periods do not make the early ones approximate.
 PERIODS_AT_ONCE = 6

@@ -6,13 +6,14 @@ from typing import Any, NamedTuple
 
 import numpy as np
 
-from qnlib.errors import ModelError, shown
-from qnlib.model.changes import AMOUNTS
+from qnlib.model.changes.kinds import AMOUNTS
+from qnlib.model.changes.overhead import restated
 from qnlib.model.fields import Document
-from qnlib.model.model import Model, services
-from qnlib.model.overhead import restated
+from qnlib.model.model import Model
 from qnlib.model.parts import LOAD_FIELDS, Demand
+from qnlib.model.system import services
 from qnlib.studies.axes import round_step
+from qnlib.support.errors import ModelError, shown
 
 
 class Parameter(NamedTuple):

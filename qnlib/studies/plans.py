@@ -15,19 +15,19 @@ from typing import NamedTuple
 import numpy as np
 import pandas as pd
 
-from qnlib import limits, wording
-from qnlib.arrays import loads_of, network_of
-from qnlib.errors import ModelError, shown
-from qnlib.executors import Progress, mapped, part_of
 from qnlib.model.conflicts import check_subsystems
 from qnlib.model.fields import Document
 from qnlib.model.model import Model, takes_model, without_alternatives
 from qnlib.model.modify import modify
-from qnlib.solution import finite
+from qnlib.solvers.arrays import loads_of, network_of
+from qnlib.solvers.solution import finite
 from qnlib.studies import goals
 from qnlib.studies.bottlenecks import class_index, proven_bounds
 from qnlib.studies.progress import checked_count, tracked
 from qnlib.studies.upgrade_sets import Counts, Shop
+from qnlib.support import limits, wording
+from qnlib.support.errors import ModelError, shown
+from qnlib.support.executors import Progress, mapped, part_of
 
 # Sets are judged this many at a time, against what was known before them, whichever executor runs them.
 WAVE = 8

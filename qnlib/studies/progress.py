@@ -3,8 +3,8 @@
 from collections.abc import Collection, Iterator
 from typing import TypeVar
 
-from qnlib.errors import ModelError, shown
-from qnlib.executors import Progress
+from qnlib.support.errors import ModelError, shown
+from qnlib.support.executors import Progress
 
 T = TypeVar("T")
 

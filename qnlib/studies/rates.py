@@ -6,12 +6,13 @@ from dataclasses import replace
 import numpy as np
 import pandas as pd
 
-from qnlib.arrays import network_of
-from qnlib.errors import ModelError, shown
-from qnlib.model.model import Model, index_of, takes_model, visited, without_alternatives
+from qnlib.model.model import Model, takes_model, without_alternatives
 from qnlib.model.modify import modify
-from qnlib.solver import solve_at
+from qnlib.model.system import index_of, visited
+from qnlib.solvers.arrays import network_of
+from qnlib.solvers.solve import solve_at
 from qnlib.studies.progress import checked_count
+from qnlib.support.errors import ModelError, shown
 
 FEWEST, USUAL_MOST, MOST = 8, 40, 10_000
 

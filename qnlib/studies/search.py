@@ -11,9 +11,9 @@ from collections.abc import Callable, Sequence
 
 import numpy as np
 
-from qnlib.executors import Progress
-from qnlib.separable.network import Floats
 from qnlib.studies.progress import tracked
+from qnlib.support.array_types import Floats
+from qnlib.support.executors import Progress
 
 PRECISION = 1e-7
 

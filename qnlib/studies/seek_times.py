@@ -4,13 +4,14 @@ from collections.abc import Mapping
 
 import numpy as np
 
-from qnlib import wording
-from qnlib.errors import ModelError, shown
-from qnlib.fixed_points import settled
 from qnlib.model.fields import non_negative
-from qnlib.model.model import Model, index_of, takes_model, visited
-from qnlib.separable.network import Floats, Integers
-from qnlib.solver import solve
+from qnlib.model.model import Model, takes_model
+from qnlib.model.system import index_of, visited
+from qnlib.solvers.solve import solve
+from qnlib.support import wording
+from qnlib.support.array_types import Floats, Integers
+from qnlib.support.errors import ModelError, shown
+from qnlib.support.fixed_points import settled
 
 
 @takes_model

@@ -7,17 +7,17 @@ from functools import partial
 
 import pandas as pd
 
-from qnlib.errors import ModelError, shown, unknown
-from qnlib.executors import Progress, mapped
 from qnlib.model.fields import Document
 from qnlib.model.model import Model, takes_model, without_alternatives
 from qnlib.model.modify import modify
-from qnlib.solution import Results, finite
-from qnlib.solver import repeatable, solve
+from qnlib.solvers.solution import Results, finite
+from qnlib.solvers.solve import repeatable, solve
 from qnlib.studies import goals
 from qnlib.studies.bottlenecks import class_index
 from qnlib.studies.curves import MEASURES
 from qnlib.studies.progress import checked_share
+from qnlib.support.errors import ModelError, shown, unknown
+from qnlib.support.executors import Progress, mapped
 
 
 @takes_model
@@ -37,7 +37,7 @@ def sensitivity(
     swing (the range of the three; infinite if one saturates) and exact. The largest swing comes first.
     """
     if measure not in MEASURES:
-        raise ModelError(unknown("measure", measure, MEASURES))
+        raise unknown("measure", measure, MEASURES)
     model, c, change = without_alternatives(model), class_index(model, class_name), checked_share("change", change)
     solution = solve(model, method)
     if not model.classes[c].load:

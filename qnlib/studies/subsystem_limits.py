@@ -6,16 +6,16 @@ import math
 
 import numpy as np
 
-from qnlib import limits
-from qnlib.arrays import loads_of, network_of
-from qnlib.capacity import subsystem_saturation
-from qnlib.errors import ModelError
 from qnlib.model.model import Model
-from qnlib.separable.bounds import ceilings
-from qnlib.separable.network import Network
-from qnlib.solver import solve_at
+from qnlib.solvers.analytic.separable.bounds import ceilings
+from qnlib.solvers.analytic.subsystems.bounds import least_times, optimistic_bounds, resources
+from qnlib.solvers.arrays import loads_of, network_of
+from qnlib.solvers.capacity import subsystem_saturation
+from qnlib.solvers.network import Network
+from qnlib.solvers.solve import solve_at
 from qnlib.studies.rates import rate_curve
-from qnlib.subsystems.bounds import least_times, optimistic_bounds, resources
+from qnlib.support import limits
+from qnlib.support.errors import ModelError
 
 # A subsystem is named only if it takes this much off what the centers allow.
 NOTICEABLE = 0.99

@@ -10,14 +10,14 @@ from typing import Any
 
 import pandas as pd
 
-from qnlib import limits
-from qnlib.errors import ModelError, shown
-from qnlib.executors import Progress, mapped
 from qnlib.model.model import Model, takes_model, without_alternatives
 from qnlib.model.modify import modify
-from qnlib.solution import finite
+from qnlib.solvers.solution import finite
 from qnlib.studies import goals
 from qnlib.studies.parameters import with_amount
+from qnlib.support import limits
+from qnlib.support.errors import ModelError, shown
+from qnlib.support.executors import Progress, mapped
 
 Varied = tuple[Mapping[str, Any], Iterable[float]]
 COLUMNS = ["measure", "subject", "value", "saturated", "goals_met", "exact"]

@@ -8,17 +8,17 @@ from functools import partial
 import numpy as np
 import pandas as pd
 
-from qnlib import limits
-from qnlib.arrays import loads_of, network_of
-from qnlib.change_wording import goal_sentence
-from qnlib.executors import Progress, mapped
 from qnlib.model.model import Model, takes_model
-from qnlib.separable.network import Floats
-from qnlib.solver import checked_seed, repeatable, solve_at
+from qnlib.model.wording import goal_sentence
+from qnlib.solvers.arrays import loads_of, network_of
+from qnlib.solvers.solve import checked_seed, repeatable, solve_at
 from qnlib.studies import goals
 from qnlib.studies.axes import Axis
 from qnlib.studies.curves import MEASURES
 from qnlib.studies.progress import checked_count, checked_share
+from qnlib.support import limits
+from qnlib.support.array_types import Floats
+from qnlib.support.executors import Progress, mapped
 
 PERCENTILES = {"low": 0.05, "median": 0.5, "high": 0.95}
 BAND_POINTS = 24

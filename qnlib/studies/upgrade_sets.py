@@ -4,8 +4,10 @@ import heapq
 import math
 from collections.abc import Iterator, Sequence
 
-from qnlib.errors import ModelError, shown
-from qnlib.model.changes import Change, Upgrade
+from qnlib.model.changes.kinds import Change, Upgrade
+from qnlib.model.model import Model
+from qnlib.model.modify import in_scenario
+from qnlib.support.errors import ModelError, shown
 
 Counts = tuple[int, ...]  # how many of each upgrade
 MOST_PURCHASES = 200
@@ -63,6 +65,12 @@ class Shop:
     def _counts(self, picks: Sequence[int]) -> Counts:
         taken = {u: n for _, n, u in (shelf[pick] for shelf, pick in zip(self._shelves, picks, strict=True))}
         return tuple(taken.get(u, 0) for u in range(len(self.upgrades)))
+
+
+def with_upgrades(model: Model, name: str | None) -> Model:
+    """A scenario's system, with the upgrades that it has not already made."""
+    made = [change for scenario in model.scenarios if scenario.name == name for change in scenario.changes]
+    return in_scenario(model, name).model_copy(update={"upgrades": still_for_sale(model.upgrades, made)})
 
 
 def still_for_sale(upgrades: Sequence[Upgrade], made: Sequence[Change]) -> tuple[Upgrade, ...]:

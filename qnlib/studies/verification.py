@@ -7,17 +7,18 @@ from dataclasses import dataclass, field
 
 import pandas as pd
 
-from qnlib import wording
-from qnlib.arrays import has_variable_times, is_separable, loads_of, network_of
-from qnlib.errors import ModelError, SaturationError
-from qnlib.executors import Progress, part_of
 from qnlib.model.model import Model, takes_model
-from qnlib.scheduling.rules import TECHNIQUES
-from qnlib.solution import Simulation, Solution
-from qnlib.solver import METHOD_NAMES, solve
+from qnlib.solvers.analytic.scheduling.rules import TECHNIQUES
+from qnlib.solvers.arrays import has_variable_times, is_separable, loads_of, network_of
+from qnlib.solvers.methods import METHOD_NAMES, method_title, method_used
+from qnlib.solvers.solution import Simulation, Solution
+from qnlib.solvers.solve import solve
 from qnlib.studies import goals
 from qnlib.studies.axes import Axis
 from qnlib.studies.curves import MEASURES
+from qnlib.support import wording
+from qnlib.support.errors import ModelError, SaturationError
+from qnlib.support.executors import Progress, part_of
 
 QUICK_STATES, QUICK_SECONDS = 100_000, 3
 # One true value in twenty lies outside its 95% interval. Only one in a thousand lies this many half-widths away.
@@ -50,7 +51,7 @@ def verify(
     progress: Progress = None,
 ) -> Verification:
     """Solve a model by every method that can solve it in reasonable time, and compare each class's results."""
-    from qnlib.markov.solve import solve_markov
+    from qnlib.solvers.stochastic.markov.solve import solve_markov
 
     step = part_of(progress, 0, 0.8)
     simulated = solve(
@@ -88,14 +89,14 @@ def _add_separable(model: Model, solutions: dict[str, Solution], warnings: list[
         methods = list(METHOD_NAMES)[list(METHOD_NAMES).index(best.method) :]
         solutions |= {method: best if method == best.method else solve(model, method) for method in methods}
         slow = [method for method in METHOD_NAMES if method not in methods]
-        warnings += [f"{wording.method_title(method)} is left out: it would be slow." for method in slow]
+        warnings += [f"{method_title(method)} is left out: it would be slow." for method in slow]
     except ModelError as error:
         warnings.append(f"No MVA: {_cause(error)}")
 
 
 def _add_subsystems(model: Model, solutions: dict[str, Solution], warnings: list[str]) -> None:
     """The automatic method, the textbook's on the same core routine, and the techniques for variable times."""
-    from qnlib.subsystems.layers import Stack
+    from qnlib.solvers.analytic.subsystems.layers import Stack
 
     ways = {"auto": ("auto", "auto"), "textbook": ("mva", "standard")}
     ways |= {technique: ("schweitzer", technique) for technique in TECHNIQUES[1:] if has_variable_times(model)}
@@ -107,7 +108,7 @@ def _add_subsystems(model: Model, solutions: dict[str, Solution], warnings: list
                 raise ModelError("It would be slow.")
             solutions[name] = solve(model, core, variability=variability)
         except ModelError as error:
-            warnings.append(f"{wording.method_title(name)} is left out. {_cause(error)}")
+            warnings.append(f"{method_title(name)} is left out. {_cause(error)}")
 
 
 def _cause(error: ModelError) -> str:
@@ -147,7 +148,7 @@ def _verdict(table: pd.DataFrame, simulation: Simulation, reference: str) -> Ite
         yield "There is no load, so there is nothing to compare."
         return
     worst = table["error"].abs().groupby(table["method"]).max()
-    against = wording.method_used(reference, exact=True)
+    against = method_used(reference, exact=True)
     if not simulation.settled:
         yield "The simulation did not settle, so it confirms nothing."
     elif reference != "simulation" and table["agrees"][table["method"] == reference].all():
@@ -159,7 +160,7 @@ def _verdict(table: pd.DataFrame, simulation: Simulation, reference: str) -> Ite
         against += f" (itself ±{simulation.precision:.1%})"
     for method in (method for method in (*METHOD_NAMES, "auto", "textbook") if method in worst and method != reference):
         closeness = "matches" if worst[method] < 1e-7 else f"is within {max(worst[method], 1e-4):.2%} of"
-        subject = "The automatic method" if method == "auto" else wording.method_title(method)
+        subject = "The automatic method" if method == "auto" else method_title(method)
         yield f"{subject} {closeness} {against}."
     if len(worst) == 1:
         yield "Only simulation can solve this model, so there is nothing to compare it with."

@@ -2,7 +2,7 @@
 
 import numpy as np
 
-from tests.test_approximations import small_closed_model, throughput_errors
+from tests.solvers.analytic.test_approximations import small_closed_model, throughput_errors
 
 if __name__ == "__main__":
     print("| Servers at a center | Method | Mean | Worst |\n| --- | --- | --- | --- |")

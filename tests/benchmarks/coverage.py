@@ -1,6 +1,6 @@
 """How often the simulator's 95% interval holds the true response time of an M/M/1 queue."""
 
-from tests.test_simulation import coverage
+from tests.solvers.stochastic.test_simulation import coverage
 
 # Not the seeds from 0, on which the allowance for stopping was chosen.
 SEEDS = range(1000, 1400)

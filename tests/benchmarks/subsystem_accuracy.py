@@ -9,7 +9,7 @@ import numpy as np
 import pandas as pd
 
 import qnlib
-from qnlib.markov.solve import solve_markov
+from qnlib.solvers.stochastic.markov.solve import solve_markov
 from tests.benchmarks.random_subsystems import KINDS, random_subsystem
 
 WAYS = {"auto": ("auto", "auto"), "textbook": ("mva", "standard")}

@@ -1,7 +1,7 @@
 from playwright.sync_api import expect
 
 from qnlib.formats import links
-from qnlib.samples import BLANK
+from qnlib.formats.samples import BLANK
 
 
 def test_a_lessons_link_restores_its_sliders_and_its_network_opens(visit, server):

@@ -14,7 +14,7 @@ def test_the_wheel_serves_the_same_dashboard_on_loopback_only(visit, tmp_path):
     with zipfile.ZipFile(next(tmp_path.glob("qnlib-*.whl"))) as wheel:
         wheel.extractall(tmp_path / "site")
     environment = os.environ | {"PYTHONPATH": str(tmp_path / "site")}
-    where = [sys.executable, "-c", "from qnlib.launch import ROOT; print(ROOT)"]
+    where = [sys.executable, "-c", "from qnlib.support.installation import ROOT; print(ROOT)"]
     assert subprocess.check_output(where, cwd=tmp_path, env=environment, text=True).strip().endswith("_app")
 
     start = ROOT / "sample_models" / "02_open_cpu_and_two_disks.json"

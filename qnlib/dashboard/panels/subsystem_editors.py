@@ -1,0 +1,128 @@
+"""The Model page's folders for what real systems have. Each opens by itself only if the model uses it."""
+
+from collections.abc import Callable, Collection
+
+import streamlit as st
+
+from qnlib.dashboard.editing import disk_sheets
+from qnlib.dashboard.editing import subsystem_sheets as sheets
+from qnlib.dashboard.editing.draft import Draft
+from qnlib.dashboard.editing.workspace import Workspace
+from qnlib.dashboard.panels import bound, cached, choices, session, show
+from qnlib.dashboard.panels.editors import open_at_first
+from qnlib.model.model import without_alternatives
+from qnlib.presentation import tables
+from qnlib.presentation.charts.rates import rate_chart
+from qnlib.studies.seek_times import infer_seek
+from qnlib.support.errors import ModelError
+
+
+def folders() -> None:
+    draft = session.current().work.state.draft
+    scheduled = any(row.get("discipline", "ps") != "ps" or "interference" in row for row in draft["centers"])
+    _folder("Scheduling and variability", scheduled, _scheduling)
+    _folder("Memory, pools and paging", bool(draft.get("memory") or draft.get("paging")), _memory, "memory", "paging")
+    _folder("Disk paths", bool(disk_sheets.disks_of(draft)), _disks, "path_elements")
+    _folder("Flow-equivalent centers", bool(draft.get("aggregates")), _aggregates, "aggregates")
+    _folder("Load levels", bool(draft.get("load_levels")), _levels, "load_levels")
+
+
+def _folder(title: str, used: bool, content: Callable[[Draft], None], *sections: str) -> None:
+    folder = st.expander(title, on_change="rerun", **open_at_first(title.split()[0].strip(",").lower(), used))
+    if folder.open:
+        with folder:
+            content(session.current().work.state.draft)
+    with st.container():
+        bound.findings(*sections)
+
+
+def _scheduling(draft: Draft) -> None:
+    st.caption(
+        "The order in which each center serves its queue. Except under processor sharing, the length of a visit "
+        "matters as well as the total demand, and so does its spread, the scv."
+    )
+    bound.table("disciplines", sheets.center_scheduling_sheet(draft))
+    bound.table("priorities", sheets.class_scheduling_sheet(draft))
+
+
+def _memory(draft: Draft) -> None:
+    st.caption(
+        "A memory domain limits how many requests are active at once; the others wait. "
+        "It is also a thread pool, a connection pool or an admission limit."
+    )
+    bound.table("memory", sheets.memory_sheet(draft))
+    st.caption("Paging: the more of a class are active, the fewer frames each has, and the more often it faults.")
+    bound.table("paging", sheets.paging_sheet(draft))
+    model = session.current().work.state.model
+    if model.memory or model.paging:
+        limited = {name for domain in model.memory for name in domain.classes} | {
+            own.class_name for own in model.paging
+        }
+        _rates(None, "Customers active", {domain.name: domain.capacity for domain in model.memory}, limited)
+
+
+def _disks(draft: Draft) -> None:
+    st.caption("Disks that name the same channel, controller or string compete for it, and their service takes longer.")
+    bound.table("paths", disk_sheets.path_sheet(draft))
+    classes = {row["id"]: row["name"] for row in sheets.named_rows(draft, "classes")}
+    if not (disk_sheets.disks_of(draft) and classes):
+        return
+    with st.container():
+        class_id = choices.select("Times of class", "disk_class", classes) if len(classes) > 1 else next(iter(classes))
+    bound.table("disk_times", disk_sheets.disk_time_sheet(draft, class_id))
+    st.button(
+        "Infer the seek times",
+        on_click=session.action(_infer),
+        disabled=not disk_sheets.measured_times(draft),
+        help="For each disk with a measured time: its seek is what latency, transfer and contention leave of that.",
+    )
+    with st.container():
+        failed_at, message = choices.remembered("seek_error", (None, ""))
+        if failed_at is session.current().work.state:
+            show.error(message)
+    if (elements := disk_sheets.element_sheet(draft)).rows:
+        bound.table("path_elements", elements)
+
+
+def _infer(work: Workspace) -> None:
+    try:
+        if work.state.problems:
+            raise ModelError("Finish the tables first.")
+        inferred = infer_seek(work.state.model, disk_sheets.measured_times(work.state.draft))
+        work.edit(lambda draft: disk_sheets.take_seeks(draft, inferred), redraw=True)
+    except ModelError as error:
+        choices.remember("seek_error", (work.state, str(error)))
+
+
+def _aggregates(draft: Draft) -> None:
+    st.caption(
+        "The centers of an aggregate are solved by themselves, and then act as one center with the rates drawn below. "
+        "In a separable model that changes no result. The Results page still shows each center inside."
+    )
+    bound.table("aggregates", sheets.aggregate_sheet(draft))
+    if names := [aggregate.name for aggregate in session.current().work.state.model.aggregates]:
+        name = choices.select("Aggregate", "aggregate", {own: own for own in names}) if len(names) > 1 else names[0]
+        _rates(name, f"Customers inside {name}", {})
+
+
+def _levels(draft: Draft) -> None:
+    st.caption(
+        "For a load that varies: a row for each period. Each is solved by itself, and the results are averaged. "
+        "A class's own load is the mean of its levels; when it changes, they change in proportion."
+    )
+    bound.table("load_levels", sheets.level_sheet(draft))
+
+
+def _rates(aggregate: str | None, title: str, limits: dict[str, float], only: Collection[str] = ()) -> None:
+    model, key = without_alternatives(session.current().work.state.model), "rates" if aggregate else "active"
+    try:
+        with st.spinner("Solving…"):
+            rates = cached.rate_curve(model, aggregate)
+    except ModelError as error:
+        show.notes([f"There is no rate curve. {error}"])
+        return
+    rates = rates[[name for name in rates if name in only or not only]]
+    show.chart(rate_chart(model, rates, title, limits), f"chart_{key}", "Throughput against the customers inside")
+    with st.container(horizontal=True, vertical_alignment="center"):
+        st.caption("Each class by itself." if len(model.classes) > 1 else "", width="stretch")
+        show.download("CSV", lambda: tables.rate_table(model, rates), key)

@@ -1,0 +1,55 @@
+"""The What if page's sweep of one input as a curve, or two as a heat map."""
+
+import streamlit as st
+
+from qnlib.dashboard.panels import choices, jobs, show, view
+from qnlib.model.model import Model
+from qnlib.presentation.charts.what_if import heat_map, sweep_chart
+from qnlib.studies.parameters import Parameter, parameters
+from qnlib.studies.sweeps import sweep
+
+CURVE_POINTS, MAP_POINTS = 61, 21
+
+
+def sweep_panel(model: Model) -> None:
+    with st.container(horizontal=True):
+        system = view.system_choice(model, "In")
+        if system is None:
+            return
+        shown = [(measure, part.name) for part in system.classes for measure in ("response_time", "throughput")]
+        shown += [("utilization", center.name) for center in system.centers]
+        labels = {pair: f"{pair[0].replace('_', ' ').capitalize()} of {pair[1]}" for pair in shown}
+        measure, subject = choices.select("Show", "sweep_measure", labels)
+    offered = parameters(system)
+    with st.container(horizontal=True):
+        first = offered[choices.select("Against", "sweep_x", {label: label for label in offered})]
+        ranges = [(first, *_ends(first))]
+    with st.container(horizontal=True):
+        others = {"": "Nothing else: draw a curve"} | {label: label for label in offered if label != first.label}
+        if second := offered.get(choices.select("And against", "sweep_y", others)):
+            ranges.append((second, *_ends(second)))
+    count = MAP_POINTS if second else CURVE_POINTS
+    varied = [(parameter.template, parameter.values(low, high, count)) for parameter, low, high in ranges]
+    if (table := jobs.result("sweep", sweep, system, *varied)) is None:
+        return
+    if second:
+        figure = heat_map(system, table, measure, subject, [first.label, second.label], [first.current, second.current])
+    else:
+        figure = sweep_chart(system, table, measure, subject, first.label, {"Now": first.current})
+    show.chart(figure, "sweep", "The result against the chosen inputs")
+    saturated = "Where nothing is drawn, a center is saturated." if table["saturated"].any() else ""
+    show.notes(
+        filter(None, [saturated, "" if table["exact"].all() else "Some points are interpolated or approximate."])
+    )
+    headings = {axis: parameter.label for axis, (parameter, _, _) in zip("xy", ranges, strict=False)}
+    show.download("CSV", lambda: table.rename(columns=headings), "sweep")
+
+
+def _ends(parameter: Parameter) -> tuple[float, float]:
+    low, high = [
+        st.number_input(
+            label, step=parameter.step, format="%g", width=140, **choices.kept(f"{label} {parameter}", float(end))
+        )
+        for label, end in (("From", parameter.low), ("To", parameter.high))
+    ]
+    return low, high

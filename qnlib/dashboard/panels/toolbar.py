@@ -1,0 +1,173 @@
+"""The model's name, and Samples, Open, Save, Export, Share and Undo: the same on every page."""
+
+import re
+from functools import lru_cache, partial
+from typing import Any
+from urllib.parse import urlencode, urlsplit
+
+import streamlit as st
+
+from qnlib.dashboard.editing import address
+from qnlib.dashboard.editing.workspace import Workspace
+from qnlib.dashboard.launch import LOOPBACK
+from qnlib.dashboard.panels import jobs, session, show
+from qnlib.formats import json_file, links, model_workbook
+from qnlib.formats.files import from_bytes, to_bytes
+from qnlib.formats.samples import BLANK, grouped_samples
+from qnlib.formats.sheet import DECIMAL_MARKS, Conventions
+from qnlib.formats.workbook import MEDIA_TYPE
+from qnlib.model.model import Model
+from qnlib.presentation.reporting import report
+from qnlib.support import limits
+from qnlib.support.errors import ModelError, abridged
+
+# Many proxies and mail programs refuse or cut a longer address.
+SAFE_LINK_CHARACTERS = 8_000
+EXPORTS = {
+    "xlsx": ("Workbook (.xlsx)", MEDIA_TYPE),
+    "csv": ("Table (.csv)", "text/csv"),
+    "jmva": ("JMVA (.jmva)", "application/xml"),
+}
+
+_exported = lru_cache(len(EXPORTS))(to_bytes)
+
+
+def toolbar() -> None:
+    current = session.current()
+    work = current.work
+    with st.container(horizontal=True, vertical_alignment="center", gap="xsmall"):
+        st.subheader(show.plain(work.state.draft.get("name", "")[:200]) or "Untitled model", anchor=False)
+        _samples()
+        _open()
+        st.download_button(
+            "Save",
+            lambda: json_file.write(work.state.model),
+            _file_name(work.state.model.name),
+            "application/json",
+            key="save",
+            on_click="ignore",
+            icon=":material/save:",
+        )
+        _export(work)
+        _share(work)
+        _report(work)
+        st.button("Undo", on_click=session.action(Workspace.undo), disabled=not work.can_undo, icon=":material/undo:")
+        st.button("Redo", on_click=session.action(Workspace.redo), disabled=not work.can_redo, icon=":material/redo:")
+    with st.container(key="toolbar-notes"):
+        if current.alert or current.notices:
+            with st.container(horizontal=True, vertical_alignment="center"):
+                if current.alert:
+                    show.error(current.alert)
+                else:
+                    st.info(show.plain("\n".join(abridged(current.notices))), icon=":material/info:")
+                st.button("Dismiss", on_click=session.action(lambda _: None))
+        elif description := work.state.draft.get("description"):
+            st.caption(show.plain(description))
+
+
+def _samples() -> None:
+    def offer(model: Model, **looks: Any) -> None:
+        st.button(show.plain(model.name), on_click=session.action(lambda work: work.open(model)), **looks)
+
+    # A new key closes the popover once a model has been opened.
+    key = f"samples-{session.current().work.loads}"
+    popover = st.popover("Samples", icon=":material/library_books:", key=key, on_change="rerun")
+    if not popover.open:
+        return
+    with popover, st.container(horizontal=True, width=660, key="samples"):
+        for group, models in grouped_samples().items():
+            with st.container(width=320, gap=None):
+                st.markdown(f"**{group}**")
+                for model in models:
+                    offer(model, type="tertiary")
+        offer(BLANK, icon=":material/add:")
+
+
+def _open() -> None:
+    current = session.current()
+    # New keys empty the uploader and close the popover, so that the same file can be opened again.
+    key = f"upload-{current.uploads}"
+
+    def opening(work: Workspace) -> None:
+        if file := st.session_state[key]:
+            current.uploads += 1
+            try:
+                decimal = st.session_state.get(f"decimal-{key}")
+                model, current.notices = from_bytes(file.getvalue(), file.name, Conventions(decimal=decimal))
+                work.open(model)
+            except ModelError as error:
+                current.alert = f"{error}\nYour model is as it was."
+
+    with st.popover("Open", icon=":material/folder_open:", key=f"open-{key}"):
+        label = "A model (.json, .xlsx, .csv or .jmva), or a report (.html)"
+        st.file_uploader(label, key=key, max_upload_size=limits.FILE_BYTES // 10**6, on_change=session.action(opening))
+        st.caption("Undo brings back the present model. Measurements go on the Measure page.")
+        with st.container(horizontal=True, vertical_alignment="center"):
+            for suffix in ("xlsx", "csv"):
+                st.download_button(
+                    f"Template (.{suffix})",
+                    partial(model_workbook.template, suffix),
+                    f"model_template.{suffix}",
+                    EXPORTS[suffix][1],
+                    on_click="ignore",
+                    type="tertiary",
+                    icon=":material/download:",
+                )
+        st.segmented_control("Decimal mark, if a table leaves it in doubt", list(DECIMAL_MARKS), key=f"decimal-{key}")
+
+
+def _export(work: Workspace) -> None:
+    popover = st.popover("Export", icon=":material/download:", key="export", on_change="rerun")
+    if not popover.open:
+        return
+    with popover, st.container(width=420):
+        for suffix, (label, media_type) in EXPORTS.items():
+            try:
+                data, notes = _exported(work.state.model, f".{suffix}")
+            except ModelError as error:
+                show.error(error)
+                continue
+            st.download_button(label, data, _file_name(work.state.model.name, suffix), media_type, on_click="ignore")
+            show.notes(notes or ["It keeps everything."])
+
+
+def _share(work: Workspace) -> None:
+    popover = st.popover("Share", icon=":material/link:", key="share", on_change="rerun")
+    if not popover.open:
+        return
+    with popover:
+        try:
+            token = session.current().parameters.get(links.PARAMETER) or links.encode(work.state.model)
+        except ModelError as error:
+            show.error(error)
+            return
+        page = st.context.url or "http://localhost:8501"
+        st.write("This link holds the whole model, but not what a slider is trying. Nothing is stored on the server.")
+        of_page = {key: value for key, value in st.query_params.items() if key not in address.KEYS}
+        st.code(f"{page}?{urlencode(of_page | {links.PARAMETER: token})}", language=None, width=420)
+        if urlsplit(page).hostname in LOOPBACK:
+            st.caption(
+                f"It opens wherever qnlib runs at {urlsplit(page).netloc}, as on this computer. "
+                "To someone without qnlib, send the Report."
+            )
+        if len(token) > SAFE_LINK_CHARACTERS:
+            st.caption("A link this long may be cut on its way. The file is safer.")
+        if work.state.problems:
+            st.warning("The tables are not complete, so the link holds the last complete model.")
+
+
+def _report(work: Workspace) -> None:
+    popover = st.popover("Report", icon=":material/description:", key="report", on_change="rerun")
+    with popover:
+        if popover.open and (page := jobs.result("report", report, work.state.model)) is not None:
+            st.write(
+                "One page with the inputs, scenarios, findings and charts. It opens offline, and Open reads it back."
+            )
+            name = _file_name(work.state.model.name, "html")
+            st.download_button("Download the report", page, name, "text/html", on_click="ignore", type="primary")
+
+
+def _file_name(model_name: str, suffix: str = "json") -> str:
+    return (
+        "_".join(re.split(r"""[\s\x00-\x1f<>:"/\\|?*.,']+""", model_name.lower()))[:80].strip("_") or "model"
+    ) + f".{suffix}"

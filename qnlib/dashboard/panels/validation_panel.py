@@ -1,0 +1,139 @@
+"""The Measure page's second tab: the model's answers beside measured values."""
+
+import math
+
+import streamlit as st
+
+from qnlib.calibration import on_axis, samples, validation
+from qnlib.calibration.fitting import validate_inputs
+from qnlib.calibration.validation import Validation
+from qnlib.dashboard.editing import measuring
+from qnlib.dashboard.editing.workspace import Workspace
+from qnlib.dashboard.panels import cached, choices, file_tray, jobs, session, show, view
+from qnlib.model.model import Model, without_alternatives
+from qnlib.presentation import report_tables, sentences, tables
+from qnlib.presentation.charts.load import load_chart
+from qnlib.studies.curves import MEASURES
+from qnlib.support import wording
+from qnlib.support.errors import ModelError, capitalized
+
+NAME = "validate"
+
+
+def validation_panel() -> None:
+    model, tray = without_alternatives(view.current_model()), session.current().measuring.validating
+    left, right = st.columns([30, 70], gap="medium")
+    with left:
+        inputs = file_tray.files(NAME, tray, "Measurements to judge the model by")
+        if not tray.files and {"login", "export"} <= {part.name for part in model.classes}:
+            st.button("Try the sample's heavier loads", on_click=tray.open_sample, args=(samples.STUDY_HEAVY,))
+        if tray.files:
+            file_tray.conventions(NAME, tray)
+        else:
+            _type_a_value(model)
+            _remove_values(model)
+    with right:
+        found = None
+        if isinstance(inputs, ModelError):
+            show.error(inputs)
+        elif inputs:
+            file_tray.mapping(NAME, tray, inputs)
+            found = jobs.result("validate", validate_inputs, model, inputs, tray.columns)
+        elif model.measured:
+            found = jobs.result("validate", validation.compared, model)
+        else:
+            st.write(
+                "This model holds no measured values yet. Add a file of measurements, type a value, or use a model "
+                "fitted on the first tab. They are saved with the model, and drawn on its load charts."
+            )
+        if found:
+            _verdict(found, new=bool(inputs))
+
+
+def measured_curves(model: Model, name: str, fewest: int = 1) -> None:
+    """The load charts along the line that meets the most measurements, if that is at least `fewest`."""
+    measured = {own.class_name or model.classes[0].name for own in model.measured if own.measure in MEASURES}
+    if not (names := [part.name for part in model.classes if part.name in measured]):
+        return
+    try:
+        axis = on_axis.best_axis(model, choices.remembered(f"{name} class", names[0], names.__contains__))
+        if max(len(on_axis.points_on(axis, measure)) for measure in MEASURES) < fewest:
+            return
+        curve = cached.curve(axis, on_axis.reaching_end(axis), "auto")
+    except ModelError as error:
+        show.notes([str(error)])
+        return
+    with st.container(horizontal=True, vertical_alignment="center"):
+        st.markdown("**Measured points on the model's curves**", width="stretch")
+        if len(names) > 1:
+            choices.select(
+                "Class", f"{name} class", {own: own for own in names}, width=180, label_visibility="collapsed"
+            )
+        show.download("CSV", lambda: tables.curve_table(curve, sentences.axis_title(axis)), f"{name}_curve")
+    for measure in MEASURES:
+        figure = load_chart(curve, axis, measure, load=axis.current, value=math.nan)
+        if axis.kind == "all" and measure == "response_time":
+            figure.update_xaxes(title_text="Load of all classes (× the load named below)")
+        show.chart(figure, f"{name}_{measure}", f"{measure.replace('_', ' ')} against load, with measured points")
+    if len(model.classes) > 1:
+        loads = ", ".join(f"{wording.figure(part.load, 3)} {part.name}" for part in axis.model.classes)
+        show.notes([f"The curves pass through the load {loads}. Values measured at other mixes are not drawn."])
+
+
+def _verdict(found: Validation, *, new: bool) -> None:
+    def keep(work: Workspace) -> None:
+        _set_measured(work, found.model)
+        if not session.current().alert:
+            session.current().measuring.validating.clear()
+
+    with st.container(horizontal=True, vertical_alignment="center"):
+        st.markdown(f"**{show.plain(found.verdict)}**", width="stretch")
+        if new:
+            st.button("Keep with the model", type="primary", on_click=session.action(keep))
+    show.notes(found.warnings)
+    show.table(report_tables.validation_table(found), "validation")
+    with st.container(horizontal=True, vertical_alignment="center"):
+        st.caption(report_tables.VALIDATION_NOTE, width="stretch")
+        show.download("CSV", found.table.copy, "validation")
+    measured_curves(found.model, NAME)
+
+
+def _set_measured(work: Workspace, model: Model) -> None:
+    try:
+        work.set_measured(model)
+    except ModelError as error:
+        session.current().alert = str(error)
+
+
+def _type_a_value(model: Model) -> None:
+    with st.expander("Type a measured value", expanded=not model.measured):
+        labels = {own: capitalized(own.replace("_", " ")) for own in validation.TOLERANCES}
+        measure = choices.select("Measure", "typed measure", labels, "response_time")
+        of_center = measure not in MEASURES
+        names = {part.name: part.name for part in (model.centers if of_center else model.classes)}
+        names |= {} if of_center or len(names) == 1 else {"": "All classes together"}
+        whose = choices.select("Of", "typed subject", names)
+        with st.form("typed value", clear_on_submit=True, border=False):
+            text = st.text_input("Value, at the model's present load", placeholder="Such as 12 ms, 30/min or 45%")
+            submitted = st.form_submit_button("Add")
+        if submitted:
+            try:
+                entry = measuring.typed_value(model, measure, whose, text)
+                session.current().work.set_measured(validation.with_measured(model, [entry]))
+            except ModelError as error:
+                show.error(error)
+            else:
+                st.rerun()
+
+
+def _remove_values(model: Model) -> None:
+    if not model.measured:
+        return
+    with st.expander("Remove measured values"):
+        labels = {(): "All of them"} | {(own.at,): f"At {validation.load_words(model, own)}" for own in model.measured}
+        keys = list(labels)
+        chosen = keys[choices.select("Which", "removed", dict(enumerate(labels.values())))]
+        rest = model.model_copy(
+            update={"measured": tuple(own for own in model.measured if chosen and own.at not in chosen)}
+        )
+        st.button("Remove them", on_click=session.action(lambda work: _set_measured(work, rest)))

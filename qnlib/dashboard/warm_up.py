@@ -1,0 +1,37 @@
+"""Fills Numba's cache in a process of its own while the dashboard starts, so that few people ever wait for it."""
+
+import functools
+import os
+import subprocess
+import sys
+
+import qnlib
+from qnlib.formats.samples import samples
+from qnlib.support import compiled
+from qnlib.support.installation import PACKAGE
+
+
+@functools.cache
+def start() -> None:
+    compiled.hasten_first_answers()
+    quiet = subprocess.DEVNULL
+    subprocess.Popen([sys.executable, "-m", __name__], cwd=PACKAGE.parent, stdin=quiet, stdout=quiet, stderr=quiet)
+
+
+def _compile_all() -> None:
+    """Between them, the samples use every loop."""
+    if hasattr(os, "nice"):
+        os.nice(19)
+    parent = os.getppid()
+    if not compiled.has_cache():
+        return
+    for model in samples():
+        for method in ("auto", "schweitzer"):
+            if os.getppid() != parent:
+                return
+            qnlib.solve(model, method)
+    qnlib.solve(samples()[0], "simulation", precision=0.5)
+
+
+if __name__ == "__main__":
+    _compile_all()

@@ -1,0 +1,1 @@
+"""Changes, which make one model from another."""

@@ -1,0 +1,44 @@
+"""The lattice of whole populations that the exact methods walk, and interpolation within it."""
+
+from typing import NamedTuple
+
+import numpy as np
+
+from qnlib.support.array_types import Floats, Integers
+
+
+class Corners(NamedTuple):
+    """The whole populations around some points, grouped by point."""
+
+    populations: Integers  # corners × classes
+    weights: Floats
+    point: Integers
+
+    def interpolated(self, values: Floats) -> Floats:
+        """The multilinear mean, at each point, of values given by corner."""
+        if len(self.point) == self.point[-1] + 1:
+            return values
+        weighted = values * self.weights.reshape(-1, *[1] * (values.ndim - 1))
+        return np.add.reduceat(weighted, np.flatnonzero(np.diff(self.point, prepend=-1)))
+
+
+def corners(populations: Floats) -> Corners:
+    """A point with f fractional populations has 2^f corners."""
+    whole = np.floor(populations).astype(np.int64)
+    fractions = populations - whole
+    weights, point = np.ones(len(whole)), np.arange(len(whole))
+    for c in np.flatnonzero(fractions.any(axis=0)):
+        fraction = fractions[point, c]
+        split = fraction > 0
+        above = whole[split]
+        above[:, c] += 1
+        whole = np.concatenate([whole, above])
+        weights = np.concatenate([weights * (1 - fraction), (weights * fraction)[split]])
+        point = np.concatenate([point, point[split]])
+    order = np.argsort(point, kind="stable")
+    return Corners(whole[order], weights[order], point[order])
+
+
+def strides(largest: Integers) -> Integers:
+    """How far apart two populations lie that differ by one customer of a class. The first class varies fastest."""
+    return np.cumprod(np.concatenate([[1], largest[:-1] + 1])).astype(np.int64)

@@ -1,0 +1,1 @@
+"""Simulation and global balance. They share no method with the analytic solvers, and so can check them."""

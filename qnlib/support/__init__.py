@@ -1,0 +1,1 @@
+"""What every layer may use: errors, limits, array types, numerical helpers, Numba and threads."""

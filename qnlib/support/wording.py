@@ -1,0 +1,33 @@
+"""Numbers and lists as text, for messages, pages and the command line alike."""
+
+import math
+
+MISSING = "–"
+
+
+def figure(value: float | None, digits: int = 4) -> str:
+    """A number to a few significant digits, with an exponent only where it is very large or small."""
+    if value is None or not math.isfinite(value):
+        return MISSING
+    if value and not 1e-5 <= abs(value) < 1e12:
+        return f"{value:.{digits}g}"
+    decimals = max(digits - 1 - math.floor(math.log10(abs(value))), 0) if value else 0
+    text = f"{value:,.{decimals}f}"
+    return text.rstrip("0").rstrip(".") if decimals else text
+
+
+def percentage(share: float) -> str:
+    return f"{figure(100 * share, 3)}%" if math.isfinite(share) else MISSING
+
+
+def duration(value: float, unit: str) -> str:
+    return f"{figure(value)} {unit}" if math.isfinite(value) else MISSING
+
+
+def rate(value: float, unit: str, digits: int = 4) -> str:
+    return f"{figure(value, digits)}/{unit}" if math.isfinite(value) else MISSING
+
+
+def listed(names: list[str]) -> str:
+    names = names if len(names) <= 3 else [*names[:2], f"{len(names) - 2} more"]
+    return " and ".join([", ".join(names[:-1]), names[-1]]) if len(names) > 1 else names[0]

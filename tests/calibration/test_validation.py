@@ -1,0 +1,92 @@
+import math
+import re
+
+import pytest
+
+import qnlib
+from qnlib import ModelError
+from qnlib.calibration.on_axis import points_on
+from qnlib.calibration.samples import FOLDER
+from qnlib.dashboard.editing.workspace import Workspace
+from qnlib.presentation.charts.load import load_chart
+from qnlib.studies.axes import Axis
+from tests.builders import ROOT, model, one_class, terminal, transaction
+
+
+def measured(measure, value, at=None, **whose):
+    loads = {"at": [{"class": name, "load": load} for name, load in at.items()]} if at else {}
+    return {"measure": measure, "value": value} | whose | loads
+
+
+def queue(*values):
+    """M/M/1, half busy: the response time is 0.1 / (1 − 0.1 × the rate)."""
+    return one_class(transaction("api", 5), {"CPU": 0.1}, measured=list(values))
+
+
+def test_signed_errors_are_judged_by_table_12_3():
+    found = qnlib.validate(
+        queue(
+            measured("response_time", 0.24),
+            measured("response_time", 0.4, {"api": 8}, **{"class": "api"}),
+            measured("utilization", 0.47, center="CPU"),
+            measured("queue_length", 1.1, center="CPU"),
+            measured("response_time", 9, {"api": 11}),
+            measured("utilization", 0.5, center="Gone"),
+        )
+    )
+    assert found.table["error"][:4].tolist() == pytest.approx([-1 / 6, 0.25, 3 / 47, -1 / 11])
+    assert found.table["status"].tolist() == ["within", "outside", "outside", "within", "saturated", "not applicable"]
+    assert found.verdict.startswith("2 of 5 measured values")
+
+
+def test_several_classes_have_the_wider_tolerances():
+    values = [measured("utilization", 0.47, center="CPU")]
+    system = model([transaction("a", 2), transaction("b", 3)], {"a": {"CPU": 0.1}, "b": {"CPU": 0.1}}, measured=values)
+    assert qnlib.validate(system).table[["tolerance", "status"]].to_numpy().tolist() == [[0.1, "within"]]
+
+
+def test_a_file_is_read_in_the_unit_and_names_of_the_model(tmp_path):
+    system = one_class(transaction("API", 0.001), {"cpu": 100}, time_unit="ms")
+    (tmp_path / "new.csv").write_text("api throughput,api response time,CPU utilization\n8,0.4,80%\n")
+    found = qnlib.validate(system, tmp_path / "new.csv")
+    assert found.table[["measured", "model"]].to_numpy().ravel() == pytest.approx([400, 500, 0.8, 0.8])
+    assert qnlib.validate(found.model, tmp_path / "new.csv").model == found.model
+    with pytest.raises(ModelError, match='add a column "api population"'):
+        qnlib.validate(one_class(terminal("api", 1, 1), {"CPU": 1}), tmp_path / "new.csv")
+
+
+def test_values_follow_renames_and_units():
+    work = Workspace(queue())
+    work.set_measured(queue(measured("response_time", 0.4, {"api": 8}, **{"class": "api"})))
+    work.edit(lambda draft: draft["classes"][0].update(name="web"))
+    work.set_unit("ms", convert=True)
+    assert work.state.model.to_dict()["measured"] == [
+        measured("response_time", 400, {"web": 0.008}, **{"class": "web"})
+    ]
+
+
+def test_a_chart_shows_only_the_points_that_lie_on_its_axis():
+    loads = [{"a": 4, "b": 3}, {"a": 4, "b": 6}, {"a": 1, "b": 1}]
+    values = [measured("response_time", n + 1, at, **{"class": "a"}) for n, at in enumerate(loads)]
+    system = model([terminal("a", 2, 1), terminal("b", 3, 1)], {"a": {"CPU": 0.1}, "b": {"CPU": 0.1}}, measured=values)
+    assert points_on(Axis.of(system, "a", "all"), "response_time") == [(2, 2)]
+    assert points_on(Axis.of(system, "b"), "response_time") == []
+    figure = load_chart(qnlib.curve(system), Axis.of(system, "a"), "response_time", load=2, value=math.nan)
+    assert [(own.x, own.y, own.mode) for own in figure.data if own.name == "Measured"] == [((4,), (1,), "markers")]
+
+
+def test_the_real_study_reports_its_errors_as_they_come_out():
+    fitted = qnlib.fit(sorted(FOLDER.glob("light_*.csv"))).model
+    table = qnlib.validate(fitted, sorted(FOLDER.glob("heavy_*.csv"))).table
+    rows = [line for line in (ROOT / "docs/real_study.md").read_text(encoding="utf-8").splitlines() if "% |" in line]
+    printed = [error.replace("−", "-") for error in re.findall(r"[+−]\d+\.\d%", "".join(rows[:4]))]
+    assert printed == [f"{error:+.1%}" for error in table["error"]]
+
+
+def test_the_report_sets_the_model_beside_its_measurements():
+    page = qnlib.report(queue(measured("response_time", 0.4, {"api": 8}, **{"class": "api"})))
+    findings, rest = page.split("<h2>Against measurements</h2>")
+    assert "The worst error is +25.0%" in findings  # 0.1 / (1 − 0.8) = 0.5
+    assert "<td>+25.0%</td>" in rest
+    assert '"name": "Measured"' in rest
+    assert "Against measurements" not in qnlib.report(queue())
