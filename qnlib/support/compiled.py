@@ -94,7 +94,9 @@ def _arrays(values: Iterable[object]) -> Iterator[Any]:
 
 @functools.cache
 def _fingerprint(folder: Path) -> str:
-    return f"{zlib.crc32(b''.join(path.read_bytes() for path in [*sorted(folder.glob('*.py')), Path(__file__)])):08x}"
+    """A checksum of all the code that a kernel in `folder` may call: that folder's, and this one's."""
+    paths = [path for place in (folder, Path(__file__).parent) for path in sorted(place.glob("*.py"))]
+    return f"{zlib.crc32(b''.join(path.read_bytes() for path in paths)):08x}"
 
 
 def _dispatcher(function: Callable[..., Any]) -> Any:

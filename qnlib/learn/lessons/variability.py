@@ -11,7 +11,7 @@ from qnlib.presentation.charts.lesson import BLUE, ORANGE, RESPONSE_TIME, bars, 
 from qnlib.solvers.analytic.scheduling.rules import TECHNIQUES
 from qnlib.solvers.methods import method_title
 from qnlib.solvers.solve import solve
-from qnlib.solvers.stochastic.process import Branch
+from qnlib.support.distributions import Branch
 from qnlib.support.wording import figure, percentage
 
 SCV_HELP = "The squared coefficient of variation: the variance over the mean squared."

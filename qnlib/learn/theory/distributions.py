@@ -11,10 +11,9 @@ import numpy as np
 from numpy.typing import ArrayLike
 from scipy.special import gammaincc
 
-from qnlib.model.parts import Demand
-from qnlib.solvers.stochastic.process import Branch, _branches
 from qnlib.support import checks
 from qnlib.support.array_types import Floats
+from qnlib.support.distributions import Branch, fitted_branches
 
 
 @dataclass(frozen=True)
@@ -28,7 +27,7 @@ class Distribution:
 
     @property
     def branches(self) -> tuple[Branch, ...]:
-        return _branches(self.mean, Demand.model_construct(scv=self.scv))
+        return fitted_branches(self.mean, self.scv)
 
     @property
     def is_constant(self) -> bool:

@@ -16,18 +16,11 @@ from qnlib.model.parts import Center, CustomerClass, Demand
 from qnlib.model.subsystems import InputOutput, MemoryDomain
 from qnlib.model.system import path_elements, routing_of, services
 from qnlib.support.array_types import Floats
+from qnlib.support.distributions import Branch, fitted_branches
 from qnlib.support.errors import ModelError
 
 MOST_FRACTIONAL_CLASSES = 4
 MOST_ROUTING_CELLS = 5_000_000
-
-
-class Branch(NamedTuple):
-    """With this probability, a service time is `stages` exponential stages in a row; infinitely many if constant."""
-
-    probability: float
-    stages: float
-    mean: float
 
 
 class Station(NamedTuple):
@@ -110,7 +103,10 @@ def process_of(model: Model, method: str) -> Process:
                 growth = math.prod(
                     o.factor(part.load) for o in model.overhead if (o.class_name, o.center) == (part.name, center)
                 )
-                times[c, k] = _branches(service.time * growth, model.demands[part.name][center])
+                entry = model.demands[part.name][center]
+                times[c, k] = fitted_branches(
+                    service.time * growth, getattr(entry, "scv", 1), getattr(entry, "branch_probability", 0) or 0
+                )
             else:  # a visit that takes no time goes straight on
                 routes[c] += np.outer(routes[c, :, k], routes[c, k]) / (1 - routes[c, k, k])
                 routes[c, :, k] = routes[c, k] = 0
@@ -186,20 +182,3 @@ def _disk(model: Model, name: str, io: InputOutput, elements: list[str]) -> Disk
             if isinstance(entry, Demand) and any(entry.disk_times)
         },
     )
-
-
-def _branches(mean: float, entry: Demand | float) -> tuple[Branch, ...]:
-    """A distribution with this mean and scv: constant, mixed Erlang, exponential or two-branch hyperexponential."""
-    scv, p = (entry.scv, entry.branch_probability) if isinstance(entry, Demand) else (1.0, None)
-    if scv > 1:
-        p = (1 + math.sqrt((scv - 1) / (scv + 1))) / 2 if p is None else p  # balanced means
-        spread = math.sqrt((scv - 1) / 2 * (1 - p) / p)
-        return Branch(p, 1, mean * (1 - spread)), Branch(1 - p, 1, mean * (1 + spread * p / (1 - p)))
-    if scv < 1e-12:
-        return (Branch(1, math.inf, mean),)
-    stages = math.ceil(1 / scv - 1e-9)
-    if math.isclose(stages * scv, 1, rel_tol=1e-9):
-        return (Branch(1, stages, mean),)
-    fewer = (stages * scv - math.sqrt(stages * (1 + scv) - stages**2 * scv)) / (1 + scv)
-    stage = mean / (stages - fewer)
-    return Branch(fewer, stages - 1, stage * (stages - 1)), Branch(1 - fewer, stages, stage * stages)

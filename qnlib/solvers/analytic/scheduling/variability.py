@@ -9,6 +9,7 @@ import math
 
 from qnlib.solvers.analytic.scheduling.rules import FCFS, SIMPLE_INTERPOLATION, STANDARD, Rules, Work
 from qnlib.support.compiled import helper
+from qnlib.support.distributions import hyperexponential
 
 LEAST_EXCESS = 1e-9
 
@@ -20,11 +21,8 @@ def branches(rules: Rules, work: Work, c: int, k: int) -> tuple[float, float, fl
     scv = work.squares[c, k] / (work.demands[c, k] * mean) - 1
     if scv < 1 + LEAST_EXCESS:
         return scv, 1.0, mean, mean
-    p = rules.scheduling.branches[c, k]
-    if not (scv - 1) / (scv + 1) < p < 1:
-        p = (1 + math.sqrt((scv - 1) / (scv + 1))) / 2
-    spread = math.sqrt((scv - 1) / 2 * (1 - p) / p)
-    return scv, p, mean * (1 - spread), mean * (1 + spread * p / (1 - p))
+    p, short, long = hyperexponential(scv, rules.scheduling.branches[c, k])
+    return scv, p, mean * short, mean * long
 
 
 @helper

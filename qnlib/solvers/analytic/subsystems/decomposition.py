@@ -11,6 +11,7 @@ import numpy as np
 
 from qnlib.solvers.analytic.scheduling.rules import FCFS, Work
 from qnlib.solvers.analytic.subsystems.batch import Batch, Outcome, Solver, ratio
+from qnlib.support.distributions import hyperexponential
 from qnlib.support.errors import SIMULATE, ModelError
 
 MOST_DECOMPOSED = 10
@@ -29,14 +30,12 @@ def by_decomposition(inner: Solver, batch: Batch) -> Outcome:
             f'times. Choose "amva_decomp" or "auto". Or: {SIMULATE}'
         )
     c, k = cells.T
-    excess, stated = np.maximum(scv[:, c, k], 1) - 1, batch.scheduling.branches[c, k]
-    balanced = (1 + np.sqrt(excess / (excess + 2))) / 2
-    chance = np.where((stated > excess / (excess + 2)) & (stated < 1), stated, balanced)
-    spread = np.sqrt(excess / 2 * (1 - chance) / chance)
+    fit = np.vectorize(hyperexponential, [float] * 3)
+    chance, short_factor, long_factor = fit(np.maximum(scv[:, c, k], 1), batch.scheduling.branches[c, k])
     times = np.zeros_like(demands)
     for long in map(np.array, itertools.product([False, True], repeat=len(cells))):
         work = Work(demands.copy(), visits, squares.copy())
-        work.demands[:, c, k] *= np.where(long, 1 + spread * chance / (1 - chance), 1 - spread)
+        work.demands[:, c, k] *= np.where(long, long_factor, short_factor)
         work.squares[:, c, k] = 2 * ratio(work.demands**2, visits)[:, c, k]
         found = inner(replace(batch, work=work))
         weights = np.where(long, 1 - chance, chance).prod(axis=1)

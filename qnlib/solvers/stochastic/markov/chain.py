@@ -9,8 +9,9 @@ from scipy import sparse
 
 from qnlib.solvers.stochastic.markov import stations as local
 from qnlib.solvers.stochastic.markov.stations import Automaton, State
-from qnlib.solvers.stochastic.process import Branch, Process, Station
+from qnlib.solvers.stochastic.process import Process, Station
 from qnlib.support.array_types import Floats
+from qnlib.support.distributions import Branch
 
 KINDS = {"fcfs": local.InTurn, "nonpreemptive_priority": local.InTurn, "priority": local.Preemptive}
 Outcomes = list[tuple[float, list[int]]]

@@ -9,7 +9,8 @@ from collections import Counter
 from collections.abc import Iterator, Sequence
 from typing import Any, NamedTuple
 
-from qnlib.solvers.stochastic.process import Branch, Station
+from qnlib.solvers.stochastic.process import Station
+from qnlib.support.distributions import Branch
 
 Job = tuple[int, int]
 State = tuple[Any, ...]

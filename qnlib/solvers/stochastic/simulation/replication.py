@@ -6,11 +6,12 @@ from typing import NamedTuple
 
 import numpy as np
 
-from qnlib.solvers.stochastic.process import Branch, Process, Station, populations_of
+from qnlib.solvers.stochastic.process import Process, Station, populations_of
 from qnlib.solvers.stochastic.simulation import disks, engine
 from qnlib.solvers.stochastic.simulation.engine import NONE
 from qnlib.support import limits
 from qnlib.support.array_types import Floats, Records
+from qnlib.support.distributions import Branch
 
 FIRST_SPARE_JOBS = 256
 
