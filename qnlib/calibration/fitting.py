@@ -101,7 +101,8 @@ def validate_inputs(
     intervals = reading.intervals_of(reading.kinds_of(inputs, columns, notes), columns, servers, notes)
     if not (entries := validation.entries_for(model, intervals, notes)):
         raise ModelError("The files hold nothing to judge the model by. Add a response time or a utilization.")
-    found = validation.compared(Model.from_dict(model.to_dict() | {"measured": entries}), progress)
+    with_new_values = Model.from_dict(model.to_dict() | {"measured": entries})
+    found = validation.compared(with_new_values, progress, background=validation.background_classes(model))
     warnings = tuple(dict.fromkeys((*found.warnings, *notes)))
     return replace(found, model=validation.with_measured(model, entries), warnings=warnings)
 

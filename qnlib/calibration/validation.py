@@ -1,7 +1,7 @@
 """A model's answers beside measured values, judged by the tolerances of Lazowska et al., Table 12.3."""
 
 import math
-from collections.abc import Iterator, Mapping
+from collections.abc import Iterator, Mapping, Set
 from dataclasses import dataclass, field
 from typing import Any
 
@@ -15,7 +15,7 @@ from qnlib.model import units
 from qnlib.model.fields import Document
 from qnlib.model.measured import Measurement
 from qnlib.model.model import Model, without_alternatives
-from qnlib.model.system import index_of
+from qnlib.model.system import index_of, services
 from qnlib.solvers.methods import method_used
 from qnlib.solvers.solution import Solution, records
 from qnlib.solvers.solve import solve
@@ -24,7 +24,8 @@ from qnlib.support import wording
 from qnlib.support.errors import ModelError, SaturationError, shown, unknown
 from qnlib.support.executors import Progress
 
-BACKGROUND = "background"
+BACKGROUND = "background"  # the name that a fit gives to its background class; nothing depends on it
+BACKGROUND_RATE = 1  # arrivals per second, so that the class's demands equal the busy time that it adds in a second
 # The upper ends of the table's ranges: for one class, and for several.
 TOLERANCES = {
     "throughput": (0.05, 0.1),
@@ -51,11 +52,43 @@ class Validation:
         return {"verdict": self.verdict, "warnings": list(self.warnings), "values": records(self.table)}
 
 
-def compared(model: Model, progress: Progress = None) -> Validation:
+def background_classes(model: Model) -> set[str]:
+    """The names of the classes that stand for background load: busy time that no measured request accounts for.
+
+    A model has no key for this, so such a class is recognized by how a fit writes it, whatever it is now called:
+    it is open, with the nominal rate of one arrival per second; it has no measured values of its own; and a center
+    that it uses has a utilization that was measured at stated loads of other classes, with no load stated for it.
+    A model without its measured values, such as that of a scenario, therefore has no background class.
+    """
+    class_names = {customer_class.name for customer_class in model.classes}
+    measured_classes = {measurement.class_name for measurement in model.measured}
+    utilizations = [
+        (measurement.center, class_names & {stated.class_name for stated in measurement.at})
+        for measurement in model.measured
+        if measurement.measure == "utilization"
+    ]
+    nominal_rate = BACKGROUND_RATE * units.SECONDS[model.time_unit]
+
+    def is_background(name: str) -> bool:
+        centers = services(model, name)
+        return any(center in centers and stated and name not in stated for center, stated in utilizations)
+
+    return {
+        customer_class.name
+        for customer_class in model.classes
+        if customer_class.is_open
+        and math.isclose(customer_class.load, nominal_rate, rel_tol=1e-6)
+        and customer_class.name not in measured_classes
+        and is_background(customer_class.name)
+    }
+
+
+def compared(model: Model, progress: Progress = None, *, background: Set[str] | None = None) -> Validation:
     """The error is (model − measured) / measured."""
     if not model.measured:
         raise ModelError("The model holds no measured values. Give a file of measurements with it.")
-    several = sum(part.name != BACKGROUND for part in model.classes) > 1
+    background = background_classes(model) if background is None else background
+    several = len(model.classes) - len(background) > 1
     solutions: dict[object, Solution | ModelError] = {}
     rows, notes = [], []
     for own in tracked(model.measured, progress):
@@ -65,7 +98,7 @@ def compared(model: Model, progress: Progress = None) -> Validation:
         try:
             if isinstance(solution, ModelError):
                 raise solution
-            value = _answer(solution, own)
+            value = _answer(solution, own, background)
             notes += [] if solution.exact else [f"The model's values are by {method_used(solution.method, False)}."]
             status = WITHIN if abs(value - own.value) <= tolerance * own.value * (1 + 1e-9) else OUTSIDE
             status = NOT_APPLICABLE if math.isnan(value) else status
@@ -104,7 +137,8 @@ def entries_for(model: Model, intervals: Intervals, notes: list[str]) -> list[Do
     """New measurements of the system that a model stands for, under the model's names."""
     classes = {part.name.casefold(): part.name for part in model.classes}
     centers = {part.name.casefold(): part.name for part in model.centers}
-    foreground = [name for name in classes.values() if name != BACKGROUND]
+    background = background_classes(model)
+    foreground = [name for name in classes.values() if name not in background]
     if len(foreground) == 1 and foreground[0].casefold() not in map(str.casefold, intervals.classes):
         notes.append(f"{some(map(shown, intervals.classes))} in the measurements stands for {shown(foreground[0])}.")
         intervals = intervals.merged(intervals.classes, foreground[0])
@@ -171,7 +205,7 @@ def _solution(model: Model, own: Measurement) -> Solution | ModelError:
         return error
 
 
-def _answer(solution: Solution, own: Measurement) -> float:
+def _answer(solution: Solution, own: Measurement, background: Set[str]) -> float:
     model = solution.model
     c = None if own.class_name is None else index_of("class", own.class_name, model.classes)
     if own.center is None:
@@ -179,7 +213,7 @@ def _answer(solution: Solution, own: Measurement) -> float:
         if c is not None:
             return float(solution.classes[column].iloc[c])
         # Monitors of requests do not see background work.
-        seen = solution.classes.drop(BACKGROUND, errors="ignore") if len(model.classes) > 1 else solution.classes
+        seen = solution.classes.drop(list(background))
         if own.measure == "response_time":
             return float(seen["number_in_system"].sum() / (seen["throughput"].sum() or math.nan))
         return float(seen[column].sum())

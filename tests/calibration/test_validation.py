@@ -7,6 +7,7 @@ import qnlib
 from qnlib import ModelError
 from qnlib.calibration.on_axis import points_on
 from qnlib.calibration.samples import FOLDER
+from qnlib.calibration.validation import background_classes
 from qnlib.dashboard.editing.workspace import Workspace
 from qnlib.presentation.charts.load import load_chart
 from qnlib.studies.axes import Axis
@@ -90,3 +91,44 @@ def test_the_report_sets_the_model_beside_its_measurements():
     assert "<td>+25.0%</td>" in rest
     assert '"name": "Measured"' in rest
     assert "Against measurements" not in qnlib.report(queue())
+
+
+def fitted_with_background(tmp_path, name="api"):
+    """The CPU is 20% busy without requests, and each request takes 0.1 s of it."""
+    rows = [f"{rate},{0.1 / (0.8 - 0.1 * rate)},{0.2 + 0.1 * rate}" for rate in (1, 2, 3, 4, 5)]
+    path = tmp_path / "monitor.csv"
+    path.write_text("\n".join([f"{name} throughput,{name} response time,CPU utilization", *rows]))
+    return qnlib.fit(path).model
+
+
+def test_a_fitted_background_class_stays_one_under_another_name_and_unit(tmp_path):
+    work = Workspace(fitted_with_background(tmp_path))
+    assert background_classes(work.state.model) == {"background"}
+    work.edit(lambda draft: draft["classes"][1].update(name="backups"))
+    work.set_unit("ms", convert=True)
+    assert background_classes(work.state.model) == {"backups"}
+    assert set(qnlib.validate(work.state.model).table["tolerance"]) == {0.05, 0.2}  # those of one class
+    (tmp_path / "new.csv").write_text("throughput,response time\n6,0.5\n")
+    table = qnlib.validate(work.state.model, tmp_path / "new.csv").table
+    assert table[["class", "model", "tolerance"]].to_numpy().tolist() == [["api", pytest.approx(500), 0.2]]
+
+
+def test_the_throughput_of_the_system_leaves_out_background_load(tmp_path):
+    document = fitted_with_background(tmp_path).to_dict()
+    document["measured"].append(measured("throughput", 4, {"api": 4, "background": 1}))
+    assert qnlib.validate(qnlib.Model.from_dict(document)).table["model"].iloc[-1] == pytest.approx(4)
+
+
+def test_a_measured_class_called_background_is_not_the_background_load(tmp_path):
+    system = fitted_with_background(tmp_path, "background")
+    assert background_classes(system) == {system.classes[1].name} != {"background"}
+
+
+@pytest.mark.parametrize("name", ["background", "batch"])
+@pytest.mark.parametrize(("rate", "at"), [(1, None), (3, {"api": 2})])
+def test_a_class_that_a_user_wrote_counts_whatever_it_is_called(name, rate, at):
+    values = [measured("throughput", 2 + rate, at), measured("utilization", 0.4, at, center="CPU")]
+    demands = {"api": {"CPU": 0.1}, name: {"CPU": 0.1}}
+    table = qnlib.validate(model([transaction("api", 2), transaction(name, rate)], demands, measured=values)).table
+    assert table["model"][0] == pytest.approx(2 + rate)
+    assert table["tolerance"].tolist() == [0.1, 0.1]
