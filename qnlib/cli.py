@@ -2,6 +2,7 @@
 
 import io
 import json
+import logging
 import math
 import re
 import sys
@@ -68,6 +69,7 @@ def app(
     scheduler: Scheduler = None,
 ) -> None:
     """Start the dashboard. It listens on this machine only, unless --server.address says otherwise."""
+    logging.disable(logging.NOTSET)  # a server's log is wanted
     flags = list(arguments or [])
     # Every flag of Streamlit's takes a value, so a word that follows no flag is the file.
     for position, (before, word) in enumerate(zip(["", *flags], flags, strict=False)):
@@ -305,6 +307,8 @@ def main() -> None:
     for stream in (sys.stdout, sys.stderr):
         if isinstance(stream, io.TextIOWrapper):  # a name in another script must not crash an old console
             stream.reconfigure(encoding="utf-8" if stream.encoding == "ascii" else None, errors="backslashreplace")
+    # Dask logs tracebacks from its own thread when a scheduler stops. The ClusterError says the same in one line.
+    logging.disable(logging.CRITICAL)
     try:
         with warnings.catch_warnings():
             warnings.simplefilter("always", FileWarning)
@@ -313,6 +317,8 @@ def main() -> None:
     except ModelError as error:
         print(error, file=sys.stderr)
         sys.exit(USAGE_ERROR)
+    finally:
+        logging.disable(logging.NOTSET)
 
 
 def _model(file: Path, scenario: str | None) -> qnlib.Model:

@@ -13,6 +13,10 @@ SIMULATE = "Use simulation, as the Verify page does."
 class ModelError(ValueError):
     """A model, file or request that cannot be used. Its message is the cause followed by the remedy.
 
+    Args:
+        cause: What is wrong, as one or more sentences.
+        remedy: What to do about it, as one or more sentences.
+
     Attributes:
         cause: What is wrong, naming the class, center, row or value.
         remedy: What to do about it.
@@ -23,7 +27,14 @@ class ModelError(ValueError):
         super().__init__(_message(self.cause, remedy))
 
     def at(self, place: str) -> Self:
-        """A copy of the error whose cause begins by saying where it arose, such as 'Scenario "Peak"'."""
+        """Say where the error arose.
+
+        Args:
+            place: The place, such as 'Scenario "Peak"'.
+
+        Returns:
+            A copy of the error, of the same type and with the same remedy, whose cause begins with `place`.
+        """
         located = copy.copy(self)
         located.cause = f"{place}: {self.cause}"
         located.args = (_message(located.cause, self.remedy),)
@@ -36,6 +47,10 @@ class SaturationError(ModelError):
 
 class UnsupportedError(ModelError):
     """The model is sound, but this method cannot solve it: it is too large, or has a feature that the method lacks."""
+
+
+class ClusterError(ModelError):
+    """A Dask cluster cannot run the work: its scheduler is out of reach, or has no workers."""
 
 
 class Problem(NamedTuple):
@@ -79,12 +94,12 @@ def abridged(messages: Sequence[str]) -> list[str]:
 
 
 def capitalized(text: str) -> str:
-    """Unlike str.capitalize, it leaves the rest alone: names and "MVA" keep their case."""
+    """The text with its first letter in upper case. Unlike with str.capitalize, names and "MVA" keep their case."""
     return text[:1].upper() + text[1:]
 
 
 def shown(value: object) -> str:
-    """A user's value as a model file would spell it, cut to fit in a message."""
+    """A user's value as JSON, the way a model file has it, shortened to fit in a message."""
     if isinstance(value, float):
         value = int(value) if value.is_integer() and abs(value) < 1e15 else float(value)
     try:
@@ -96,7 +111,7 @@ def shown(value: object) -> str:
 
 
 def suggestion(wrong: object, choices: Iterable[str]) -> str:
-    """The nearest choice as a question, or else the list of choices."""
+    """The remedy for a wrong name: "Did you mean …?" if one of `choices` is close to it, or else a list of them."""
     names = list(choices)
     folded = {name.casefold(): name for name in names}
     if near := difflib.get_close_matches(str(wrong)[:200].casefold(), folded, n=1, cutoff=0.7):

@@ -1,5 +1,7 @@
-"""Lets people who share a process share it fairly: work that nobody awaits stops, long work gives way to short, and
-large work waits for memory.
+"""Shares one dashboard process fairly among its users.
+
+A computation stops when nobody is waiting for its result, a long one drops to a low priority, and only a few that need
+much memory run at once. All of this applies only inside `watched`, so a program that calls qnlib is not affected.
 """
 
 import contextlib
@@ -10,18 +12,19 @@ import time
 from collections.abc import Callable, Iterator
 from contextvars import ContextVar
 
+# A computation that needs more memory than this is large, and only this many large ones run at once.
 LARGE_BYTES, LARGE_AT_ONCE = 100_000_000, 2
 POLL_SECONDS = 0.2
-# After this much processor time, a thread runs only when no page is waiting to be drawn.
+# After this much processor time, a thread gets this nice value, so that drawing pages comes first.
 LONG_SECONDS, LOW_PRIORITY = 1.0, 19
 
 _watcher: ContextVar[Callable[[], object] | None] = ContextVar("watcher", default=None)
-_large = threading.BoundedSemaphore(LARGE_AT_ONCE)
+_large_slots = threading.BoundedSemaphore(LARGE_AT_ONCE)
 
 
 @contextlib.contextmanager
 def watched(watcher: Callable[[], object]) -> Iterator[None]:
-    """Within this, the solvers call `watcher` several times a second. Whatever it raises stops them."""
+    """A context in which the solvers call `watcher` several times a second. It can stop them by raising."""
     token = _watcher.set(watcher)
     try:
         yield
@@ -30,18 +33,20 @@ def watched(watcher: Callable[[], object]) -> Iterator[None]:
 
 
 def checkpoint() -> None:
+    """Call the watcher, if any, and lower the priority of a thread that has run long. Long loops call this."""
     if watcher := _watcher.get():
         watcher()
         if time.thread_time() > LONG_SECONDS:
-            give_way()
+            lower_priority()
 
 
 def is_watched() -> bool:
+    """True inside `watched`."""
     return _watcher.get() is not None
 
 
-def give_way() -> None:
-    """Lowers this thread's priority for good. Only Linux keeps one for each thread."""
+def lower_priority() -> None:
+    """Lower this thread's priority permanently. Only Linux has a priority for each thread; elsewhere, do nothing."""
     if sys.platform == "linux" and threading.current_thread() is not threading.main_thread():
         with contextlib.suppress(OSError):
             os.setpriority(os.PRIO_PROCESS, threading.get_native_id(), LOW_PRIORITY)
@@ -49,10 +54,10 @@ def give_way() -> None:
 
 @contextlib.contextmanager
 def room_for(memory: float) -> Iterator[None]:
-    """Only watched work waits: a program that starts its own threads knows its machine."""
+    """A context for a computation that needs `memory` bytes. If it is large and watched, it waits for its turn."""
     with contextlib.ExitStack() as stack:
         if memory > LARGE_BYTES and is_watched():
-            while not _large.acquire(timeout=POLL_SECONDS):
+            while not _large_slots.acquire(timeout=POLL_SECONDS):
                 checkpoint()
-            stack.callback(_large.release)
+            stack.callback(_large_slots.release)
         yield

@@ -1,4 +1,4 @@
-"""Numbers and lists as text, for messages, pages and the command line alike."""
+"""Formats numbers and lists of names for messages, pages and the command line."""
 
 import math
 
@@ -17,17 +17,21 @@ def figure(value: float | None, digits: int = 4) -> str:
 
 
 def percentage(share: float) -> str:
+    """A fraction as a percentage, to three significant digits: 0.1234 is "12.3%"."""
     return f"{figure(100 * share, 3)}%" if math.isfinite(share) else MISSING
 
 
 def duration(value: float, unit: str) -> str:
+    """A time with its unit, such as "1.5 s"."""
     return f"{figure(value)} {unit}" if math.isfinite(value) else MISSING
 
 
 def rate(value: float, unit: str, digits: int = 4) -> str:
+    """A rate per unit of time, such as "0.48/s"."""
     return f"{figure(value, digits)}/{unit}" if math.isfinite(value) else MISSING
 
 
 def listed(names: list[str]) -> str:
+    """One or more names as a phrase: "A, B and C", or "A, B and 4 more" if there are more than three."""
     names = names if len(names) <= 3 else [*names[:2], f"{len(names) - 2} more"]
     return " and ".join([", ".join(names[:-1]), names[-1]]) if len(names) > 1 else names[0]

@@ -28,7 +28,7 @@ from qnlib.studies.plans import cheapest_plan
 from qnlib.studies.sensitivity import sensitivity
 from qnlib.studies.upgrade_sets import with_upgrades
 from qnlib.support import wording
-from qnlib.support.errors import ModelError
+from qnlib.support.errors import ClusterError, ModelError
 from qnlib.support.executors import Progress, part_of
 
 MOST_CLASSES_DRAWN = 4
@@ -70,6 +70,8 @@ def sections(model: Model, method: str, progress: Progress) -> Iterator[Section]
             done[title] = study(_part(progress, number)) if wanted else []
             for lead in done[title][:1] if title in HEADLINES else []:
                 headlines += lead if isinstance(lead, list) else [lead]
+        except ClusterError:
+            raise
         except ModelError as error:
             done[title] = [f"This study is left out. {error}"]
 
@@ -166,6 +168,8 @@ def _plans(model: Model, missing: list[str], method: str, progress: Progress) ->
         system, step = with_upgrades(model, name), part_of(progress, number / len(names), (number + 1) / len(names))
         try:
             plan = cheapest_plan(system, method=method, progress=step)
+        except ClusterError:
+            raise
         except ModelError as error:
             answers.append(sentences.for_system(model, name, f"No plan was sought. {error}"))
             continue
