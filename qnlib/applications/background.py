@@ -1,4 +1,4 @@
-"""Requests that leave work behind them: a write-behind, a log entry, a message."""
+"""Requests that start background tasks and do not wait for them, such as delayed writes or log entries."""
 
 import functools
 from collections.abc import Mapping
@@ -12,55 +12,86 @@ from qnlib.model.model import Model, takes_model
 from qnlib.solvers.analytic.separable.measures import measures
 from qnlib.solvers.solution import Solution
 from qnlib.solvers.solve import solve
+from qnlib.support.array_types import Floats
 from qnlib.support.crossings import crossings
 from qnlib.support.errors import ModelError, SaturationError, shown
 
-NAME = "background"
-# Shares of the rate that would fill a center. The last are close to 1, because many users come close to it.
-LOADS = np.array([0, 0.2, 0.4, 0.6, 0.8, 0.9, 0.99, 1 - 1e-4, 1 - 1e-9])
-APPROXIMATE = "These results are approximate: background tasks are taken to arrive at random, whatever the queues are."
+TASK_CLASS = "background"
+# The grid on which the task rate is bracketed, as the tasks' utilization of their bottleneck.
+# It runs very close to 1, because the answer does when there are many users.
+UTILIZATION_GRID = np.array([0, 0.2, 0.4, 0.6, 0.8, 0.9, 0.99, 1 - 1e-4, 1 - 1e-9])
+APPROXIMATE = "These results are approximate: background tasks are assumed to arrive as a Poisson stream."
 
 
 @takes_model
 def background_work(model: Model, demands: Mapping[str, float], *, tasks_per_request: float = 1.0) -> Solution:
-    """One closed class, each of whose completions starts tasks that have these `demands` and are never waited for.
+    """Solve a closed model in which each completed request starts background tasks that nobody waits for.
 
-    The tasks become an open class "background" of the solution's model, at the rate that the slowed requests sustain.
-    That rate is bracketed, in about 20 runs of exact MVA. The true arrivals ease off when queues are long, and these
-    do not. Heidelberger and Lavenberg, Computer Performance Evaluation Methodology, 1984, section III-D.
+    The tasks become an open class. They slow the requests down, which lowers the rate at which tasks are started, so
+    their arrival rate is a fixed point. It is found by bracketing, in about 20 runs of exact MVA. The result is
+    approximate: real tasks arrive more slowly while queues are long, and an open class does not.
+    Source: Heidelberger and Lavenberg, Computer Performance Evaluation Methodology, 1984, section III-D.
+
+    Args:
+        model: A separable model with one terminal or batch class of 1 to 10,000 customers.
+        demands: The demand of one task, by center name, in the model's time unit. Centers left out have none.
+        tasks_per_request: The mean number of tasks that each completed request starts.
+
+    Returns:
+        The solution of `model` with the tasks added as an open class named "background". Its `model` is that
+        two-class model, and its `exact` is False.
+
+    Raises:
+        SaturationError: The requests start tasks faster than a center can finish them.
+        ModelError: The model is not of the kind described, or an argument is invalid.
     """
     hardware = Hardware(model, "background_work")
-    work, spawned = hardware.demands_of("a task", demands), arguments.non_negative("number of tasks", tasks_per_request)
-    if not work.any():
-        raise ModelError("A background task has no demand. Give it some time at one center at least.")
-    if model.classes[0].name == NAME:
-        raise ModelError(f"The class is named {shown(NAME)}, which the tasks need. Rename it.")
-    mixed = replace(
+    task_demands = hardware.demand_vector("a task", demands)
+    tasks_per_request = arguments.non_negative("number of tasks", tasks_per_request)
+    if not task_demands.any():
+        raise ModelError("A background task has no demand.", "Give it a demand at one center at least.")
+    if model.classes[0].name == TASK_CLASS:
+        raise ModelError(
+            f"The class is named {shown(TASK_CLASS)}, a name that is reserved for the tasks.", "Rename it."
+        )
+
+    task_rate = _task_rate(hardware, task_demands, tasks_per_request)
+    document = model.to_dict()
+    document["classes"].append({"name": TASK_CLASS, "type": "transaction", "arrival_rate": task_rate})
+    document["demands"][TASK_CLASS] = {center: float(demand) for center, demand in demands.items()}
+    # Disciplines made no difference with one class. With two, tasks and requests must share each center equally.
+    for center in document["centers"]:
+        center.pop("discipline", None)
+    solution = solve(Model.from_dict(document), "mva")
+    return replace(solution, exact=False, warnings=(APPROXIMATE, *solution.warnings))
+
+
+def _task_rate(hardware: Hardware, task_demands: Floats, tasks_per_request: float) -> float:
+    """The arrival rate of tasks at which the requests, slowed by those tasks, start tasks at that same rate."""
+    mixed_network = replace(
         hardware.network,
-        demands=np.array([hardware.demands, work]),
+        demands=np.array([hardware.demands, task_demands]),
         is_open=np.array([False, True]),
         think_times=np.array([hardware.think_time, 0]),
     )
 
     @functools.cache
-    def started(rate: float) -> float:
-        return spawned * float(measures(mixed, np.array([[hardware.population, rate]]), "mva").throughput[0, 0])
+    def start_rate(arrival_rate: float) -> float:
+        loads = np.array([[hardware.population, arrival_rate]])
+        return tasks_per_request * float(measures(mixed_network, loads, "mva").throughput[0, 0])
 
-    rate, loads = started(0.0), work / mixed.capacities
-    if rate and loads.any():
-        roots = crossings(lambda own: started(own) - own, LOADS / loads.max(), "the rate of background tasks")
-        if not roots:
-            raise SaturationError(
-                f"Center {shown(model.centers[loads.argmax()].name)} is saturated: requests start "
-                f"{started(LOADS[-1] / loads.max()):.4g} background tasks per {model.time_unit}, and it can finish "
-                f"{1 / loads.max():.4g}. Speed it up, or start fewer."
-            )
-        rate = roots[0].at
-    document = model.to_dict()
-    document["classes"].append({"name": NAME, "type": "transaction", "arrival_rate": rate})
-    document["demands"][NAME] = {center: float(time) for center, time in demands.items()}
-    # With one class every discipline was the same. The tasks share each center equally with the requests.
-    for center in document["centers"]:
-        center.pop("discipline", None)
-    found = solve(Model.from_dict(document), "mva")
-    return replace(found, exact=False, warnings=(APPROXIMATE, *found.warnings))
+    rate_without_tasks = start_rate(0.0)
+    utilization_per_task = task_demands / mixed_network.capacities
+    if not rate_without_tasks or not utilization_per_task.any():
+        return rate_without_tasks
+    rate_grid = UTILIZATION_GRID / utilization_per_task.max()
+    roots = crossings(lambda rate: start_rate(rate) - rate, rate_grid, "the rate of background tasks")
+    if not roots:
+        model = hardware.model
+        raise SaturationError(
+            f"Center {shown(model.centers[utilization_per_task.argmax()].name)} is saturated: requests start "
+            f"{start_rate(rate_grid[-1]):.4g} background tasks per {model.time_unit}, and it can finish "
+            f"{1 / utilization_per_task.max():.4g}.",
+            "Speed it up, or start fewer tasks.",
+        )
+    return roots[0].at

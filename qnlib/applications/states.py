@@ -1,4 +1,4 @@
-"""Global balance for a chain whose states are tuples of counts."""
+"""Global balance for a Markov chain whose states are tuples of counts."""
 
 from collections.abc import Callable, Iterable
 
@@ -8,32 +8,36 @@ from scipy import sparse
 from qnlib.solvers.stochastic.markov.balance import stationary
 from qnlib.solvers.stochastic.markov.solve import WIDEST_TIMES
 from qnlib.support.array_types import Floats, Integers
-from qnlib.support.errors import ModelError
+from qnlib.support.errors import UnsupportedError
 
 State = tuple[int, ...]
-Moves = Iterable[tuple[float, State]]
-MOST_STATES = 150_000
+Transitions = Iterable[tuple[float, State]]  # the rate of each, and the state that it leads to
+MAX_STATES = 150_000
 
 
-def check_size(states: int, mend: str) -> None:
-    if states > MOST_STATES:
-        raise ModelError(f"Global balance would need {states:,} states; the limit is {MOST_STATES:,}. {mend}")
+def check_state_count(count: int, remedy: str) -> None:
+    if count > MAX_STATES:
+        raise UnsupportedError(f"Global balance would need {count:,} states; the limit is {MAX_STATES:,}.", remedy)
 
 
-def long_run(start: State, moves: Callable[[State], Moves]) -> tuple[Integers, Floats]:
-    """The states that `start` leads to, as rows, and the probability of each. `moves` gives rates and next states."""
-    states, numbers, depths, entries = [start], {start: 0}, [0], []
+def steady_state(start: State, transitions: Callable[[State], Transitions]) -> tuple[Integers, Floats]:
+    """The states that can be reached from `start`, one to a row, and the steady-state probability of each."""
+    states, indices, depths, entries = [start], {start: 0}, [0], []
+    # A breadth-first search: `states` grows while it is being read.
     for source, state in enumerate(states):
-        for rate, after in moves(state):
-            if (target := numbers.setdefault(after, len(states))) == len(states):
-                states.append(after)
+        for rate, next_state in transitions(state):
+            if next_state not in indices:
+                indices[next_state] = len(states)
+                states.append(next_state)
                 depths.append(depths[source] + 1)
-            entries.append((rate, source, target))
+            entries.append((rate, source, indices[next_state]))
     rates, sources, targets = map(np.array, zip(*entries, strict=True))
     if rates.max() > WIDEST_TIMES * rates.min():
-        raise ModelError(
-            f"Its rates run from {rates.min():.3g} to {rates.max():.3g}. Past a ratio of {WIDEST_TIMES:g}, rounding "
-            "spoils global balance. Leave the shortest times out."
+        raise UnsupportedError(
+            f"The transition rates run from {rates.min():.3g} to {rates.max():.3g}. Past a ratio of {WIDEST_TIMES:g}, "
+            "rounding errors spoil global balance.",
+            "Leave the shortest times out.",
         )
     matrix = sparse.csr_array((rates, (sources, targets)), shape=(len(states), len(states)))
-    return np.array(states), stationary(matrix, int(np.bincount(depths).max()), None)
+    widest_level = int(np.bincount(depths).max())
+    return np.array(states), stationary(matrix, widest_level, None)

@@ -1,4 +1,4 @@
-"""Checks on the arguments of a formula."""
+"""Range checks on the numeric arguments of a formula. Each raises a ModelError that gives `name` and the value."""
 
 import math
 
@@ -6,16 +6,20 @@ from qnlib.support.errors import ModelError, shown
 
 
 def positive(name: str, value: float) -> None:
+    """Require a finite number above 0."""
     if not 0 < value < math.inf:
-        raise ModelError(f"The {name} is {shown(value)}. It must be a number above 0.")
+        raise ModelError(f"The {name} is {shown(value)}.", "It must be a number above 0.")
 
 
 def within(name: str, value: float, low: float, high: float = math.inf, *, whole: bool = False) -> None:
+    """Require a finite number from `low` to `high` inclusive, and with `whole`, an integer."""
     if not (low <= value <= high and math.isfinite(value)) or (whole and value % 1):
-        span = f"{low:,.10g} or more" if high == math.inf else f"from {low:,.10g} to {high:,.10g}"
-        raise ModelError(f"The {name} is {shown(value)}. It must be a {'whole ' * whole}number, {span}.")
+        kind = "whole number" if whole else "number"
+        allowed = f"{low:,.10g} or more" if high == math.inf else f"from {low:,.10g} to {high:,.10g}"
+        raise ModelError(f"The {name} is {shown(value)}.", f"It must be a {kind}, {allowed}.")
 
 
 def fraction(name: str, value: float) -> None:
+    """Require a number strictly between 0 and 1."""
     if not 0 < value < 1:
-        raise ModelError(f"The {name} is {shown(value)}. It must lie between 0 and 1.")
+        raise ModelError(f"The {name} is {shown(value)}.", "It must lie between 0 and 1.")

@@ -16,9 +16,9 @@ from qnlib.applications import (
     software_locks,
     window_flow_control,
 )
-from qnlib.applications.concurrency import granted
+from qnlib.applications.concurrency import grant_probability
 from qnlib.support.errors import SaturationError
-from tests import application_oracles as oracles
+from tests.applications import oracles
 from tests.benchmarks import application_accuracy as accuracy
 from tests.builders import ROOT, batch, domain, one_class, terminal, transaction
 
@@ -32,69 +32,69 @@ def test_every_application_is_documented():
 
 def test_a_sliding_window_is_a_closed_network():
     # With the source as fast as each of M nodes, X = W / ((W + M) S), and the W places spread evenly.
-    found = window_flow_control([0.1] * 3, 10, 5)
-    assert (found.throughput, found.in_transit, found.halted) == pytest.approx((6.25, 3.75, 0.375))
-    assert (found.transit_time, found.exact) == (pytest.approx(0.6), True)
+    result = window_flow_control([0.1] * 3, 10, 5)
+    assert (result.throughput, result.in_transit, result.halted) == pytest.approx((6.25, 3.75, 0.375))
+    assert (result.transit_time, result.exact) == (pytest.approx(0.6), True)
 
 
 def test_pacing_is_exact_over_one_node_and_tends_to_the_open_network():
-    found = window_flow_control([0.7], 2, 4, pacing=True)
-    assert (found.throughput, found.transit_time) == pytest.approx(oracles.paced_path([0.7], 2, 4))
+    result = window_flow_control([0.7], 2, 4, pacing=True)
+    assert (result.throughput, result.transit_time) == pytest.approx(oracles.paced_path([0.7], 2, 4))
     wide = window_flow_control([0.1, 0.2], 2, 30, pacing=True)
     assert (wide.throughput, wide.transit_time) == pytest.approx((2, 0.1 / 0.8 + 0.2 / 0.6))
-    assert (found.exact, wide.exact, len(wide.warnings)) == (True, False, 1)
+    assert (result.exact, wide.exact, len(wide.warnings)) == (True, False, 1)
 
 
 def test_the_channel_slows_as_the_textbook_says():
     plain = one_class(batch("stations", 3), {"Wire": 2})
-    found = contended_ethernet(plain, "Wire", stations=3, packet_time=2, slot_time=1)
+    result = contended_ethernet(plain, "Wire", stations=3, packet_time=2, slot_time=1)
     # A slot is won with chances 1, 1/2 and 4/9, so 0, 1 and 5/4 slots are lost.
-    assert found.model.centers[0].rate_multipliers == pytest.approx((1, 2 / 3, 2 / 3.25))
-    assert (found.system["throughput"], found.exact) == (pytest.approx(1 / 3.25), False)
+    assert result.model.centers[0].rate_multipliers == pytest.approx((1, 2 / 3, 2 / 3.25))
+    assert (result.system["throughput"], result.exact) == (pytest.approx(1 / 3.25), False)
 
 
 @pytest.mark.parametrize(("users", "think_time", "cores"), [(1, 2, 1), (7, 2, 1), (7, 1, 3)])
 def test_locks_on_one_center_are_exact(users, think_time, cores):
     model = one_class(terminal("users", users, think_time), {"CPU": 1}, {"CPU": {"servers": cores}})
-    found = software_locks(model, {"a": {"CPU": 0.3}, "b": {"CPU": 0.2}})
+    result = software_locks(model, {"a": {"CPU": 0.3}, "b": {"CPU": 0.2}})
     expected = oracles.locked_system(users, think_time, [cores], [0.5], [[0.3], [0.2]])
-    assert (found.throughput, found.response_time) == pytest.approx(expected)
-    assert found.utilization["CPU"] == pytest.approx(expected[0] / cores)
+    assert (result.throughput, result.response_time) == pytest.approx(expected)
+    assert result.utilization["CPU"] == pytest.approx(expected[0] / cores)
 
 
 def test_a_lock_around_everything_serves_one_at_a_time():
-    found = software_locks(one_class(batch("jobs", 5), {"CPU": 0.3, "Disk": 0.2}), {"all": {"CPU": 0.3, "Disk": 0.2}})
-    assert (found.throughput, found.response_time) == pytest.approx((2, 2.5))
-    assert found.locks.loc["all"].tolist() == pytest.approx([1, 2, 0.5])
+    result = software_locks(one_class(batch("jobs", 5), {"CPU": 0.3, "Disk": 0.2}), {"all": {"CPU": 0.3, "Disk": 0.2}})
+    assert (result.throughput, result.response_time) == pytest.approx((2, 2.5))
+    assert result.locks.loc["all"].tolist() == pytest.approx([1, 2, 0.5])
 
 
 def test_the_chance_of_getting_every_lock():
-    assert granted(100, 0, 4, 3) == pytest.approx(math.comb(88, 4) / math.comb(100, 4))
+    assert grant_probability(100, 0, 4, 3) == pytest.approx(math.comb(88, 4) / math.comb(100, 4))
     # Beside one other, writes avoid its 5 items, and reads avoid its 2 written ones.
     both = math.comb(15, 2) / math.comb(20, 2) * math.comb(16, 3) / math.comb(18, 3)
-    assert granted(20, 3, 2, 1) == pytest.approx(both)
-    assert (granted(10, 0, 10, 0.25), granted(10, 10, 0, 50)) == (0.75, 1)
+    assert grant_probability(20, 3, 2, 1) == pytest.approx(both)
+    assert (grant_probability(10, 0, 10, 0.25), grant_probability(10, 10, 0, 50)) == (0.75, 1)
 
 
 def test_aborts_in_closed_form():
     # Two users on a delay, and one item: an attempt meets the other for p = 1 / (2 + p / (1 − p)) of the time.
     model = one_class(terminal("users", 2, 1), {"Work": 1}, {"Work": {"type": "delay"}})
-    found = concurrency_control(model, items=1, writes=1, restart_delay=1)
+    result = concurrency_control(model, items=1, writes=1, restart_delay=1)
     p = (3 - math.sqrt(5)) / 2
-    assert (found.abort_probability, found.response_time, found.throughput) == pytest.approx((p, 1 / (1 - p), 2 * p))
+    assert (result.abort_probability, result.response_time, result.throughput) == pytest.approx((p, 1 / (1 - p), 2 * p))
 
 
 def test_a_lone_user_and_readers_never_abort():
     alone = concurrency_control(one_class(batch("user", 1), {"CPU": 2}), items=1, writes=1, restart_delay=1)
     assert (alone.abort_probability, alone.throughput) == (0, 0.5)
     readers = one_class(batch("jobs", 3), {"a": 1, "b": 2, "c": 3})
-    found = concurrency_control(readers, items=5, reads=5, writes=0, restart_delay=1)
-    assert (found.attempts, found.throughput) == (1, pytest.approx(0.277778, abs=1e-6))
+    result = concurrency_control(readers, items=5, reads=5, writes=0, restart_delay=1)
+    assert (result.attempts, result.throughput) == (1, pytest.approx(0.277778, abs=1e-6))
 
 
-def test_aborts_that_feed_on_themselves_are_named():
+def test_a_second_steady_state_is_reported():
     model = one_class(terminal("users", 200, 300), {"CPU": 1})
-    found = concurrency_control(model, items=40, writes=1, abort_demands={"CPU": 2})
+    result = concurrency_control(model, items=40, writes=1, abort_demands={"CPU": 2})
 
     def substituted(p):
         """Algorithm 15.1 as it is printed, in demands for each attempt."""
@@ -105,14 +105,14 @@ def test_aborts_that_feed_on_themselves_are_named():
             p = (p + min(queue * (1 - p) / demand / 40, 1)) / 2
         return p
 
-    assert found.abort_probability == pytest.approx(substituted(0))
-    assert f"can stay with {substituted(0.9):.1%} of attempts" in found.warnings[1]
+    assert result.abort_probability == pytest.approx(substituted(0))
+    assert f"can stay with {substituted(0.9):.1%} of attempts" in result.warnings[1]
 
 
 def test_background_work_gives_the_reference_rate():
-    found = background_work(one_class(batch("jobs", 2), {"a": 1, "b": 0.5}), {"a": 0.5, "b": 1}, tasks_per_request=0.5)
-    assert found.classes["throughput"].tolist() == pytest.approx([2 * 0.335327, 0.335327], abs=2e-6)
-    assert (found.exact, len(found.warnings)) == (False, 1)
+    result = background_work(one_class(batch("jobs", 2), {"a": 1, "b": 0.5}), {"a": 0.5, "b": 1}, tasks_per_request=0.5)
+    assert result.classes["throughput"].tolist() == pytest.approx([2 * 0.335327, 0.335327], abs=2e-6)
+    assert (result.exact, len(result.warnings)) == (False, 1)
 
 
 def test_background_work_on_a_center_of_its_own():
@@ -135,7 +135,7 @@ def test_background_work_on_a_center_of_its_own():
         (accuracy.background, [0.05, 0.09, 0.36]),
     ],
 )
-def test_approximations_are_as_near_as_the_manual_says(case, limits, seed):
+def test_approximations_are_as_accurate_as_the_manual_says(case, limits, seed):
     assert (np.abs(errors := case(np.random.default_rng(seed))) < limits).all(), errors
 
 

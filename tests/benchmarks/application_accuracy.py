@@ -3,7 +3,7 @@
 import numpy as np
 
 from qnlib import applications
-from tests import application_oracles as oracles
+from tests.applications import oracles
 from tests.builders import one_class, terminal
 
 SYSTEMS = 40

@@ -2,7 +2,7 @@
 
 import numpy as np
 
-from qnlib.applications.ethernet import acquisition, contended_ethernet, efficiency
+from qnlib.applications.ethernet import acquisition_probability, contended_ethernet, efficiency
 from qnlib.learn.lessons import networks
 from qnlib.learn.lessons.frame import Answer, Formula, Inputs, Lesson, Screen, Slider, tex
 from qnlib.model.model import Model
@@ -40,7 +40,7 @@ def _answer(given: Inputs) -> Answer:
         line("If all contend", [0, LOADS[-1]], [worst] * 2, style.ALARM, "dot"),
         here(given["load"], carried(now)),
     ]
-    chance = acquisition(stations)
+    chance = acquisition_probability(stations)
     return Answer(
         f"Packets fill {percentage(carried(now))} of the bandwidth, and each takes about "
         f"{figure(now.system['response_time'], 2)} ms. A perfect queue would fill {percentage(carried(ideal))}, "
