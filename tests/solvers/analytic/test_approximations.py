@@ -1,3 +1,5 @@
+"""Schweitzer's method and Linearizer, against exact MVA, plain substitution and limiting cases."""
+
 import numpy as np
 import pytest
 
@@ -18,7 +20,7 @@ def small_closed_model(random, servers):
 
 def throughput_errors(systems, method):
     pairs = [[qnlib.solve(system, how).classes["throughput"] for how in (method, "mva")] for system in systems]
-    return np.concatenate([abs(found / exact - 1).dropna() for found, exact in pairs])
+    return np.concatenate([abs(approximate / exact - 1).dropna() for approximate, exact in pairs])
 
 
 @pytest.mark.parametrize(

@@ -5,16 +5,16 @@ import pytest
 import qnlib
 from qnlib import ModelError
 from tests.builders import batch, disk, model, one_class, transaction
-from tests.solvers.analytic.test_scheduling import AIM
+from tests.solvers.analytic.test_scheduling import TOLERANCE
 
 SEEK, LATENCY, TRANSFER, ROTATION, RATE = 0.02, 0.008, 0.01, 0.016, 10
 
 
-def disks(*ios, part=None, **rest):
+def disks(*ios, customer_class=None, **rest):
     """Every disk gets RATE requests a second, so each transfers for a tenth of the time."""
     centers = {f"d{d}": {"io": io} for d, io in enumerate(ios)}
     demands = dict.fromkeys(centers, disk(1, SEEK, LATENCY, TRANSFER))
-    return one_class(part or transaction("api", RATE), demands, centers, **rest)
+    return one_class(customer_class or transaction("api", RATE), demands, centers, **rest)
 
 
 def sensing(*paths, **rest):
@@ -59,16 +59,16 @@ def test_traffic_avoids_the_busier_path():
 
 def test_shared_and_cached_disks():
     shared = disks(sensing("ch", foreign=0.25), sensing("ch"), path_elements=[{"name": "ch", "foreign": 0.2}])
-    time, found = with_retries(0.3 / 0.9), qnlib.solve(shared, "mva")
+    time, solution = with_retries(0.3 / 0.9), qnlib.solve(shared, "mva")
     assert service_time(shared) == pytest.approx(time)
-    assert found.class_centers["residence_time"]["api", "d0"] == pytest.approx(time / (0.75 - RATE * time))
-    assert found.paths["utilization"]["ch"] == pytest.approx(0.4)
+    assert solution.class_centers["residence_time"]["api", "d0"] == pytest.approx(time / (0.75 - RATE * time))
+    assert solution.paths["utilization"]["ch"] == pytest.approx(0.4)
     cached = disks(sensing("ch", hit_ratio=0.8, read_ratio=0.75), sensing("ch"))
     assert service_time(cached) == pytest.approx(with_retries(0.1 / 0.9) - 0.6 * (SEEK + LATENCY))
 
 
 def test_a_lone_customer_meets_no_contention():
-    assert qnlib.solve(disks(*[sensing("ch")] * 3, part=batch("api", 1))).classes["response_time"][
+    assert qnlib.solve(disks(*[sensing("ch")] * 3, customer_class=batch("api", 1))).classes["response_time"][
         "api"
     ] == pytest.approx(0.114)
 
@@ -83,21 +83,21 @@ def test_a_lone_customer_meets_no_contention():
     ],
 )
 def test_auto_is_near_simulation(system):
-    found, simulated = qnlib.solve(system), qnlib.solve(system, "simulation", precision=0.015)
+    solution, simulated = qnlib.solve(system), qnlib.solve(system, "simulation", precision=0.015)
     for table, column, error in (
-        ("classes", "response_time", AIM),
-        ("centers", "utilization", AIM),
+        ("classes", "response_time", TOLERANCE),
+        ("centers", "utilization", TOLERANCE),
         ("paths", "utilization", 0.04),
     ):
-        assert getattr(found, table)[column].tolist() == pytest.approx(
+        assert getattr(solution, table)[column].tolist() == pytest.approx(
             getattr(simulated, table)[column].tolist(), rel=error
         )
 
 
 @pytest.mark.parametrize("method", ["auto", "mva", "linearizer"])
 def test_a_crowd_fills_the_channel_and_no_more(method):
-    found = qnlib.solve(disks(*[{"paths": [["ch"]]}] * 10, part=batch("api", 300)), method)
-    assert 0.8 < found.paths["utilization"]["ch"] < 1
+    solution = qnlib.solve(disks(*[{"paths": [["ch"]]}] * 10, customer_class=batch("api", 300)), method)
+    assert 0.8 < solution.paths["utilization"]["ch"] < 1
     with pytest.raises(ModelError, match='waits for "ch"'):
         qnlib.solve(disks(*[{"paths": [["ch"]]}] * 10), method)
 
@@ -106,7 +106,9 @@ def test_seek_is_what_the_rest_leaves_of_the_measured_time():
     system = disks(*[sensing("ch")] * 3)
     inferred = qnlib.infer_seek(system, {"d0": with_retries(0.2 / 0.9) + 0.005}, "mva")
     assert [inferred.demands["api"][name].seek for name in ("d0", "d1")] == pytest.approx([SEEK + 0.005, SEEK])
-    closed = qnlib.solve(qnlib.infer_seek(disks(*[sensing("ch")] * 3, part=batch("api", 6)), {"d0": 0.05, "d2": 0.03}))
+    closed = qnlib.solve(
+        qnlib.infer_seek(disks(*[sensing("ch")] * 3, customer_class=batch("api", 6)), {"d0": 0.05, "d2": 0.03})
+    )
     assert (closed.centers["utilization"] / closed.classes["throughput"]["api"])[
         ["d0", "d2"]
     ].tolist() == pytest.approx([0.05, 0.03])
@@ -133,8 +135,8 @@ def test_a_long_transfer_holds_up_one_request_of_another_disk_not_all_that_come_
     demands = {"a": {"Fast": disk(1, 0.005, 0.004, 0.001)}, "b": {"Slow": disk(1, 0.005, 0.004, 0.5)}}
     centers = {name: {"io": {"paths": [["channel"]], "rotation": 0.008}} for name in ("Fast", "Slow")}
     system = model([transaction("a", 13), transaction("b", 0.26)], demands, centers)
-    found, simulated = qnlib.solve(system), qnlib.solve(system, "simulation", precision=0.03)
-    assert found.classes["response_time"].tolist() == pytest.approx(
-        simulated.classes["response_time"].tolist(), rel=AIM
+    solution, simulated = qnlib.solve(system), qnlib.solve(system, "simulation", precision=0.03)
+    assert solution.classes["response_time"].tolist() == pytest.approx(
+        simulated.classes["response_time"].tolist(), rel=TOLERANCE
     )
-    assert any("short transfers" in warning for warning in found.warnings)
+    assert any("short transfers" in warning for warning in solution.warnings)

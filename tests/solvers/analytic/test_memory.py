@@ -10,7 +10,7 @@ import qnlib
 from qnlib import ModelError
 from tests.builders import ROOT, batch, domain, model, one_class, terminal, transaction, visits
 from tests.oracles import stationary, textbook_mva
-from tests.solvers.analytic.test_scheduling import AIM, times
+from tests.solvers.analytic.test_scheduling import TOLERANCE, times
 
 DEMANDS = {"CPU": 3, "Disk 1": 4, "Disk 2": 2}
 PAGING = {"class": "jobs", "cpu": "CPU", "center": "Pager", "frames": 300, "fault_time": 0.0125}
@@ -18,10 +18,11 @@ PAGING["lifetime"] = [[30, 0.002], [60, 0.009], [300, 0.05]]
 
 
 def rate(active, *more):
+    """The throughput of `active` batch jobs at the centers of DEMANDS, and at others with the demands `more`."""
     return textbook_mva([*DEMANDS.values(), *more], 0, active)
 
 
-def chances(births, deaths):
+def birth_death_probabilities(births, deaths):
     weights = np.cumprod([1, *np.divide(births, deaths)])
     return weights / weights.sum()
 
@@ -31,9 +32,9 @@ def test_a_pool_of_connections_to_a_delay_follows_erlang(method):
     system = one_class(transaction("api", 4), {"remote": 1}, {"remote": {"type": "delay"}}, memory=[domain(5, "api")])
     busy = 4**5 / math.factorial(5) * 5
     waiting = busy / (busy + sum(4**n / math.factorial(n) for n in range(5)))
-    found = qnlib.solve(system, method)
-    assert found.classes["memory_wait"]["api"] == pytest.approx(waiting)
-    assert found.to_dict()["domains"] == {
+    solution = qnlib.solve(system, method)
+    assert solution.classes["memory_wait"]["api"] == pytest.approx(waiting)
+    assert solution.to_dict()["domains"] == {
         "main": pytest.approx({"capacity": 5, "active": 4, "waiting": 4 * waiting, "occupancy": 0.8})
     }
     assert qnlib.queue_distribution(system, "main")[5:].sum() == pytest.approx(waiting)
@@ -57,9 +58,9 @@ def test_an_open_load_beyond_a_domain_is_named_with_the_rate_that_fits(method):
 
 def test_a_domain_that_cannot_fill_changes_nothing():
     system = one_class(terminal("users", 5, 20), DEMANDS, memory=[domain(5, "users")])
-    found = qnlib.solve(system)
-    assert (found.exact, found.classes["memory_wait"]["users"]) == (True, 0)
-    assert found.classes["throughput"]["users"] == pytest.approx(textbook_mva([3, 4, 2], 20, 5))
+    solution = qnlib.solve(system)
+    assert (solution.exact, solution.classes["memory_wait"]["users"]) == (True, 0)
+    assert solution.classes["throughput"]["users"] == pytest.approx(textbook_mva([3, 4, 2], 20, 5))
 
 
 def test_the_distribution_of_table_9_6():
@@ -90,7 +91,7 @@ def test_several_classes_are_near_global_balance(memory, second):
     }
     system = model([terminal("a", 5, 12) | {"priority": 1}, second], demands, memory=memory)
     exact = times(system, "markov")
-    assert times(system) == pytest.approx(exact, rel=AIM)
+    assert times(system) == pytest.approx(exact, rel=TOLERANCE)
     assert qnlib.solve(system).domains["occupancy"].tolist() == pytest.approx(
         qnlib.solve(system, "markov").domains["occupancy"].tolist(), abs=0.04
     )
@@ -108,7 +109,7 @@ def test_algorithms_9_2_and_9_3_on_two_like_classes(shared):
             (low + i, high + j, abs(1 - i - active % 1) * abs(1 - j - other % 1)) for i in (0, 1) for j in (0, 1)
         ]
         share = sum(weight * n / np.maximum(n + m, 1) for n, m, weight in corners)
-        states = chances((6 - np.arange(6)) / 15, share)
+        states = birth_death_probabilities((6 - np.arange(6)) / 15, share)
         return states[1:] @ active, states[1:] @ share
 
     throughput = solved(brentq(lambda other: solved(other)[0] - other, 0.1, 1.9))[1]
@@ -127,17 +128,17 @@ def test_algorithms_9_4_and_9_5_where_only_some_requests_swap(dedicated):
     def solved(chance):
         deaths = [rate(min(n, 3), *([] if dedicated else [2 * chance])) for n in range(1, 9)]
         births = [textbook_mva([2 * chance], 60, n) if dedicated else n / 60 for n in range(8, 0, -1)]
-        states = chances(births, deaths)
+        states = birth_death_probabilities(births, deaths)
         return states @ np.arange(9), states[1:] @ deaths
 
     chance = brentq(lambda p: (8 - 3) / (8 - solved(p)[0]) - p, 0.1, 1)
-    found = qnlib.solve(swapping(dedicated), "mva")
-    assert found.classes["throughput"]["users"] == pytest.approx(solved(chance)[1], rel=1e-6)
-    assert found.centers["utilization"]["Drum"] == pytest.approx(solved(chance)[1] * 2 * chance, rel=1e-6)
+    solution = qnlib.solve(swapping(dedicated), "mva")
+    assert solution.classes["throughput"]["users"] == pytest.approx(solved(chance)[1], rel=1e-6)
+    assert solution.centers["utilization"]["Drum"] == pytest.approx(solved(chance)[1] * 2 * chance, rel=1e-6)
 
 
-def paging(part, **rest):
-    return one_class(part, DEMANDS, {"Pager": {}}, paging=[PAGING], **rest)
+def paging(customer_class, **rest):
+    return one_class(customer_class, DEMANDS, {"Pager": {}}, paging=[PAGING], **rest)
 
 
 def paged_rate(active):
@@ -155,7 +156,7 @@ def test_the_thrashing_curve_rises_and_falls():
 
 def test_users_who_think_hold_no_frames():
     deaths = [paged_rate(n) for n in range(1, 9)]
-    throughput = chances(np.arange(8, 0, -1) / 40, deaths)[1:] @ deaths
+    throughput = birth_death_probabilities(np.arange(8, 0, -1) / 40, deaths)[1:] @ deaths
     assert qnlib.solve(paging(terminal("jobs", 8, 40))).classes["throughput"]["jobs"] == pytest.approx(throughput)
 
 
@@ -164,16 +165,21 @@ def test_a_faster_cpu_meets_as_many_faults():
         qnlib.solve(qnlib.modify(paging(batch("jobs", 5)), [{"op": "speed_up", "center": "CPU", "factor": factor}]))
         for factor in (1, 2)
     )
-    demands = [own.centers["utilization"]["Pager"] / own.classes["throughput"]["jobs"] for own in (before, after)]
+    demands = [
+        solution.centers["utilization"]["Pager"] / solution.classes["throughput"]["jobs"]
+        for solution in (before, after)
+    ]
     assert demands == pytest.approx([3 / 0.009 * 0.0125] * 2)
 
 
 @pytest.mark.parametrize("dedicated", [False, True])
 def test_swapping_is_near_simulation(dedicated):
     system = swapping(dedicated)
-    found, simulated = qnlib.solve(system), qnlib.solve(system, "simulation", precision=0.015)
-    assert times(system) == pytest.approx(simulated.classes["response_time"].tolist(), rel=AIM)
-    assert found.centers["utilization"].tolist() == pytest.approx(simulated.centers["utilization"].tolist(), rel=0.06)
+    solution, simulated = qnlib.solve(system), qnlib.solve(system, "simulation", precision=0.015)
+    assert times(system) == pytest.approx(simulated.classes["response_time"].tolist(), rel=TOLERANCE)
+    assert solution.centers["utilization"].tolist() == pytest.approx(
+        simulated.centers["utilization"].tolist(), rel=0.06
+    )
 
 
 def test_paging_in_a_domain_is_near_its_markov_chain():
@@ -188,8 +194,8 @@ def test_paging_in_a_domain_is_near_its_markov_chain():
         yield (first > 0) / 4, (cpu, first - 1, second + 1, pager, waiting)
         yield (second > 0) / 2, (cpu + (waiting > 0), first, second - 1, pager, max(waiting - 1, 0))
 
-    states, likely = stationary((0, 0, 0, 0, 0), moves)
-    busy = likely @ (states[:, :4] > 0)
+    states, probabilities = stationary((0, 0, 0, 0, 0), moves)
+    busy = probabilities @ (states[:, :4] > 0)
     response_time = 6 / (busy[0] / 3) - 30
     lifetime = {"fault_time": 0.1, "lifetime": [[100, 0.06], [300, 0.6]]}
     system = one_class(
@@ -198,7 +204,7 @@ def test_paging_in_a_domain_is_near_its_markov_chain():
     simulated = qnlib.solve(system, "simulation", precision=0.015)
     assert simulated.centers["utilization"].tolist() == pytest.approx(busy, rel=0.03)
     assert simulated.classes["response_time"].tolist() == pytest.approx([response_time], rel=0.03)
-    assert times(system) == pytest.approx([response_time], rel=AIM)
+    assert times(system) == pytest.approx([response_time], rel=TOLERANCE)
     # The paging device is left out: where lifetimes fall tenfold, flow equivalence overstates its use by a tenth.
     assert qnlib.solve(system).centers["utilization"].tolist()[:3] == pytest.approx(busy[:3], rel=0.06)
 
@@ -222,9 +228,9 @@ def benchmark():
 
 
 def test_the_load_levels_of_table_9_3():
-    found = qnlib.solve(benchmark())
-    assert (60 * found.classes["throughput"]).tolist() == pytest.approx([1.58, 8.86, 27.6], rel=0.004)
-    assert (found.centers["utilization"]["k0"], found.exact) == (pytest.approx(0.825, abs=0.001), True)
+    solution = qnlib.solve(benchmark())
+    assert (60 * solution.classes["throughput"]).tolist() == pytest.approx([1.58, 8.86, 27.6], rel=0.004)
+    assert (solution.centers["utilization"]["k0"], solution.exact) == (pytest.approx(0.825, abs=0.001), True)
     steady = qnlib.modify(benchmark(), [{"op": "spread_load", "factor": 0}])
     assert 60 * qnlib.solve(steady).classes["throughput"]["b"] == pytest.approx(8.81, abs=0.01)
 
@@ -241,7 +247,10 @@ def test_response_time_is_weighted_by_completions_and_levels_follow_the_load(met
 
 
 def one_center(classes, times, discipline, capacity, *members, scv=1):
-    demands = {part["name"]: {"CPU": visits(1, time) | {"scv": scv}} for part, time in zip(classes, times, strict=True)}
+    demands = {
+        customer_class["name"]: {"CPU": visits(1, time) | {"scv": scv}}
+        for customer_class, time in zip(classes, times, strict=True)
+    }
     return model(classes, demands, {"CPU": {"discipline": discipline}}, memory=[domain(capacity, *members)])
 
 
@@ -252,7 +261,7 @@ def test_a_limit_in_front_of_one_queue_leaves_it_to_pollaczek_and_khinchin(scv, 
     assert qnlib.solve(system).domains["active"]["main"] <= capacity
 
 
-@pytest.mark.parametrize(("capacity", "tolerance"), [(8, AIM), (200, 1e-6)])
+@pytest.mark.parametrize(("capacity", "tolerance"), [(8, TOLERANCE), (200, 1e-6)])
 def test_a_roomy_domain_leaves_priorities_to_cobham(capacity, tolerance):
     classes = [transaction("a", 0.4) | {"priority": 1}, transaction("b", 0.2)]
     system = one_center(classes, [1, 1], "priority", capacity, "a", "b")
@@ -271,8 +280,8 @@ def test_more_load_on_a_shared_pool_never_takes_less_time():
 
 
 def test_a_full_pool_is_the_bottleneck_while_the_centers_idle():
-    found = qnlib.compare(qnlib.load(ROOT / "sample_models/15_thread_pools.json"))
-    assert found.scenarios["bottleneck"][0] == "Threads"
+    solution = qnlib.compare(qnlib.load(ROOT / "sample_models/15_thread_pools.json"))
+    assert solution.scenarios["bottleneck"][0] == "Threads"
 
 
 def test_the_textbook_refuses_a_domain_that_batch_jobs_keep_full():

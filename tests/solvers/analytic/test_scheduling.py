@@ -6,9 +6,10 @@ import pytest
 import qnlib
 from qnlib import ModelError
 from qnlib.solvers.analytic.scheduling.rules import TECHNIQUES
+from qnlib.support.errors import UnsupportedError
 from tests.builders import batch, model, one_class, terminal, transaction, visits
 
-AIM = 0.15  # what docs/accuracy.md asks of 95% of response times
+TOLERANCE = 0.15  # the error in a response time beyond which a solution should warn
 RATES, MEANS, SCVS = np.array([0.2, 0.3, 0.1]), np.array([0.5, 1, 3]), np.array([4, 0, 1])
 
 
@@ -76,7 +77,9 @@ def test_the_textbooks_equation_for_biased_sharing():
 
 def pair(discipline, *, second="ps", high=(8, 0.5), low=(4, 0.5), **center):
     classes = [terminal("a", 4, 9) | {"priority": 1, "share": 4}, terminal("b", 3, 6)]
-    demands = {n: {"cpu": visits(*own), "disk": visits(own[0] - 1, 0.4)} for n, own in (("a", high), ("b", low))}
+    demands = {
+        n: {"cpu": visits(*service), "disk": visits(service[0] - 1, 0.4)} for n, service in (("a", high), ("b", low))
+    }
     return model(classes, demands, {"cpu": {"discipline": discipline, **center}, "disk": {"discipline": second}})
 
 
@@ -92,7 +95,7 @@ def pair(discipline, *, second="ps", high=(8, 0.5), low=(4, 0.5), **center):
     ],
 )
 def test_closed_classes_are_near_global_balance(system):
-    assert times(system) == pytest.approx(times(system, "markov"), rel=AIM)
+    assert times(system) == pytest.approx(times(system, "markov"), rel=TOLERANCE)
 
 
 def test_auto_beats_the_shadow_cpu_where_high_priority_bursts_are_long():
@@ -115,9 +118,9 @@ def test_a_starved_class_is_named(method):
     demands, center = {"high": {"cpu": 1}, "low": {"cpu": 1}}, {"cpu": {"discipline": "priority"}}
     goals = [{"measure": "response_time", "class": "low", "limit": 1e6}]
     system = model([batch("high", 2) | {"priority": 1}, batch("low", 3)], demands, center, goals=goals)
-    found = qnlib.solve(system, method)
-    assert any('"low" is starved' in warning for warning in found.warnings)
-    low = found.to_dict()["classes"]["low"]
+    solution = qnlib.solve(system, method)
+    assert any('"low" is starved' in warning for warning in solution.warnings)
+    low = solution.to_dict()["classes"]["low"]
     assert (low["throughput"], low["response_time"], low["number_in_system"]) == (0, None, pytest.approx(3))
     assert qnlib.check_goals(system, method)["status"].tolist() == ["saturated"]
 
@@ -132,9 +135,9 @@ def test_interference_is_a_load_dependent_center():
     stated = one_class(part, demands, {"cpu": {"servers": 2, "interference": 2 / 1.7 - 1, "discipline": "fcfs"}})
     rates = one_class(part, demands, {"cpu": {"type": "load_dependent", "rate_multipliers": [1, 1.7]}})
     assert times(stated) == pytest.approx(times(rates)) == times(stated, "markov")
-    found = qnlib.solve(stated, "simulation", precision=0.02)
-    assert found.classes["response_time"].tolist() == pytest.approx(times(rates), rel=0.03)
-    assert found.centers["utilization"]["cpu"] == pytest.approx(
+    solution = qnlib.solve(stated, "simulation", precision=0.02)
+    assert solution.classes["response_time"].tolist() == pytest.approx(times(rates), rel=0.03)
+    assert solution.centers["utilization"]["cpu"] == pytest.approx(
         qnlib.solve(stated).centers["utilization"]["cpu"], rel=0.03
     )
 
@@ -147,9 +150,9 @@ def test_a_guarantee_is_met_at_the_expense_of_higher_priorities(method):
             classes, {"users": {"cpu": 1}, "jobs": {"cpu": 2, "disk": 0.1}}, {"cpu": {"discipline": "priority"}}
         )
 
-    found = qnlib.solve(system(0.1), method, precision=0.02).classes
-    assert found["throughput"].tolist() == pytest.approx([0.8, 0.1], rel=0.02)  # the CPU is never idle
-    assert found["response_time"]["jobs"] == pytest.approx(30, rel=0.02)
+    solution = qnlib.solve(system(0.1), method, precision=0.02).classes
+    assert solution["throughput"].tolist() == pytest.approx([0.8, 0.1], rel=0.02)  # the CPU is never idle
+    assert solution["response_time"]["jobs"] == pytest.approx(30, rel=0.02)
     if method != "simulation":
         assert any("misses its guaranteed" in warning for warning in qnlib.solve(system(0.6), method).warnings)
 
@@ -174,14 +177,17 @@ def test_several_variable_centers_and_classes_are_near_global_balance(technique,
 
 
 def test_decomposition_refuses_open_classes_and_offers_simulation():
-    with pytest.raises(ModelError, match=r"decomposition.*closed classes.*simulation"):
+    with pytest.raises(UnsupportedError, match=r"decomposition.*closed classes") as refusal:
         qnlib.solve(open_center("fcfs"), variability="decomposition")
+    assert "simulation" in refusal.value.remedy
 
 
 def test_a_job_of_top_priority_does_not_meet_a_queue_that_it_keeps_from_forming():
     demands = {"a": {"CPU": 1, "Disk": 0.2}, "b": {"CPU": 1, "Disk": 1}}
     system = model([batch("a", 1) | {"priority": 1}, batch("b", 10)], demands, {"CPU": {"discipline": "priority"}})
-    assert times(system) == pytest.approx(qnlib.solve(system, "markov").classes["response_time"].tolist(), rel=AIM)
+    assert times(system) == pytest.approx(
+        qnlib.solve(system, "markov").classes["response_time"].tolist(), rel=TOLERANCE
+    )
 
 
 @pytest.mark.parametrize("share", [10, 1000])
@@ -189,4 +195,6 @@ def test_a_large_share_costs_the_others_no_more_than_preemption(share):
     demands = {"a": {"CPU": 0.3, "Disk": 0.2}, "b": {"CPU": 3, "Disk": 1}}
     classes = [terminal("a", 10, 5) | {"share": share}, batch("b", 3)]
     system = model(classes, demands, {"CPU": {"discipline": "biased_ps"}})
-    assert times(system) == pytest.approx(qnlib.solve(system, "markov").classes["response_time"].tolist(), rel=AIM)
+    assert times(system) == pytest.approx(
+        qnlib.solve(system, "markov").classes["response_time"].tolist(), rel=TOLERANCE
+    )

@@ -2,14 +2,12 @@
 
 import json
 
-import numpy as np
 import pytest
 
 import qnlib
 from qnlib import ModelError
 from qnlib.model.document import in_unit
 from qnlib.support.errors import SaturationError
-from qnlib.support.fixed_points import settled
 from tests.builders import DATA, SAMPLES, batch, domain, one_class, random_with_everything, terminal
 
 SWAPPING = qnlib.load(SAMPLES[13])
@@ -42,13 +40,6 @@ def test_any_combination_obeys_the_operational_laws(seed):
     assert in_milliseconds.classes["number_in_system"].tolist() == pytest.approx(
         found.classes["number_in_system"].tolist(), rel=1e-4
     )
-
-
-def test_the_iteration_settles_where_substitution_does_not_and_else_says_so():
-    assert settled(lambda _, x: 3 - 5 * x, np.zeros((1, 1)), "a swing", 1e-12) == pytest.approx(0.5)
-    assert settled(lambda _, x: x + 1e-5 * (4 - x), np.zeros((1, 1)), "a crawl", 1e-12) == pytest.approx(4)
-    with pytest.raises(ModelError, match=r"for a jump did not converge.*simulation"):
-        settled(lambda _, x: 1.0 * (x < 0.5), np.zeros((1, 1)), "a jump", 1e-9)
 
 
 @pytest.mark.parametrize(

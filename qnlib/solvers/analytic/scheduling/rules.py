@@ -7,6 +7,7 @@ import numpy as np
 from qnlib.solvers.network import Network, stretch_table
 from qnlib.support.array_types import Flags, Floats, Integers
 
+# The order matters: from FCFS on a center serves customers one after another, and from NONPREEMPTIVE on by priority.
 DELAY, SHARING, BIASED, FCFS, NONPREEMPTIVE, PREEMPTIVE = range(6)
 DISCIPLINES = {
     "ps": SHARING,
@@ -15,6 +16,7 @@ DISCIPLINES = {
     "nonpreemptive_priority": NONPREEMPTIVE,
     "priority": PREEMPTIVE,
 }
+# The values of the option `variability`, and then their indices. docs/accuracy.md describes them.
 TECHNIQUES = (
     "auto",
     "standard",
@@ -28,40 +30,42 @@ AUTO, STANDARD, SIMPLE_INTERPOLATION, INTERPOLATION, DECOMPOSITION, AMVA_DECOMP,
 
 
 class Scheduling(NamedTuple):
-    kinds: Integers  # by center
-    servers: Integers
-    priorities: Floats  # by class
-    shares: Floats
-    branches: Floats  # classes × centers: the chance of the short branch; 0 for balanced means
-    firsts: Floats  # classes × centers: the share of visits that are a request's first there
-    repeats: Floats  # classes × centers: the share of visits that follow one there at once
-    sources: Integers  # the single servers that serve in turn, with a stated scv other than 1
-    onward: Floats  # classes × such centers × centers: the chance of going there next
+    """What a separable network leaves out: the disciplines, and the shape of the service times and of the routing."""
+
+    kinds: Integers  # by center: its discipline, as one of the codes above
+    servers: Integers  # by center
+    priorities: Floats  # by class: higher is served first
+    shares: Floats  # by class: its weight under biased processor sharing
+    branches: Floats  # classes × centers: the probability of a hyperexponential's short branch; 0 for balanced means
+    firsts: Floats  # classes × centers: the fraction of the visits that are a request's first to that center
+    repeats: Floats  # classes × centers: the fraction of the visits that directly follow one to the same center
+    sources: Integers  # the sources of bursts: single FCFS or priority servers with a stated scv other than 1
+    onward: Floats  # classes × sources × centers: the probability of going from the source straight to the center
 
     def at(self, centers: Integers) -> "Scheduling":
-        """With every center as often as it is in `centers`, which rise."""
+        """Returns the scheduling of a network made of these centers. The indices must be sorted, and may repeat."""
         by_center = ("kinds", "servers", "branches", "firsts", "repeats", "onward")
         taken = self._replace(**{name: np.take(getattr(self, name), centers, axis=-1) for name in by_center})
         return taken._replace(sources=np.searchsorted(centers, self.sources))
 
 
 class Rules(NamedTuple):
-    """Everything that is the same at every load."""
+    """The inputs of the residence-time equations that are the same at every point."""
 
     scheduling: Scheduling
     is_open: Flags
     think_times: Floats
     by_priority: Integers  # the classes, from the highest down
-    rates: Floats  # every center's speeds, end to end
-    rates_from: Integers  # by center, and then the end
-    top_speeds: Floats
-    least_stretches: Floats
-    technique: int
-    textbook: bool
+    rates: Floats  # the speeds of all the centers, concatenated
+    rate_offsets: Integers  # where each center's speeds start in `rates`, and then where the last ends
+    top_speeds: Floats  # by center
+    least_stretches: Floats  # by center: the least residence time that is possible there, over the demand
+    technique: int  # an index into TECHNIQUES
+    textbook: bool  # whether to use the equations of Lazowska et al. where they have one, rather than those of `auto`
 
 
 class Work(NamedTuple):
-    """Classes × centers, or with a leading axis of points."""
+    """The service that a request needs. Each array is classes × centers, or points × classes × centers."""
 
     demands: Floats
     visits: Floats
@@ -69,6 +73,7 @@ class Work(NamedTuple):
 
 
 def rules_of(network: Network, scheduling: Scheduling, technique: int, textbook: bool) -> Rules:
+    """Returns the rules for a network, as arrays of the types that the compiled loops expect."""
     speeds = [network.rates.get(k, network.capacities[k : k + 1]) for k in range(len(network.capacities))]
     return Rules(
         scheduling,
@@ -78,7 +83,7 @@ def rules_of(network: Network, scheduling: Scheduling, technique: int, textbook:
         np.concatenate(speeds),
         np.cumsum([0, *map(len, speeds)]),
         network.top_speeds,
-        np.where(network.is_delay, 1.0, [stretch_table(own).min() for own in speeds]),
+        np.where(network.is_delay, 1.0, [stretch_table(rates).min() for rates in speeds]),
         technique,
         textbook,
     )

@@ -1,8 +1,10 @@
-"""The techniques of Eager, Sorin and Vernon (2000) for one server, first come, first served, with variable times.
+"""The techniques of Eager, Sorin and Vernon (2000) for a single FCFS server with highly variable service times.
 
-The paper has one class that visits the center once. Here every time is per visit, and "away" is a class's cycle less
-its time at the center, divided by its visits. With several classes, a class decomposes its own service, and meets the
-others' as equation 4 has it. Below an scv of 1 every technique is the standard one, which the paper finds accurate.
+Equation numbers are those of their paper, "AMVA Techniques for High Service Time Variability". It has one class that
+visits the center once, and this module extends it. Every time is per visit, and the time `away` is a class's cycle
+time less its time at the center, divided by its visits. With several classes, each decomposes its own service time,
+and finds the others' residual life by equation 4. Below an scv of 1 every technique is the standard one, which the
+paper finds accurate there.
 """
 
 import math
@@ -11,62 +13,74 @@ from qnlib.solvers.analytic.scheduling.rules import FCFS, SIMPLE_INTERPOLATION, 
 from qnlib.support.compiled import helper
 from qnlib.support.distributions import hyperexponential
 
-LEAST_EXCESS = 1e-9
+SCV_TOLERANCE = 1e-9  # an scv that is above 1 by less than this is rounding
 
 
 @helper
-def branches(rules: Rules, work: Work, c: int, k: int) -> tuple[float, float, float, float]:
-    """The scv of a visit; and as a hyperexponential, the chance of the short branch and the two means."""
+def service_branches(rules: Rules, work: Work, c: int, k: int) -> tuple[float, float, float, float]:
+    """Returns the scv of a visit, and its hyperexponential fit: the probability of the short branch, and both means.
+
+    With an scv of 1 or less there is one branch, so the probability is 1 and the two means are equal.
+    """
     mean = work.demands[c, k] / work.visits[c, k]
     scv = work.squares[c, k] / (work.demands[c, k] * mean) - 1
-    if scv < 1 + LEAST_EXCESS:
+    if scv < 1 + SCV_TOLERANCE:
         return scv, 1.0, mean, mean
-    p, short, long = hyperexponential(scv, rules.scheduling.branches[c, k])
-    return scv, p, mean * short, mean * long
+    short_probability, short_factor, long_factor = hyperexponential(scv, rules.scheduling.branches[c, k])
+    return scv, short_probability, mean * short_factor, mean * long_factor
 
 
 @helper
-def residual(rules: Rules, work: Work, j: int, k: int, away: float) -> float:
-    """What is left of a service of class `j` that an arrival finds under way: equations 2, 3 and 4."""
+def residual_life(rules: Rules, work: Work, j: int, k: int, away: float) -> float:
+    """Returns the mean time left of a service of class `j` that an arrival finds under way: equations 2, 3 and 4."""
     mean = work.demands[j, k] / work.visits[j, k]
-    scv, _, short, long = branches(rules, work, j, k)
-    at_random = mean * (1 + scv) / 2
-    if rules.technique == STANDARD or long == short or away == math.inf:
-        return float(at_random)
-    scale = at_random if rules.technique == SIMPLE_INTERPOLATION else short * long / mean
-    return float((scale * mean + away * at_random) / (scale + away))
+    scv, _, short_mean, long_mean = service_branches(rules, work, j, k)
+    at_random_moment = mean * (1 + scv) / 2
+    if rules.technique == STANDARD or long_mean == short_mean or away == math.inf:
+        return float(at_random_moment)
+    time_scale = at_random_moment if rules.technique == SIMPLE_INTERPOLATION else short_mean * long_mean / mean
+    return float((time_scale * mean + away * at_random_moment) / (time_scale + away))
 
 
 @helper
-def decomposed(rules: Rules, work: Work, c: int, k: int, peers: float, away: float, for_others: float) -> float:
-    """The time of a visit by AMVA-Decomp, equations 6 to 10, each branch being a quadratic. `peers` is N − 1."""
-    _, p, short, long = branches(rules, work, c, k)
-    found = 0.0
-    for chance, mean in ((p, short), (1 - p, long)):
-        half = (mean * (1 + peers) + for_others - away) / 2
-        product = (mean + for_others) * away
-        root = math.sqrt(half * half + product)
-        found += chance * (half + root if half > 0 else product / (root - half))
-    return found
+def amva_decomp(rules: Rules, work: Work, c: int, k: int, peers: float, away: float, wait_for_others: float) -> float:
+    """Returns the time of a visit by AMVA-Decomp, equations 6 to 10, which are a quadratic for each branch.
+
+    `peers` is N − 1 for the class's population N, and `wait_for_others` is the wait for the other classes.
+    """
+    _, short_probability, short_mean, long_mean = service_branches(rules, work, c, k)
+    time = 0.0
+    for probability, mean in ((short_probability, short_mean), (1 - short_probability, long_mean)):
+        # The positive root of R² − 2 b R − constant, in whichever form has no cancellation.
+        b = (mean * (1 + peers) + wait_for_others - away) / 2
+        constant = (mean + wait_for_others) * away
+        root = math.sqrt(b * b + constant)
+        time += probability * (b + root if b > 0 else constant / (root - b))
+    return time
 
 
 @helper
 def burst_delay(rules: Rules, work: Work, c: int, k: int, throughput: float, population: float, queue: float) -> float:
-    """What bursts from variable centers add to a visit: equations 11 to 15 and 19. `queue` is (N − 1) / N × Q.
+    """Returns the time that bursts from variable servers upstream add to a visit: equations 11 to 15 and 19.
 
-    Routing thins each source's bursts, and the interval within a burst is that of the source that adds most.
+    `queue` is (N − 1) / N × the class's queue length. Routing thins each source's bursts, and the interval between
+    arrivals within a burst is that of the source that adds most to the scv of the arrivals.
     """
-    mean, excess, most, interval = work.demands[c, k] / work.visits[c, k], 0.0, 0.0, math.inf
-    for row, i in enumerate(rules.scheduling.sources):
-        if i != k and rules.scheduling.kinds[i] == FCFS and work.demands[c, i] > 0:
-            scv, _, short, _ = branches(rules, work, c, i)
-            chance, used = rules.scheduling.onward[c, row, k], throughput * work.demands[c, i]
-            added = min(work.visits[c, i] * chance / work.visits[c, k], 1.0) * chance * used**2 * (scv - 1)
-            excess += max(added, 0.0)
-            if added > most:
-                most, interval = added, short / chance
-    crowding, share = throughput * work.visits[c, k] * interval, max(population - 1, 0.0) / population
-    if interval >= mean or crowding >= 1:
+    service_time = work.demands[c, k] / work.visits[c, k]
+    excess_scv, largest_excess, interval = 0.0, 0.0, math.inf
+    for row, source in enumerate(rules.scheduling.sources):
+        if source != k and rules.scheduling.kinds[source] == FCFS and work.demands[c, source] > 0:
+            scv, _, short_mean, _ = service_branches(rules, work, c, source)
+            routed, utilization = rules.scheduling.onward[c, row, k], throughput * work.demands[c, source]
+            from_source = min(work.visits[c, source] * routed / work.visits[c, k], 1.0)
+            excess = from_source * routed * utilization**2 * (scv - 1)
+            excess_scv += max(excess, 0.0)
+            if excess > largest_excess:
+                largest_excess, interval = excess, short_mean / routed
+    interval_ratio = throughput * work.visits[c, k] * interval  # the interval within a burst, over the mean interval
+    peer_fraction = max(population - 1, 0.0) / population
+    if interval >= service_time or interval_ratio >= 1:
         return 0.0
-    cap = max(population - 1 - queue, 0.0) / (1 - share * crowding * (1 - interval / mean))
-    return float(min(excess / (2 * (1 - crowding) ** 2), cap) * (mean - interval) * (1 - share * crowding))
+    burst_size = excess_scv / (2 * (1 - interval_ratio) ** 2)  # not counting the arrival itself
+    most = max(population - 1 - queue, 0.0) / (1 - peer_fraction * interval_ratio * (1 - interval / service_time))
+    return float(min(burst_size, most) * (service_time - interval) * (1 - peer_fraction * interval_ratio))

@@ -1,9 +1,9 @@
 """Approximate mean value analysis of closed classes: Schweitzer's method and Linearizer.
 
 Both estimate the queue that an arrival finds from the queues at the full population. Schweitzer assumes that removing
-a customer leaves the share of each class at each center unchanged (Lazowska et al., Algorithm 7.3). Linearizer
-estimates the change in those shares, in three rounds of solving at each population with one customer fewer (Chandy and
-Neuse, as given by Heidelberger and Lavenberg, section III-C). Neither has a proven error bound.
+a customer leaves the fraction of each class at each center unchanged (Lazowska et al., Algorithm 7.3). Linearizer
+estimates the change in those fractions, in three rounds of solving at each population with one customer fewer (Chandy
+and Neuse, as given by Heidelberger and Lavenberg, section III-C). Neither has a proven error bound.
 
 A Schweitzer solution costs classes² × centers for each of about ten Newton steps, whatever the population. Linearizer
 costs about as much again for each class, three times over.
@@ -15,21 +15,27 @@ from qnlib.solvers.analytic.separable.fixed_point import FixedPoint, fixed_point
 from qnlib.solvers.network import ClosedNetwork, Network, Stretches, stretch_table
 from qnlib.support.array_types import Floats
 
-ROUNDS = 3
-CAPACITY_STEPS = 50
-BATCH_CELLS = 200_000
+LINEARIZER_ROUNDS = 3
+MOST_CAPACITY_STEPS = 50
+CHUNK_CELLS = 200_000  # points are solved in chunks of about this many array elements, to limit memory
 
 
 def stretches(network: ClosedNetwork, populations: Floats, *, linearize: bool) -> Stretches:
-    """Populations may be fractional. An arrival from a class of less than one customer finds none of its own."""
+    """Returns the stretches at each row of `populations`, by Linearizer or else by Schweitzer's method.
+
+    Populations may be fractional. An arrival from a class of less than one customer finds none of its own class.
+    """
     cells = network.demands.size * (len(network.demands) if linearize else 1)
-    size = max(BATCH_CELLS // cells, 1)
-    batches = [_batch(network, populations[i : i + size], linearize) for i in range(0, len(populations), size)]
-    return Stretches(*map(np.concatenate, zip(*batches, strict=True)))
+    size = max(CHUNK_CELLS // cells, 1)
+    chunks = [_solve_chunk(network, populations[i : i + size], linearize) for i in range(0, len(populations), size)]
+    return Stretches(*map(np.concatenate, zip(*chunks, strict=True)))
 
 
 def irregular_centers(network: Network) -> list[int]:
-    """Centers where a queue feeds its own growth or decline, so that its mean says little about it."""
+    """Returns the centers whose speed falls as the queue grows, or rises faster than the queue does.
+
+    The mean of such a queue says little about its distribution, so these approximations can be far off there.
+    """
     return [
         k
         for k, rates in network.rates.items()
@@ -37,45 +43,55 @@ def irregular_centers(network: Network) -> list[int]:
     ]
 
 
-def _batch(network: ClosedNetwork, populations: Floats, linearize: bool) -> Stretches:
-    point = fixed_point(network, populations, np.zeros((len(populations), *network.demands.shape)))
+def _solve_chunk(network: ClosedNetwork, populations: Floats, linearize: bool) -> Stretches:
+    solution = fixed_point(network, populations, np.zeros((len(populations), *network.demands.shape)))
     if linearize:
-        point = _linearized(network, populations, point)
+        solution = _linearizer(network, populations, solution)
     visitors = populations @ (network.demands > 0)
-    outside, _, occupied = varying_stretches(network, point.queues, visitors)
-    return Stretches(_within_capacity(network, populations, point.stretch), outside, occupied)
+    open_stretch, _, busy_probability = varying_stretches(network, solution.queues, visitors)
+    return Stretches(_within_capacity(network, populations, solution.stretch), open_stretch, busy_probability)
 
 
 def _within_capacity(network: ClosedNetwork, populations: Floats, stretch: Floats) -> Floats:
-    """Linearizer can pass a center's capacity by a few parts in a thousand. Its classes wait that much longer there."""
+    """Returns `stretch`, raised by Newton's method at any center that would otherwise do more work than it can.
+
+    Linearizer can exceed a center's capacity by a few parts in a thousand.
+    """
     top_speed = np.ones(network.demands.shape[1])
     top_speed[list(network.rates)] = [rates.max() for rates in network.rates.values()]
-    for _ in range(CAPACITY_STEPS):
-        cycle = network.delays + (network.demands * stretch).sum(axis=2)
-        excess = (populations / cycle) @ network.demands - top_speed
-        if not (over := excess > 1e-13 * top_speed).any():
+    for _ in range(MOST_CAPACITY_STEPS):
+        cycle_time = network.delays + (network.demands * stretch).sum(axis=2)
+        excess_work = (populations / cycle_time) @ network.demands - top_speed
+        if not (overloaded := excess_work > 1e-13 * top_speed).any():
             break
-        relief = (populations / cycle**2) @ network.demands**2  # by a unit more of stretch: a Newton step
-        stretch = stretch + np.divide(excess, relief, out=np.zeros_like(excess), where=over)[:, None]
+        fall_per_stretch = (populations / cycle_time**2) @ network.demands**2
+        increase = np.divide(excess_work, fall_per_stretch, out=np.zeros_like(excess_work), where=overloaded)
+        stretch = stretch + increase[:, None]
     return stretch
 
 
-def _linearized(network: ClosedNetwork, populations: Floats, full: FixedPoint) -> FixedPoint:
-    points, classes, centers = full.shares.shape
+def _linearizer(network: ClosedNetwork, populations: Floats, full: FixedPoint) -> FixedPoint:
+    """Returns Linearizer's solution, starting from Schweitzer's at the `full` population.
+
+    In the subscripts, p is the point, c the class that arrives, j the class that it finds, k the center, and i the
+    class that has one customer fewer in a reduced population.
+    """
+    points, classes, centers = full.fractions.shape
     removed = np.minimum(populations, 1)
-    # Axes: point, i (the class that is one short), c (the class that arrives), j (the class that is met), center.
-    fewer = populations[:, None] - removed[:, None] * np.eye(classes)
+    reduced_populations = populations[:, None] - removed[:, None] * np.eye(classes)
     corrections = np.zeros((points, classes, classes, centers))
-    short = FixedPoint(*(np.repeat(part, classes, axis=0) for part in full))
-    for _ in range(ROUNDS):
-        short = fixed_point(network, fewer.reshape(-1, classes), corrections.reshape(-1, classes, centers), short)
-        change = short.shares.reshape(corrections.shape) - full.shares[:, None]
-        of_all = np.einsum("pj,pcjk->pck", populations, change)
-        of_own = np.einsum("pcck->pck", change)
-        full = fixed_point(network, populations, of_all - removed[..., None] * of_own, full)
+    reduced = FixedPoint(*(np.repeat(array, classes, axis=0) for array in full))
+    for _ in range(LINEARIZER_ROUNDS):
+        reduced = fixed_point(
+            network, reduced_populations.reshape(-1, classes), corrections.reshape(-1, classes, centers), reduced
+        )
+        fraction_change = reduced.fractions.reshape(corrections.shape) - full.fractions[:, None]
+        queue_change = np.einsum("pj,pcjk->pck", populations, fraction_change)
+        same_class_change = np.einsum("pcck->pck", fraction_change)
+        full = fixed_point(network, populations, queue_change - removed[..., None] * same_class_change, full)
         corrections = (
-            of_all[:, None]
-            - np.einsum("pi,pcik->pick", removed, change)
-            - np.minimum(fewer, 1)[..., None] * of_own[:, None]
+            queue_change[:, None]
+            - np.einsum("pi,pcik->pick", removed, fraction_change)
+            - np.minimum(reduced_populations, 1)[..., None] * same_class_change[:, None]
         )
     return full

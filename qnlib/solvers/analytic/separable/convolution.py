@@ -14,8 +14,8 @@ from collections.abc import Iterator
 
 import numpy as np
 
-from qnlib.solvers.analytic.separable import lattice, wide
-from qnlib.solvers.analytic.separable.wide import added, scaled
+from qnlib.solvers.analytic.separable import extended_range, lattice
+from qnlib.solvers.analytic.separable.extended_range import added, scaled
 from qnlib.solvers.network import ClosedNetwork, stretch_table
 from qnlib.support.array_types import Floats, Integers
 from qnlib.support.compiled import kernel
@@ -25,32 +25,41 @@ CONSTANT_SPEED = np.ones(1)
 
 
 def stretches(network: ClosedNetwork, largest: Integers, wanted: Integers) -> tuple[Floats, Floats]:
-    """At the lattice positions `wanted`: each center's stretch, and the chance that a watched one is not empty."""
-    found = np.ones((len(wanted), network.demands.shape[1]))
-    occupied = np.zeros_like(found)
-    whole = None
-    for k, others in _leaving_out_each(_constant_part(network, largest), network, list(network.rates), largest):
+    """Returns each center's stretch for a customer who finds each population, and the probability that it is busy.
+
+    Both arrays are positions × centers, for the positions `wanted` in the lattice up to `largest`. The probability is
+    computed only for the centers in `network.watched`.
+    """
+    stretch = np.ones((len(wanted), network.demands.shape[1]))
+    busy_probability = np.zeros_like(stretch)
+    full_network = None
+    constants = _constant_speed_constants(network, largest)
+    for k, without_center in _leaving_out_each(constants, network, list(network.rates), largest):
         demands, rates = network.demands[:, k], network.rates[k]
-        if whole is None:
-            whole = _with_center(others, demands, rates, largest)
-        weighted = _with_center(others, demands, rates, largest, stretch_table(rates), slope=1 / rates[-1])
-        found[:, k] = wide.ratio(weighted[wanted], whole[wanted])
+        if full_network is None:
+            full_network = _with_center(without_center, demands, rates, largest)
+        weighted = _with_center(without_center, demands, rates, largest, stretch_table(rates), slope=1 / rates[-1])
+        stretch[:, k] = extended_range.ratio(weighted[wanted], full_network[wanted])
         if k in network.watched:
-            weighted = _with_center(others, demands, rates, largest, np.sign(np.arange(len(rates), dtype=float)))
-            occupied[:, k] = wide.ratio(weighted[wanted], whole[wanted])
-    assert whole is not None, "a network of constant speeds belongs to exact_mva"
-    for k in set(range(found.shape[1])) - set(network.rates):
-        doubled = _with_center(whole, network.demands[:, k], CONSTANT_SPEED, largest)
-        found[:, k] = wide.ratio(doubled[wanted], whole[wanted])
-    return found, occupied
+            is_busy = np.sign(np.arange(len(rates), dtype=float))
+            weighted = _with_center(without_center, demands, rates, largest, is_busy)
+            busy_probability[:, k] = extended_range.ratio(weighted[wanted], full_network[wanted])
+    assert full_network is not None, "a network of constant speeds belongs to exact_mva"
+    for k in set(range(stretch.shape[1])) - set(network.rates):
+        # At a constant speed F' = F², so the numerator is the network with a second copy of the center.
+        with_second_copy = _with_center(full_network, network.demands[:, k], CONSTANT_SPEED, largest)
+        stretch[:, k] = extended_range.ratio(with_second_copy[wanted], full_network[wanted])
+    return stretch, busy_probability
 
 
 def log_constants(network: ClosedNetwork, largest: Integers) -> Floats:
-    """The logarithm of the normalizing constant of every population in the lattice."""
-    return wide.logarithm(_with_centers(_constant_part(network, largest), network, list(network.rates), largest))
+    """Returns the logarithm of the normalizing constant of every population in the lattice."""
+    constants = _constant_speed_constants(network, largest)
+    return extended_range.logarithm(_with_centers(constants, network, list(network.rates), largest))
 
 
-def _constant_part(network: ClosedNetwork, largest: Integers) -> Floats:
+def _constant_speed_constants(network: ClosedNetwork, largest: Integers) -> Floats:
+    """Returns the normalizing constants of the delays and the centers of constant speed alone."""
     constants = np.empty((int(np.prod(largest + 1)), 2))
     _fill_with_delays.sized(8 * len(constants))(
         constants, network.delays, largest, lattice.strides(largest), np.zeros_like(largest)
@@ -64,7 +73,7 @@ def _constant_part(network: ClosedNetwork, largest: Integers) -> Floats:
 def _leaving_out_each(
     constants: Floats, network: ClosedNetwork, centers: list[int], largest: Integers
 ) -> Iterator[tuple[int, Floats]]:
-    """Each center with the constants of all the others, by halving: n log n convolutions rather than n²."""
+    """Yields each of `centers` with the constants of the network without it, in n log n convolutions, not n²."""
     if len(centers) == 1:
         yield centers[0], constants
         return
@@ -87,27 +96,30 @@ def _with_center(
     weights: Floats | None = None,
     slope: float = 0,
 ) -> Floats:
-    """The constants with one more center. A state with j customers there counts `weights[j]` times.
+    """Returns the constants with one more center. A state with j customers there counts `weights[j]` times.
 
     Past its last entry the weight grows by `slope` for each customer.
     """
     weights = np.ones(len(rates)) if weights is None else weights
-    result, spare = np.empty_like(constants), np.empty_like(constants)
+    result, scratch = np.empty_like(constants), np.empty_like(constants)
     tail = demands / rates[-1]
     if slope:
         _combine(result, constants, 1.0, result, tail, largest)
-        _combine(spare, result, 1.0, spare, tail, largest)
-        _combine(result, result, weights[-1], spare, tail * slope, largest)
+        _combine(scratch, result, 1.0, scratch, tail, largest)
+        _combine(result, result, weights[-1], scratch, tail * slope, largest)
     else:
         _combine(result, constants, weights[-1], result, tail, largest)
     for j in reversed(range(len(rates) - 1)):
-        _combine(spare, constants, weights[j], result, demands / rates[j], largest)
-        result, spare = spare, result
+        _combine(scratch, constants, weights[j], result, demands / rates[j], largest)
+        result, scratch = scratch, result
     return result
 
 
 def _combine(out: Floats, base: Floats, weight: float, source: Floats, factors: Floats, largest: Integers) -> None:
-    """out(n) = weight × base(n) + Σ factors[c] × source(n less one of class c), for rising n. Arrays may coincide."""
+    """Sets out(n) = weight × base(n) + Σ factors[c] × source(n less one customer of class c), for rising n.
+
+    The arrays may be the same. With `out` as its own `source`, this sums a geometric series.
+    """
     checkpoint()
     _combine_loop.sized(8 * len(out) * len(largest))(
         out, base, weight, source, np.array(factors), largest, np.zeros_like(largest)
@@ -133,7 +145,7 @@ def _combine_loop(
 
 @kernel
 def _fill_with_delays(out: Floats, delays: Floats, largest: Integers, strides: Integers, population: Integers) -> None:
-    """Π delay^n / n! over the classes."""
+    """Fills `out` with the constants of the delays alone: Π delay^n / n! over the classes."""
     out[0, 0], out[0, 1] = 1.0, 0.0
     for position in range(1, len(out)):
         c = 0

@@ -8,20 +8,25 @@ from qnlib.support.array_types import Integers
 
 
 def stretches(network: ClosedNetwork, populations: Integers) -> Stretches:
-    """By the arrival theorem, a customer meets the network as it would be with that customer removed."""
+    """Returns the stretches at each row of `populations`, by MVA, or by convolution if any center's speed varies.
+
+    By the arrival theorem, a closed customer finds the network as it would be with that customer removed, and an open
+    one finds it at the full population.
+    """
     from qnlib.solvers.analytic.separable import convolution, exact_mva
 
-    order = np.argsort(populations.max(axis=0), kind="stable")
+    order = np.argsort(populations.max(axis=0), kind="stable")  # with the largest class last, MVA needs least memory
     largest = populations.max(axis=0)[order]
     strides = np.empty_like(largest)
     strides[order] = lattice.strides(largest)
     positions = populations @ strides
-    needed = np.column_stack([positions[:, None] - strides * (populations > 0), positions])
-    wanted, where = np.unique(needed, return_inverse=True)
+    # For each point, a column for an arrival of each closed class, and a last one for an open arrival.
+    on_arrival = np.column_stack([positions[:, None] - strides * (populations > 0), positions])
+    wanted, index = np.unique(on_arrival, return_inverse=True)
     ordered = network._replace(demands=network.demands[order], delays=network.delays[order])
     if network.rates:
-        found, occupied = convolution.stretches(ordered, largest, wanted)
+        stretch, busy_probability = convolution.stretches(ordered, largest, wanted)
     else:
-        found = exact_mva.stretches(ordered, largest, wanted)
-        occupied = np.zeros_like(found)
-    return Stretches(found[where[:, :-1]], found[where[:, -1]], occupied[where[:, -1]])
+        stretch = exact_mva.stretches(ordered, largest, wanted)
+        busy_probability = np.zeros_like(stretch)
+    return Stretches(stretch[index[:, :-1]], stretch[index[:, -1]], busy_probability[index[:, -1]])

@@ -1,7 +1,8 @@
 """Exact mean value analysis of closed classes at centers of constant speed.
 
-Lazowska et al., Algorithms 6.2 and 7.2. Time is classes × centers × the number of populations in the lattice. Memory
-is one slab of the lattice, so the largest class should come last. Every term is positive, so rounding does not grow.
+Lazowska et al., Algorithms 6.2 and 7.2. Time is classes × centers × the number of populations in the lattice. Only
+one slab of the lattice is kept, which is the populations since the last class had one customer fewer, so the largest
+class should come last. Every term is positive, so rounding errors do not grow.
 """
 
 import numpy as np
@@ -13,36 +14,40 @@ from qnlib.support.compiled import kernel
 from qnlib.support.fair_use import checkpoint
 
 LANES = 8  # numbers in a cache line, and in the widest vector
-PADDED_CELLS = 10_000_000
-STEPS_BETWEEN_CHECKS = 100_000_000
+MOST_PADDED_CELLS = 10_000_000  # a larger slab is not padded to whole vectors, to save memory
+STEPS_BETWEEN_CHECKS = 100_000_000  # of whether the solution should stop or give way to another
 
 
 def stretches(network: ClosedNetwork, largest: Integers, wanted: Integers) -> Floats:
-    """One plus the queue length at each center, for the rising lattice positions `wanted`, in one pass."""
+    """Returns 1 + the queue length at each center, for each of the lattice positions `wanted`, which must rise."""
     strides, (classes, centers) = lattice.strides(largest), network.demands.shape
-    walk = _walk.sized(2.0 * wanted[-1] * classes * (centers + 2))
-    # Idle centers fill the last vector, which is quicker than a scalar end to every loop.
-    width = centers + -centers % LANES * (walk is _walk and strides[-1] * centers < PADDED_CELLS)
+    recurse = _recurse.sized(2.0 * wanted[-1] * classes * (centers + 2))
+    # Centers without demand fill up the last vector, which is quicker in compiled code than a scalar end to each loop.
+    padded = recurse is _recurse and strides[-1] * centers < MOST_PADDED_CELLS
+    width = centers + -centers % LANES * padded
     demands = np.zeros((classes, width))
     demands[:, :centers] = network.demands
-    slab, found, population = _aligned_ones(strides[-1] + 1, width), np.ones((len(wanted), width)), 0 * largest
-    stride = max(STEPS_BETWEEN_CHECKS // demands.size, 1)
-    for start in range(0, wanted[-1], stride):
+    slab, result, population = _aligned_ones(strides[-1] + 1, width), np.ones((len(wanted), width)), 0 * largest
+    chunk = max(STEPS_BETWEEN_CHECKS // demands.size, 1)
+    for start in range(0, wanted[-1], chunk):
         checkpoint()
-        first, end = np.searchsorted(wanted, [start + 1, start + stride + 1])
-        last = min(start + stride, int(wanted[-1]))
-        walk(demands, network.delays, largest, strides, start, last, wanted[first:end], population, slab, found[first:])
-    return found[:, :centers]
+        first, end = np.searchsorted(wanted, [start + 1, start + chunk + 1])
+        last = min(start + chunk, int(wanted[-1]))
+        recurse(
+            demands, network.delays, largest, strides, start, last, wanted[first:end], population, slab, result[first:]
+        )
+    return result[:, :centers]
 
 
 def _aligned_ones(rows: int, width: int) -> Floats:
+    """Returns an array of ones that starts on a cache line."""
     cells = np.ones(rows * width + LANES)
     skipped = -cells.ctypes.data // cells.itemsize % LANES
     return cells[skipped : skipped + rows * width].reshape(rows, width)
 
 
 @kernel
-def _walk(
+def _recurse(
     demands: Floats,
     delays: Floats,
     largest: Integers,
@@ -52,11 +57,14 @@ def _walk(
     wanted: Integers,
     population: Integers,
     slab: Floats,
-    found: Floats,
+    result: Floats,
 ) -> None:
-    """From the position `start`, which `population` and `slab` are at, to `last`."""
+    """Runs the recursion from the position `start`, which `population` and `slab` must describe, to `last`.
+
+    `slab` is a ring buffer of 1 + queue length. Its rows for the positions `wanted` are copied to `result`.
+    """
     classes, centers = demands.shape
-    row, goal = start % len(slab), 0
+    row, next_wanted = start % len(slab), 0
     for position in range(start + 1, last + 1):
         row = row + 1 if row + 1 < len(slab) else 0
         here, c = np.uint64(row), 0  # an unsigned index needs no test for wrapping round
@@ -69,13 +77,13 @@ def _walk(
         for c in range(classes - 1, -1, -1):  # the first class needs the row just written, so it comes last
             if population[c]:
                 before = np.uint64(row - strides[c] + (len(slab) if row < strides[c] else 0))
-                cycle = delays[c]
+                cycle_time = delays[c]
                 for k in range(centers):
-                    cycle += demands[c, k] * slab[before, k]
-                throughput = population[c] / cycle
+                    cycle_time += demands[c, k] * slab[before, k]
+                throughput = population[c] / cycle_time
                 for k in range(centers):
                     slab[here, k] += throughput * demands[c, k] * slab[before, k]
-        if goal < len(wanted) and position == wanted[goal]:
+        if next_wanted < len(wanted) and position == wanted[next_wanted]:
             for k in range(centers):
-                found[goal, k] = slab[here, k]
-            goal += 1
+                result[next_wanted, k] = slab[here, k]
+            next_wanted += 1

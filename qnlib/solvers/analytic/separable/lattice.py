@@ -1,4 +1,4 @@
-"""The lattice of whole populations that the exact methods walk, and interpolation within it."""
+"""The lattice of whole populations on which the exact methods work, and interpolation between them."""
 
 from typing import NamedTuple
 
@@ -8,14 +8,14 @@ from qnlib.support.array_types import Floats, Integers
 
 
 class Corners(NamedTuple):
-    """The whole populations around some points, grouped by point."""
+    """The whole populations that surround each of some fractional points, in the order of the points."""
 
     populations: Integers  # corners × classes
-    weights: Floats
-    point: Integers
+    weights: Floats  # by corner: its weight in a multilinear interpolation
+    point: Integers  # by corner: the point that it belongs to
 
     def interpolated(self, values: Floats) -> Floats:
-        """The multilinear mean, at each point, of values given by corner."""
+        """Returns the multilinear interpolation at each point of `values`, which has a row for each corner."""
         if len(self.point) == self.point[-1] + 1:
             return values
         weighted = values * self.weights.reshape(-1, *[1] * (values.ndim - 1))
@@ -23,7 +23,7 @@ class Corners(NamedTuple):
 
 
 def corners(populations: Floats) -> Corners:
-    """A point with f fractional populations has 2^f corners."""
+    """Returns the corners around each row of `populations`. A row with f fractional populations has 2^f."""
     whole = np.floor(populations).astype(np.int64)
     fractions = populations - whole
     weights, point = np.ones(len(whole)), np.arange(len(whole))
@@ -40,5 +40,5 @@ def corners(populations: Floats) -> Corners:
 
 
 def strides(largest: Integers) -> Integers:
-    """How far apart two populations lie that differ by one customer of a class. The first class varies fastest."""
+    """Returns how far one more customer of each class moves a lattice position. The first class varies fastest."""
     return np.cumprod(np.concatenate([[1], largest[:-1] + 1])).astype(np.int64)

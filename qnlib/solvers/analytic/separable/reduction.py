@@ -9,38 +9,43 @@ from qnlib.support.array_types import Flags, Floats, Integers
 
 
 class Reduction(NamedTuple):
+    """The closed network that is left, and what is needed to carry its results back to the mixed one."""
+
     closed: ClosedNetwork
-    centers: Flags  # those that remain in it
-    base: Floats  # by center: the factor on the closed network's stretch, or the whole stretch where there is none
-    log_idle: Floats  # by center: log of the chance that no open customer is there when no closed one is
+    centers: Flags  # those that remain in it as queues; the rest have become part of its delays
+    base: Floats  # by center: the factor on the closed network's stretch, or the whole stretch at one not in it
+    log_idle: Floats  # by center: log P(no open customer is there | no closed one is)
 
 
-def reduced(network: Network, work: Floats, classes: Flags, largest: Integers) -> Reduction:
-    """The network as the closed `classes` meet it, at populations up to `largest`, beside the open `work`."""
+def reduced(network: Network, open_work: Floats, classes: Flags, largest: Integers) -> Reduction:
+    """Returns the network as the closed `classes` experience it, at populations up to `largest`.
+
+    `open_work` is the work that the open classes bring each center in a unit of time.
+    """
     demands = network.demands[classes]
     visitors = largest @ (demands > 0)
-    base = np.where(network.is_delay, 1.0, 1 / (network.capacities - work))
-    queues = ~network.is_delay & (visitors > 0)
+    base = np.where(network.is_delay, 1.0, 1 / (network.capacities - open_work))
+    is_queue = ~network.is_delay & (visitors > 0)
     log_idle = np.zeros_like(base)
-    varying = {}
+    varying_speeds = {}
     for k, rates in network.rates.items():
         # An open arrival may find every closed visitor there; longer queues of closed customers never form.
         count = int(visitors[k]) + 1
-        if work[k]:
-            from qnlib.solvers.analytic.separable.open_share import remainder
+        if open_work[k]:
+            from qnlib.solvers.analytic.separable.effective_speeds import for_closed_classes
 
-            rates, log_idle[k] = remainder(rates, work[k], count)
+            rates, log_idle[k] = for_closed_classes(rates, open_work[k], count)
         elif count <= len(rates) and k not in network.load_dependent:
-            queues[k] = False  # a server for everyone
-        if queues[k]:
-            varying[k], base[k] = rates[:count], 1.0
+            is_queue[k] = False  # every visitor has a server, so it is only a delay
+        if is_queue[k]:
+            varying_speeds[k], base[k] = rates[:count], 1.0
         else:
             base[k] = 1 / rates[0]
-    position = np.cumsum(queues) - 1
+    position = np.cumsum(is_queue) - 1
     closed = ClosedNetwork(
-        demands=(demands * base)[:, queues],
-        delays=network.think_times[classes] + (demands * base)[:, ~queues].sum(axis=1),
-        rates={int(position[k]): rates for k, rates in varying.items()},
-        watched=frozenset(int(position[k]) for k in varying if k in network.load_dependent),
+        demands=(demands * base)[:, is_queue],
+        delays=network.think_times[classes] + (demands * base)[:, ~is_queue].sum(axis=1),
+        rates={int(position[k]): rates for k, rates in varying_speeds.items()},
+        watched=frozenset(int(position[k]) for k in varying_speeds if k in network.load_dependent),
     )
-    return Reduction(closed, queues, base, log_idle)
+    return Reduction(closed, is_queue, base, log_idle)

@@ -1,7 +1,11 @@
-"""How often a disk finds no path, and what that adds to its service (Lazowska et al., sections 10.2 to 10.5).
+"""How often a disk finds no free path, and what that adds to its service time (Lazowska et al., sections 10.2 to 10.5).
 
-The book's formulas take the rivals to be endless in number, and so overstate the wait. `auto` allows for few disks and
-few customers. Its constants were fitted to simulations, other than those by which docs/accuracy.md measures them.
+A *path* is a list of *elements*, such as a channel and a controller, all of which a disk must *hold* to transfer. Its
+*competitors* are the other disks that use any of those elements.
+
+The textbook's formulas assume infinitely many competitors and independent tries, and so overstate the wait. `auto`
+allows for few disks, few customers and paths that share an element. Those corrections are this project's own
+heuristics, with no published source. The cost is depth × paths² for each point, depth being the longest path.
 """
 
 from dataclasses import dataclass, replace
@@ -12,109 +16,166 @@ from qnlib.solvers.analytic.scheduling.rules import Work
 from qnlib.solvers.analytic.subsystems.batch import Batch, Outcome, ratio
 from qnlib.support.array_types import Flags, Floats, Integers
 
+# The constants of `auto` are empirical. They were tuned against simulations, other than those by which
+# tests/benchmarks/subsystem_accuracy.py measures them, and no script in the repository fits them.
+
+# With n competitors, the probability that the unshared part of a path is busy is raised to the power 1 + this / n.
+STATIC_FEW_DISKS_EXPONENT, DYNAMIC_FEW_DISKS_EXPONENT = 0.85, 0.7
+# Of the requests that reach a disk during one hold by a competitor, the fraction that wait for the path rather than
+# for the disk is 1 / (1 + this × their expected number).
+REQUESTS_PER_HOLD_WEIGHT = 2.9
+# With n competitors, the queue for a path is shorter by the factor 1 / (1 + retries / (QUEUE_LIMIT × n)) + QUEUE_FLOOR.
+QUEUE_LIMIT, QUEUE_FLOOR = 1.25, 0.003
+FOREIGN_COMPETITORS = 20  # other systems count as this many competitors for each unit of their utilization
+BUSY_PATH_MEMORY = 1.2  # a path that was busy stays so for about this multiple of the rest of a hold
+QUEUEING_WAIT_FACTOR = 0.87  # on the whole wait of a disk that queues for its path
+ROTATION_WAIT_FACTOR = 0.86  # on the whole wait of one that loses rotations
+# The second moment of a wait that does occur, over the square of its mean. An exponential wait would have 2.
+WAIT_SECOND_MOMENT = 6
+
 
 @dataclass(frozen=True)
 class Disks:
-    centers: Integers
-    rotations: Floats  # by disk; 0 without rotational position sensing
-    dynamic: Flags
-    foreign: Floats  # by disk
+    """The disks that have paths, and those paths, as arrays."""
+
+    centers: Integers  # by disk: its index among the centers
+    rotations: Floats  # by disk: the time of a rotation; 0 without rotational position sensing
+    dynamic: Flags  # by disk: whether it can reconnect by any of its paths
+    foreign: Floats  # by disk: the fraction of time for which other systems keep it busy
     requests: Floats  # classes × disks: the visits that need a path
     holds: Floats  # classes × disks: the time for which one request of the class holds a path, over all its visits
     residuals: Floats  # classes × disks: the mean time that is left of a hold that is under way
     owners: Integers  # by path: its disk
     elements: Integers  # paths × depth: the elements of each, those that all the disk's paths share first; -1 for none
     common: Flags  # paths × depth: whether all the disk's paths share that element
-    foreign_paths: Floats  # by element
+    foreign_paths: Floats  # by element: the fraction of time for which other systems keep it busy
 
 
 class Contention:
+    """The equations of path contention for some disks, by the textbook or by `auto`.
+
+    Attributes:
+        path_elements: Paths × elements: 1 where the path uses the element.
+        path_disks: Paths × disks: 1 where the path belongs to the disk.
+    """
+
     def __init__(self, disks: Disks, textbook: bool) -> None:
         self.disks, self.textbook = disks, textbook
-        members = disks.elements[..., None] == np.arange(len(disks.foreign_paths))
-        self.passes = members.any(axis=1) * 1.0  # paths × elements
-        self.own = np.eye(len(disks.centers))[disks.owners]
-        # Depth × paths × other paths: those of other disks that use this element, and whether they met an earlier one.
-        meets, same = members.transpose(1, 0, 2) @ self.passes.T > 0, disks.owners[:, None] == disks.owners
-        earlier = (meets.cumsum(axis=0) > meets) | same
-        self.first, self.again = (meets & ~earlier) * 1.0, (meets & earlier) * 1.0
-        self.foreign = (members @ disks.foreign_paths).T
-        self.outsiders = self.foreign.sum(axis=0) @ self.own  # by disk: other systems send requests without number
-        self.rivals = (self.own.T @ (meets.any(axis=0) & ~same) @ self.own > 0) * 1.0  # disks × disks
+        is_element = disks.elements[..., None] == np.arange(len(disks.foreign_paths))  # paths × depth × elements
+        self.path_elements = is_element.any(axis=1) * 1.0
+        self.path_disks = np.eye(len(disks.centers))[disks.owners]
+        # Depth × paths × other paths: whether the other path uses this path's element at that depth. It is a new
+        # conflict unless it belongs to the same disk, or also uses one of the path's earlier elements.
+        conflicts = is_element.transpose(1, 0, 2) @ self.path_elements.T > 0
+        same_disk = disks.owners[:, None] == disks.owners
+        counted = (conflicts.cumsum(axis=0) > conflicts) | same_disk
+        self._new_conflicts, self._counted_conflicts = (conflicts & ~counted) * 1.0, (conflicts & counted) * 1.0
+        self._foreign_by_depth = (is_element @ disks.foreign_paths).T  # depth × paths
+        self._foreign_by_disk = self._foreign_by_depth.sum(axis=0) @ self.path_disks
+        competing_paths = conflicts.any(axis=0) & ~same_disk
+        self._competitors = (self.path_disks.T @ competing_paths @ self.path_disks > 0) * 1.0  # disks × disks
+        self._time_scale = float(disks.residuals.max()) or 1.0  # keeps the iteration's unknowns of the order of 1
 
-    def failing(self, held: Floats, chosen: Floats) -> tuple[Floats, Floats]:
-        """By disk, the chance that a try fails; and by path, the chance of finding it free."""
-        disks, used = self.disks, held[:, self.disks.owners] * chosen
-        idle = np.maximum(1 - held[:, disks.owners], 1e-12)
-        new = used @ self.first.transpose(0, 2, 1) + self.foreign[:, None]
+    def failure_probabilities(self, holding: Floats, path_shares: Floats) -> tuple[Floats, Floats]:
+        """Returns the probability that a disk's try for a path fails, and the probability that each path is free.
+
+        `holding` is the fraction of time for which each disk holds a path, and `path_shares` is each path's share of
+        its disk's traffic. All four arrays have a leading axis of points.
+        """
+        disks, utilization = self.disks, holding[:, self.disks.owners] * path_shares
+        by_others = utilization @ self._new_conflicts.transpose(0, 2, 1) + self._foreign_by_depth[:, None]
         if self.textbook:
-            shared, busy = np.zeros_like(used), new.sum(axis=0) / idle
+            not_holding = np.maximum(1 - holding[:, disks.owners], 1e-12)
+            common_busy, busy = np.zeros_like(utilization), by_others.sum(axis=0) / not_holding
         else:
-            # The book takes it that no two rivals can transfer at once, and that a disk's paths share nothing.
-            free = 1 - new / np.maximum(1 - used @ self.again.transpose(0, 2, 1), 1e-12)
+            # The textbook assumes that no two competitors can transfer at once, and that a disk's paths share nothing.
+            # Here each element is free with a probability that is conditional on the earlier ones being free.
+            free = 1 - by_others / np.maximum(1 - utilization @ self._counted_conflicts.transpose(0, 2, 1), 1e-12)
             overload = np.maximum(-free, 0).sum(axis=0)
-            shared = 1 - free.clip(0, 1).prod(axis=0, where=disks.common.T[:, None])
+            common_busy = 1 - free.clip(0, 1).prod(axis=0, where=disks.common.T[:, None])
             busy = 1 - free.clip(0, 1).prod(axis=0) + overload
-        rest = ratio(busy - shared, 1 - shared).clip(1e-300, 1e3)
-        shared = (chosen * shared) @ self.own
-        static, dynamic = (chosen * rest) @ self.own, np.exp(np.log(rest) @ self.own)
+        rest_busy = ratio(busy - common_busy, 1 - common_busy).clip(1e-300, 1e3)
+        common_busy = (path_shares * common_busy) @ self.path_disks
+        # Static reconnection needs the one path that the request started on. Dynamic fails only if all are busy.
+        static, dynamic = (path_shares * rest_busy) @ self.path_disks, np.exp(np.log(rest_busy) @ self.path_disks)
         if not self.textbook:
-            rivals = self.rivals.sum(axis=1).clip(1)
-            static, dynamic = static ** (1 + 0.85 / rivals), dynamic ** (1 + 0.7 / rivals)
-        static, dynamic = (
-            np.where(shared < 1, shared + (1 - shared) * own, (chosen * busy) @ self.own) for own in (static, dynamic)
-        )
-        return np.where(disks.dynamic, dynamic, static), np.maximum(1 - busy, 0) + 1e-9
+            competitors = self._competitors.sum(axis=1).clip(1)
+            static = static ** (1 + STATIC_FEW_DISKS_EXPONENT / competitors)
+            dynamic = dynamic ** (1 + DYNAMIC_FEW_DISKS_EXPONENT / competitors)
+        rest_fails = np.where(disks.dynamic, dynamic, static)
+        mean_busy = (path_shares * busy) @ self.path_disks  # above 1 under overload, which drives the retries up
+        failure = np.where(common_busy < 1, common_busy + (1 - common_busy) * rest_fails, mean_busy)
+        return failure, np.maximum(1 - busy, 0) + 1e-9
 
-    def others_present(self, batch: Batch, found: Outcome, by_class: Floats) -> Floats:
-        """By class, the share of the traffic that others cause. Then by disk, how long its rivals' holds last,
-        and the share of the requests that come during one which meet it.
+    def correction_count(self) -> int:
+        """Returns the number of columns of `corrections`."""
+        return 0 if self.textbook else len(self.disks.holds) + 2 * len(self.disks.centers)
+
+    def corrections(self, batch: Batch, outcome: Outcome, holding: Floats) -> Floats:
+        """Returns the terms of `auto` that depend on the solution, a row for each point. The textbook has none.
+
+        The columns are, for each class, the fraction of the path traffic that other customers cause; for each disk, the
+        mean time left of a competitor's hold, scaled; and for each disk, the fraction of the requests that arrive
+        during such a hold which wait for the path. `holding` is as for `failure_probabilities`, but by class too.
         """
         if self.textbook:
-            return np.zeros((len(by_class), 0))
+            return np.zeros((len(holding), 0))
         peers = np.maximum(batch.loads - 1, 0)
-        busy = found.utilization.sum(axis=1, keepdims=True).clip(0, 1) * ~batch.network.is_delay
-        queued = (found.queues * busy).sum(axis=2)
+        busy = outcome.utilization.sum(axis=1, keepdims=True).clip(0, 1) * ~batch.network.is_delay
+        queued = (outcome.queues * busy).sum(axis=2)
         # With one customer fewer, a class keeps all its throughput if they queue, and less if they are spread out.
-        kept = np.where(
-            batch.network.is_open, 1, peers / (peers + 1 - ratio(queued * peers, batch.loads**2).clip(0, 1 - 1e-9))
-        )
-        traffic = by_class.sum(axis=2)
-        shares = ratio(traffic, traffic.sum(axis=1, keepdims=True) + self.disks.foreign_paths.sum())
-        rivals = by_class.sum(axis=1) @ self.rivals.T
-        left = ratio((by_class * self.disks.residuals).sum(axis=1) @ self.rivals.T, rivals) / self.typical
-        # Only the first request meets a hold. Those that come while it lasts wait for the disk instead.
-        first = 1 / (1 + 2.9 * left * self.typical * (found.throughput @ self.disks.requests))
-        return np.hstack([1 - shares * (1 - kept), np.where(rivals > 0, left, 1), first])
+        queued_fraction = ratio(queued * peers, batch.loads**2).clip(0, 1 - 1e-9)
+        throughput_kept = np.where(batch.network.is_open, 1, peers / (peers + 1 - queued_fraction))
+        traffic = holding.sum(axis=2)
+        traffic_shares = ratio(traffic, traffic.sum(axis=1, keepdims=True) + self.disks.foreign_paths.sum())
+        from_others = 1 - traffic_shares * (1 - throughput_kept)
 
-    @property
-    def typical(self) -> float:
-        return float(self.disks.residuals.max()) or 1.0
+        competing = holding.sum(axis=1) @ self._competitors.T
+        weighted_residuals = (holding * self.disks.residuals).sum(axis=1) @ self._competitors.T
+        residual = ratio(weighted_residuals, competing) / self._time_scale
+        # Only the first request waits for a hold to end. Those that come while it lasts wait for the disk instead.
+        request_rate = outcome.throughput @ self.disks.requests
+        exposed = 1 / (1 + REQUESTS_PER_HOLD_WEIGHT * residual * self._time_scale * request_rate)
+        return np.hstack([from_others, np.where(competing > 0, residual, 1), exposed])
 
-    def added(self, batch: Batch, holds: Floats, log_tries: Floats, present: Floats) -> Batch:
-        """The batch with the time that requests wait for a path."""
-        disks, (demands, visits, squares) = self.disks, (part.copy() for part in batch.work)
+    def with_path_waits(self, batch: Batch, holds: Floats, log_tries: Floats, corrections: Floats) -> Batch:
+        """Returns `batch` with the wait for a path added to each disk's service time.
+
+        `holds` is that of `Disks` for each point, and `log_tries` is log(1 + the mean number of retries) by disk.
+        """
+        disks, (demands, visits, squares) = self.disks, (array.copy() for array in batch.work)
         requests, retries = disks.requests * (holds > 0), np.expm1(log_tries)[:, None]
-        failing = retries / (1 + retries)
-        if self.textbook:
-            waits = retries * np.where(disks.rotations > 0, requests * disks.rotations, holds)
-        else:
-            others, left, first = np.split(present.clip(1e-12, None), [len(disks.holds), -len(disks.centers)], axis=1)
-            left = left[:, None] * self.typical / np.where(disks.dynamic, self.own.sum(axis=0), 1)
-            # Few disks make a short queue; and a path that was busy is likely to be so a turn later.
-            crowd = np.where(batch.network.is_open & (batch.loads > 0), np.inf, batch.loads).sum(axis=1) - 1
-            rivals = np.minimum(self.rivals.sum(axis=1), crowd[:, None]).clip(1)[:, None] + 20 * self.outsiders
-            few = 1 / (1 + retries / (1.25 * rivals)) + 0.003
-            queueing = left * retries * few * 0.87
-            forgotten = -np.expm1(-ratio(disks.rotations, 1.2 * left * few))
-            turning = disks.rotations * ratio(retries, forgotten) * 0.86
-            waits = requests * np.where(disks.rotations > 0, turning, queueing) * others[..., None] * first[:, None]
-            failing = failing * first[:, None]
         k = disks.centers
-        before = demands[..., k]
-        demands[..., k] += waits
+        uncontended = demands[..., k]
         if self.textbook:
-            squares[..., k] *= ratio(demands[..., k], before) ** 2
+            demands[..., k] += retries * np.where(disks.rotations > 0, requests * disks.rotations, holds)
+            squares[..., k] *= ratio(demands[..., k], uncontended) ** 2
         else:
-            squares[..., k] += 2 * ratio(before * waits, visits[..., k]) + 6 * ratio(waits**2, requests * failing)
+            waits, wait_probability = self._corrected_waits(batch, requests, retries, corrections)
+            demands[..., k] += waits
+            wait_squares = WAIT_SECOND_MOMENT * ratio(waits**2, requests * wait_probability)
+            squares[..., k] += 2 * ratio(uncontended * waits, visits[..., k]) + wait_squares
         return replace(batch, work=Work(demands, visits, squares))
+
+    def _corrected_waits(
+        self, batch: Batch, requests: Floats, retries: Floats, corrections: Floats
+    ) -> tuple[Floats, Floats]:
+        """Returns a request's total wait for paths at each disk by `auto`, and the probability that a visit waits."""
+        disks = self.disks
+        from_others, residual, exposed = np.split(
+            corrections.clip(1e-12, None), [len(disks.holds), -len(disks.centers)], axis=1
+        )
+        usable_paths = np.where(disks.dynamic, self.path_disks.sum(axis=0), 1)
+        residual = residual[:, None] * self._time_scale / usable_paths
+        # The queue for a path cannot be longer than the number of other disks, or of other customers.
+        other_customers = np.where(batch.network.is_open & (batch.loads > 0), np.inf, batch.loads).sum(axis=1) - 1
+        competitors = np.minimum(self._competitors.sum(axis=1), other_customers[:, None]).clip(1)[:, None]
+        competitors = competitors + FOREIGN_COMPETITORS * self._foreign_by_disk
+        queue_factor = 1 / (1 + retries / (QUEUE_LIMIT * competitors)) + QUEUE_FLOOR
+        queueing_wait = residual * retries * queue_factor * QUEUEING_WAIT_FACTOR
+        # A path that was busy is likely to be busy still a rotation later, so the tries are not independent.
+        independent = -np.expm1(-ratio(disks.rotations, BUSY_PATH_MEMORY * residual * queue_factor))
+        rotation_wait = disks.rotations * ratio(retries, independent) * ROTATION_WAIT_FACTOR
+        visit_wait = np.where(disks.rotations > 0, rotation_wait, queueing_wait)
+        waits = requests * visit_wait * from_others[..., None] * exposed[:, None]
+        return waits, retries / (1 + retries) * exposed[:, None]

@@ -1,4 +1,8 @@
-"""Keeps utilizations at or below 1, which the textbook's equations, and classes that are solved apart, can pass."""
+"""A last correction that keeps every center and memory domain within its capacity.
+
+The textbook's equations can give a utilization above 1, and so can classes that are solved in separate chains. The
+correction is this project's own heuristic, and changes nothing in a result that is already within capacity.
+"""
 
 from collections.abc import Iterable
 
@@ -7,37 +11,42 @@ import numpy as np
 from qnlib.solvers.analytic.subsystems.batch import NOTHING, Batch, Outcome, ratio
 from qnlib.solvers.analytic.subsystems.pool import Domain
 
-# A class gives way in proportion to this power of its utilization, so the excess falls on the heaviest users.
-POWER = 4
+# A class slows down in proportion to this power of its utilization, so that the excess falls on the heaviest users.
+# The value is a judgement, and no script fits it.
+SLOWING_EXPONENT = 4
+LARGEST_CUT = 0.5  # of a class's throughput in one round
 MOST_ROUNDS = 200
+TOLERANCE = 1e-10
 
 
-def within_capacity(batch: Batch, domains: Iterable[Domain], found: Outcome) -> Outcome:
-    """Of every center, and then of every domain: customers for whom it has no room wait outside."""
-    found = _within_centers(batch, found)
+def within_capacity(batch: Batch, domains: Iterable[Domain], outcome: Outcome) -> Outcome:
+    """Returns `outcome` with no utilization above 1, and with any customers beyond a domain's capacity waiting."""
+    outcome = _within_center_capacity(batch, outcome)
     for domain in domains:
-        inside = domain.members[:, None] & (
-            np.arange(found.queues.shape[2]) != (domain.swap_center if domain.dedicated else -1)
-        )
-        active = (found.queues * inside).sum(axis=(1, 2))
-        surplus = found.queues * inside * ratio((active - domain.capacity).clip(0), active)[:, None, None]
-        found = found._replace(queues=found.queues - surplus, waiting=found.waiting + surplus.sum(axis=2))
-    return found
+        holds_a_place = np.arange(outcome.queues.shape[2]) != (domain.swap_center if domain.dedicated else -1)
+        inside = outcome.queues * (domain.members[:, None] & holds_a_place)
+        active = inside.sum(axis=(1, 2))
+        surplus = inside * ratio((active - domain.capacity).clip(0), active)[:, None, None]
+        outcome = outcome._replace(queues=outcome.queues - surplus, waiting=outcome.waiting + surplus.sum(axis=2))
+    return outcome
 
 
-def _within_centers(batch: Batch, found: Outcome) -> Outcome:
-    """Closed classes slow down until the busiest center fits, and the customers that this frees wait there."""
+def _within_center_capacity(batch: Batch, outcome: Outcome) -> Outcome:
+    """Slows the closed classes until the busiest center fits, and puts the customers that this frees in its queue.
+
+    A point is marked as overloaded if open classes alone fill that center.
+    """
     is_open, points = batch.network.is_open, np.arange(len(batch.loads))
     for _ in range(MOST_ROUNDS):
-        totals = np.where(batch.network.is_delay, 0, found.utilization.sum(axis=1))
-        k, excess = totals.argmax(axis=1), totals.max(axis=1) - 1
-        used = found.utilization[points, :, k]
-        stuck = (excess > 1e-10) & (used[:, is_open].sum(axis=1) >= 1) & (found.overloaded == NOTHING)
-        found = found._replace(overloaded=np.where(stuck, k, found.overloaded))
-        if not (over := (excess > 1e-10) & (found.overloaded == NOTHING)).any():
-            return found
-        weights = (used * ~is_open) ** POWER
-        cut = np.minimum(weights * ratio(excess * over, (weights * used).sum(axis=1))[:, None], 0.5)
-        found = found.slowed(1 - cut)
-        found.queues[points, :, k] += batch.loads * cut
-    return found._replace(overloaded=np.where(over, k, found.overloaded))
+        totals = np.where(batch.network.is_delay, 0, outcome.utilization.sum(axis=1))
+        busiest, excess = totals.argmax(axis=1), totals.max(axis=1) - 1
+        utilization = outcome.utilization[points, :, busiest]
+        saturated = (excess > TOLERANCE) & (utilization[:, is_open].sum(axis=1) >= 1) & (outcome.overloaded == NOTHING)
+        outcome = outcome._replace(overloaded=np.where(saturated, busiest, outcome.overloaded))
+        if not (too_busy := (excess > TOLERANCE) & (outcome.overloaded == NOTHING)).any():
+            return outcome
+        weights = (utilization * ~is_open) ** SLOWING_EXPONENT
+        cut = np.minimum(weights * ratio(excess * too_busy, (weights * utilization).sum(axis=1))[:, None], LARGEST_CUT)
+        outcome = outcome.slowed(1 - cut)
+        outcome.queues[points, :, busiest] += batch.loads * cut
+    return outcome._replace(overloaded=np.where(too_busy, busiest, outcome.overloaded))

@@ -1,7 +1,8 @@
 """Paging from a lifetime function (Lazowska et al., section 9.5).
 
-A class's active customers share its frames equally. The lifetime at that size gives the faults of a request, each of
-which is a visit to the paging device and a break in a CPU burst. Costs one solution of the inner model.
+A class's active customers share its frames equally. The lifetime at that allocation, which is the CPU time between
+page faults, gives the faults of a request. Each is a visit to the paging device, and ends a CPU burst. The cost is one
+solution of the inner model.
 """
 
 from collections.abc import Sequence
@@ -14,25 +15,31 @@ from qnlib.support.array_types import Floats
 
 
 class Pager(NamedTuple):
-    c: int
-    cpu: int
-    center: int
-    frames: float
-    fault_time: float
-    lifetime: Floats  # points × (frames, time), rising
+    """How one class pages."""
+
+    c: int  # the class
+    cpu: int  # the center whose service causes faults
+    center: int  # the paging device
+    frames: float  # that the class's active customers share
+    fault_time: float  # the device's service time for one fault
+    lifetime: Floats  # rows of (frames, CPU time between faults), in rising order of frames
 
 
 def with_paging(pagers: Sequence[Pager], inner: Solver, batch: Batch) -> Outcome:
-    """The classes that page must be batch jobs here, so that their loads are the numbers active."""
+    """Solves `batch` by `inner`, with the page faults added to the work.
+
+    The classes that page must be batch jobs here, so that their loads are the numbers active.
+    """
     for c, cpu, center, frames, fault_time, lifetime in pagers:
-        faults = batch.work.demands[:, c, cpu] / np.interp(frames / np.maximum(batch.loads[:, c], 1), *lifetime.T)
+        frames_each = frames / np.maximum(batch.loads[:, c], 1)
+        faults = batch.work.demands[:, c, cpu] / np.interp(frames_each, *lifetime.T)
         batch = batch.with_visits(c, center, faults, fault_time)
-        demands, visits, squares = (part[:, c, cpu] for part in batch.work)
-        # Bursts that are cut at random come nearer to exponential.
-        squares[:] = ratio(
-            squares * visits**2 / np.where(visits, visits + faults, 1)
-            + 2 * demands**2 * ratio(faults, visits + faults),
-            visits + faults,
-        )
+        demands, visits, squares = (array[:, c, cpu] for array in batch.work)  # views of the new batch's arrays
+        # Bursts that are cut at random come nearer to exponential: their scv moves towards 1 by the fraction of them
+        # that end in a fault. This interpolation is a heuristic.
+        bursts = visits + faults
+        as_stated = squares * visits**2 / np.where(visits, bursts, 1)
+        exponential = 2 * demands**2 * ratio(faults, bursts)
+        squares[:] = ratio(as_stated + exponential, bursts)
         visits += faults
     return inner(batch)

@@ -1,7 +1,8 @@
 """Preemptive priority by shadow centers (Lazowska et al., Algorithm 11.1).
 
-Each priority level gets a center of its own, slowed by the share of time that the levels above it take. That suits
-high-priority bursts that are short and frequent. Costs about ten solutions of the inner model.
+Each priority level gets a center of its own, slowed by the fraction of time that the levels above it take. That
+is accurate when high-priority bursts are short and frequent, and understates the wait when they are long. The
+fractions follow from the throughputs, so the two are iterated, at a cost of about ten solutions of the inner model.
 """
 
 from dataclasses import replace
@@ -13,47 +14,54 @@ from qnlib.solvers.analytic.subsystems.batch import NOTHING, Batch, Outcome, Sol
 from qnlib.support.array_types import Floats, Integers
 from qnlib.support.fixed_points import settled
 
-LEAST_IDLE = 1e-13
+LEAST_IDLE = 1e-13  # a floor under the time that is left to a level, so that a starved one has finite demands
+TOLERANCE = 1e-11
 
 
 def with_shadows(inner: Solver, batch: Batch) -> Outcome:
-    network, plan, demands = batch.network, batch.scheduling, batch.work.demands
+    """Solves `batch` by `inner`, with a processor-sharing center for each priority level of each preemptive center."""
+    network, scheduling, demands = batch.network, batch.scheduling, batch.work.demands
     visiting = np.asarray(demands.any(axis=0))
-    ranked = (plan.kinds == PREEMPTIVE) & [len(set(plan.priorities[own])) > 1 for own in visiting.T]
-    if not ranked.any():
-        return inner(batch)
-    places = [
-        (k, level)
-        for k in range(len(ranked))
-        for level in (np.unique(plan.priorities[visiting[:, k]]) if ranked[k] else [np.nan])
+    is_split = (scheduling.kinds == PREEMPTIVE) & [
+        len(set(scheduling.priorities[classes])) > 1 for classes in visiting.T
     ]
-    centers, levels = np.array([k for k, _ in places]), np.array([level for _, level in places])
-    served, above = np.isnan(levels) | (plan.priorities[:, None] == levels), plan.priorities[:, None] > levels
+    if not is_split.any():
+        return inner(batch)
+    # The centers of the new network, each as its original and its priority level; NaN for one that is not split.
+    shadows = [
+        (k, level)
+        for k in range(len(is_split))
+        for level in (np.unique(scheduling.priorities[visiting[:, k]]) if is_split[k] else [np.nan])
+    ]
+    originals, levels = np.array([k for k, _ in shadows]), np.array([level for _, level in shadows])
+    served = np.isnan(levels) | (scheduling.priorities[:, None] == levels)
+    preempts = scheduling.priorities[:, None] > levels
     shadowed = Batch(
         replace(
             network,
-            capacities=network.capacities[centers],
-            rates={i: network.rates[k] for i, k in enumerate(centers) if k in network.rates},
-            load_dependent=frozenset(i for i, k in enumerate(centers) if k in network.load_dependent),
+            capacities=network.capacities[originals],
+            rates={i: network.rates[k] for i, k in enumerate(originals) if k in network.rates},
+            load_dependent=frozenset(i for i, k in enumerate(originals) if k in network.load_dependent),
         ),
-        plan._replace(kinds=np.where(ranked, SHARING, plan.kinds)).at(centers),
+        scheduling._replace(kinds=np.where(is_split, SHARING, scheduling.kinds)).at(originals),
         batch.loads,
-        Work(*(part[..., centers] * served for part in batch.work)),
+        Work(*(part[..., originals] * served for part in batch.work)),
     )
-    taking = demands[..., centers] * above / network.top_speeds[centers]
+    preempting_demands = demands[..., originals] * preempts / network.top_speeds[originals]
 
-    def solved(rows: Integers, taken: Floats) -> tuple[Outcome, Floats]:
-        idle = np.clip(1 - taken, LEAST_IDLE, 1)[:, None]
-        return inner(shadowed.rows(rows).scaled(1 / idle)), idle
+    def solve(rows: Integers, preempted: Floats) -> tuple[Outcome, Floats]:
+        available = np.clip(1 - preempted, LEAST_IDLE, 1)[:, None]
+        return inner(shadowed.rows(rows).scaled(1 / available)), available
 
-    def step(rows: Integers, taken: Floats) -> Floats:
-        return np.asarray(np.einsum("pc,pck->pk", solved(rows, taken)[0].throughput, taking[rows]).clip(0, 1))
+    def step(rows: Integers, preempted: Floats) -> Floats:
+        throughput = solve(rows, preempted)[0].throughput
+        return np.asarray(np.einsum("pc,pck->pk", throughput, preempting_demands[rows]).clip(0, 1))
 
-    taken = settled(step, np.zeros((len(demands), len(centers))), "priority scheduling", 1e-11)
-    found, idle = solved(np.arange(len(demands)), taken)
-    merge = np.eye(len(ranked))[centers]
-    return found._replace(
-        queues=found.queues @ merge,
-        utilization=(found.utilization * idle) @ merge,
-        overloaded=np.where(found.overloaded == NOTHING, NOTHING, centers[found.overloaded]),
+    preempted = settled(step, np.zeros((len(demands), len(originals))), "priority scheduling", TOLERANCE)
+    outcome, available = solve(np.arange(len(demands)), preempted)
+    to_originals = np.eye(len(is_split))[originals]
+    return outcome._replace(
+        queues=outcome.queues @ to_originals,
+        utilization=(outcome.utilization * available) @ to_originals,
+        overloaded=np.where(outcome.overloaded == NOTHING, NOTHING, originals[outcome.overloaded]),
     )
