@@ -1,7 +1,9 @@
 """Compiles the hot loops with Numba, when they are first needed.
 
-Loading Numba takes most of a second, and compiling a loop up to ten. Where the first answer matters most, a small
-model is solved by the same loops as plain Python. The two can differ in the last digit.
+A `kernel` is a compiled function that Python calls. A `helper` or an `outlined` function is one that kernels call.
+
+Loading Numba takes most of a second, and compiling a kernel up to ten. So the command and the dashboard let the first
+few small models run the same kernels as plain Python. The two ways can differ in the last digit.
 """
 
 import functools
@@ -20,17 +22,21 @@ Function = TypeVar("Function", bound=Callable[..., Any])
 # Sums may be regrouped so that they vectorize; infinities keep their meaning.
 # No parallel=True: Numba's fallback thread pool aborts the process when two dashboard users enter it at once.
 OPTIONS: dict[str, Any] = {"nogil": True, "fastmath": {"reassoc", "contract"}, "error_model": "numpy"}
+# Otherwise a call counts a reference to every array that it is passed, which can cost more than the function itself.
+# `_nrt` is private to Numba, and a new release may change it. That is why requirements.txt bounds Numba above.
+NO_REFERENCE_COUNTING: dict[str, Any] = {"_nrt": False}
 
-# How many more steps this process will run as plain Python. A step is a line of an inner loop, about 0.4 µs.
-_allowance = 0.0
-FIRST_STEPS = 2e6
+# A step is one line of an inner loop, about 0.4 µs as plain Python, so this many take about as long as loading Numba.
+INTERPRETED_STEPS = 2e6
+_interpreted_steps_left = 0.0
 
+# Helpers and outlined functions, with their options. They wait here so that importing them does not load Numba.
 _unregistered: list[tuple[Callable[..., Any], dict[str, Any]]] = []
 _lock = threading.Lock()
 
 
 class Kernel(Generic[Arguments, Result]):
-    """A loop that Python calls."""
+    """A function that is compiled, or loaded from Numba's cache, when it is first called."""
 
     def __init__(self, function: Callable[Arguments, Result]) -> None:
         self._function = function
@@ -40,24 +46,29 @@ class Kernel(Generic[Arguments, Result]):
         if self._dispatcher is None:
             with _lock:
                 self._dispatcher = self._dispatcher or _dispatcher(self._function)
-        found: Result = self._dispatcher(*arguments, **options)
-        return found
+        result: Result = self._dispatcher(*arguments, **options)
+        return result
 
     def sized(self, steps: float) -> Callable[Arguments, Result]:
-        """The quicker way to run it once, for about this many steps."""
-        global _allowance
-        if steps >= _allowance or (self._dispatcher and self._dispatcher.overloads):
+        """Return the quicker way to make one call of about this many steps.
+
+        That is plain Python if the kernel is not yet compiled and the steps fit within what `hasten_first_answers`
+        allowed. Otherwise it is the compiled kernel.
+        """
+        global _interpreted_steps_left
+        if steps >= _interpreted_steps_left or (self._dispatcher and self._dispatcher.overloads):
             return self
-        _allowance -= steps
+        _interpreted_steps_left -= steps
         return self._interpreted
 
     def _interpreted(self, *arguments: Arguments.args, **options: Arguments.kwargs) -> Result:
-        before = [(array, array.copy()) for array in _arrays(arguments) if array.flags.writeable]
+        """Run as plain Python. Where that raises and compiled code would go on with infinity, start again compiled."""
+        saved = [(array, array.copy()) for array in _arrays_in(arguments) if array.flags.writeable]
         try:
             with np.errstate(all="ignore"):
                 return self._function(*arguments, **options)
-        except (ArithmeticError, TypeError, ValueError):  # Python raises where compiled code goes on with infinity
-            for array, content in before:
+        except (ArithmeticError, TypeError, ValueError):
+            for array, content in saved:
                 array[...] = content
             return self(*arguments, **options)
 
@@ -65,48 +76,54 @@ class Kernel(Generic[Arguments, Result]):
 kernel = Kernel
 
 
-def hasten_first_answers() -> None:
-    global _allowance
-    _allowance = FIRST_STEPS
-
-
-def has_cache() -> bool:
-    """Whether what is compiled is kept for other processes."""
-    return _dispatcher(lambda: None).stats.cache_path is not None
-
-
 def helper(function: Function) -> Function:
-    """For a function that only kernels call. It is inlined, and may not allocate, so it need not count references."""
-    _unregistered.append((function, {"forceinline": True, "_nrt": False}))
+    """Let kernels call a function, which is inlined into them. It may not allocate arrays."""
+    _unregistered.append((function, {"forceinline": True, **NO_REFERENCE_COUNTING}))
     return function
 
 
 def outlined(function: Function) -> Function:
-    """For one that is seldom called, and would only crowd the loop around it."""
-    _unregistered.append((function, {}))
+    """As `helper`, but without forcing it inline: for a function that is seldom called, and would bloat its caller."""
+    _unregistered.append((function, NO_REFERENCE_COUNTING))
     return function
 
 
-def _arrays(values: Iterable[object]) -> Iterator[Any]:
+def hasten_first_answers() -> None:
+    """Let this process run its next INTERPRETED_STEPS steps of small kernel calls as plain Python."""
+    global _interpreted_steps_left
+    _interpreted_steps_left = INTERPRETED_STEPS
+
+
+def has_cache() -> bool:
+    """Return True if Numba has a folder in which to keep compiled kernels for other processes."""
+    return _dispatcher(lambda: None).stats.cache_path is not None
+
+
+def _arrays_in(values: Iterable[object]) -> Iterator[Any]:
+    """Yield the arrays among the values, and those inside any tuples among them."""
     for value in values:
-        yield from _arrays(value) if isinstance(value, tuple) else [value] if isinstance(value, np.ndarray) else []
+        if isinstance(value, tuple):
+            yield from _arrays_in(value)
+        elif isinstance(value, np.ndarray):
+            yield value
 
 
 @functools.cache
-def _fingerprint(folder: Path) -> str:
-    """A checksum of all the code that a kernel in `folder` may call: that folder's, and this one's."""
+def _checksum(folder: Path) -> str:
+    """Return a checksum of all the code that a kernel in `folder` may call: that folder's, and this one's."""
     paths = [path for place in (folder, Path(__file__).parent) for path in sorted(place.glob("*.py"))]
     return f"{zlib.crc32(b''.join(path.read_bytes() for path in paths)):08x}"
 
 
 def _dispatcher(function: Callable[..., Any]) -> Any:
+    """Load Numba, tell it of any new helpers, and return its dispatcher for the function, which compiles on a call."""
     import numba.extending
 
     while _unregistered:
-        inner, options = _unregistered.pop()
-        numba.extending.register_jitable(**OPTIONS, **options)(inner)
+        callee, options = _unregistered.pop()
+        numba.extending.register_jitable(**OPTIONS, **options)(callee)
     # Numba names its cache after the function, and notices edits only to that function's file, not to what it calls.
-    function.__qualname__ += "_" + _fingerprint(Path(function.__code__.co_filename).parent)
+    function.__qualname__ += "_" + _checksum(Path(function.__code__.co_filename).parent)
     try:
         return numba.njit(cache=True, **OPTIONS)(function)
     except RuntimeError:  # no folder to keep the cache in

@@ -172,7 +172,7 @@ def _judged(
     noticeable = wanted * rates.areas.sum(axis=2).mean(axis=0)[:, None] / 2
     moving = abs(change.mean(axis=0)) > np.maximum(DRIFT * change.std(axis=0, ddof=1) / REPLICATIONS**0.5, noticeable)
     remembers = _remember_their_start(runs, rates.areas, noticeable)
-    least, most = (np.array([run.arrays["classes"][key] for run in runs]) for key in ("least", "most"))
+    least, most = np.stack([run.extreme_response_times() for run in runs], axis=1)
     return Experiment(
         rates=rates,
         extremes=np.column_stack([least.min(axis=0), most.max(axis=0)]),
