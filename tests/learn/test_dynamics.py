@@ -10,7 +10,7 @@ from scipy.integrate import quad
 from qnlib import ModelError, solve
 from qnlib.learn.theory import transients
 from qnlib.learn.theory.markov_chains import Chain, replicas, ring
-from qnlib.learn.theory.thrashing import Interactive, humped
+from qnlib.learn.theory.thrashing import InteractiveSystem, peaked_throughput
 from qnlib.support.crossings import crossings
 
 
@@ -19,7 +19,7 @@ def near(expected):
 
 
 def thrashing(users, think_time):
-    return Interactive(humped(10, 5), users, think_time)
+    return InteractiveSystem(peaked_throughput(10, 5), users, think_time)
 
 
 def test_three_equilibria():
@@ -33,7 +33,7 @@ def test_three_equilibria():
 @pytest.mark.parametrize(("users", "think_time", "inside"), [(40, 7, 1.498570), (60, 10, 1.611314), (80, 7, 70.059064)])
 def test_one_equilibrium(users, think_time, inside):
     (point,) = thrashing(users, think_time).equilibria()
-    assert (point.inside, point.stability) == (near(inside), "stable")
+    assert (point.number_in_system, point.stability) == (near(inside), "stable")
 
 
 @pytest.mark.parametrize("seed", range(20))
@@ -41,48 +41,51 @@ def test_equilibria_are_the_real_roots_of_a_cubic(seed):
     random = np.random.default_rng(seed)
     users, think_time, peak, best = int(random.integers(30, 150)), *random.uniform(2, 12, 3)
     roots = np.roots([1, -users, best**2 + 2 * peak * best * think_time, -users * best**2])
-    found = Interactive(humped(peak, best), users, think_time).equilibria()
-    assert [point.inside for point in found] == near(sorted(roots[np.isreal(roots)].real))
+    result = InteractiveSystem(peaked_throughput(peak, best), users, think_time).equilibria()
+    assert [point.number_in_system for point in result] == near(sorted(roots[np.isreal(roots)].real))
 
 
 def test_a_tangent_and_close_roots_are_not_stepped_over():
     # These make the cubic (K − 20) (K − 30)².
-    tangent = Interactive(humped(25, 15), 80, 2.5).equilibria()
-    assert [(point.inside, point.stability) for point in tangent] == [(near(20), "stable"), (near(30), "tangent")]
-    found = crossings(lambda x: (x - 0.43) * (x - 0.44), np.linspace(0, 1, 6), "roots")
-    assert found == [(near(0.43), -1), (near(0.44), 1)]
+    tangent = InteractiveSystem(peaked_throughput(25, 15), 80, 2.5).equilibria()
+    assert [(point.number_in_system, point.stability) for point in tangent] == [
+        (near(20), "stable"),
+        (near(30), "tangent"),
+    ]
+    result = crossings(lambda x: (x - 0.43) * (x - 0.44), np.linspace(0, 1, 6), "roots")
+    assert result == [(near(0.43), -1), (near(0.44), 1)]
 
 
 @pytest.mark.parametrize(("start", "end"), [(10, 2.606985), (20, 44.448088), (0, 2.606985), (60, 44.448088)])
 def test_recovery_or_collapse(start, end):
     system = thrashing(60, 7)
-    _, early, late = system.course(start, np.array([0, 2, 500]))
-    assert (late, system.destination(start).inside) == near((end, end))
+    _, early, late = system.trajectory(start, np.array([0, 2, 500]))
+    assert (late, system.equilibrium_from(start).number_in_system) == near((end, end))
     assert quad(lambda k: 1 / ((60 - k) / 7 - 100 * k / (25 + k**2)), start, early)[0] == pytest.approx(2, abs=1e-5)
 
 
 def test_a_fluid_spiral():
-    found = transients.fluid([[-1, -2], [1, -1]], [3, 0])
-    assert (found.stable, found.oscillates, found.eigenvalue) == (True, True, near(-1 + 1.414214j))
-    assert found.equilibrium == near([1, 1])
-    assert found.levels([0, 0], np.array([1.0]))[0] == near([1.456527, 0.685684])
+    result = transients.fluid([[-1, -2], [1, -1]], [3, 0])
+    assert (result.stable, result.oscillates, result.dominant_eigenvalue) == (True, True, near(-1 + 1.414214j))
+    assert result.equilibrium == near([1, 1])
+    assert result.levels([0, 0], np.array([1.0]))[0] == near([1.456527, 0.685684])
 
 
 @pytest.mark.parametrize("matrix", [[[-1, 0], [0, -2]], [[-3, 0], [0, 1]], [[1, -2], [2, 0]], [[0, -1], [1, 0]]])
 def test_stability_follows_the_eigenvalues(matrix):
-    found, values = transients.fluid(matrix, [1, 1]), np.linalg.eigvals(matrix)
-    assert (found.stable, found.oscillates) == (values.real.max() < 0, values.imag.any())
+    result, values = transients.fluid(matrix, [1, 1]), np.linalg.eigvals(matrix)
+    assert (result.stable, result.oscillates) == (values.real.max() < 0, values.imag.any())
 
 
 def test_epidemics():
     assert transients.logistic(0.01, 0.5, np.array([10.0])) == near([0.599860])
-    found = transients.epidemic(999, 1, 0.0003, 0.1, np.linspace(0, 400, 4001))
-    assert (found.peak, found.spared, found.susceptible[-1]) == near((300.796071, 59.447768, 59.447768))
-    assert found.infectious.max() == pytest.approx(300.796071, abs=0.01)
-    assert found.susceptible == near(999 * np.exp(-found.removed * 0.003))
+    result = transients.epidemic(999, 1, 0.0003, 0.1, np.linspace(0, 400, 4001))
+    assert (result.peak, result.never_infected, result.susceptible[-1]) == near((300.796071, 59.447768, 59.447768))
+    assert result.infectious.max() == pytest.approx(300.796071, abs=0.01)
+    assert result.susceptible == near(999 * np.exp(-result.removed * 0.003))
     assert transients.epidemic(99, 1, 0.005, 0, np.array([0, 10.0])).infectious[1] == pytest.approx(59.9860, abs=1e-4)
     fading = transients.epidemic(999, 1, 0.0001, 0.2, np.array([0, 400.0]))
-    assert (fading.peak, fading.spared) == near((1, fading.susceptible[-1]))
+    assert (fading.peak, fading.never_infected) == near((1, fading.susceptible[-1]))
 
 
 def test_one_repaired_unit_and_a_pair():
@@ -111,7 +114,7 @@ def test_a_ring_of_centers_has_the_product_form():
     assert chain.steady_state() @ counts == near([0.355556, 0.911111, 1.733333])
 
 
-def test_states_that_are_left_for_good():
+def test_transient_states():
     chain = Chain.from_table([("new", "a", 1), ("new", "a", 1), ("a", "b", 1), ("b", "a", 3)])
     assert chain.steady_state() == near([0, 0.75, 0.25])
     assert (chain.mean_time_to("new", ["b"]), chain.mean_time_to("a", ["new"])) == (near(1.5), math.inf)
@@ -143,8 +146,8 @@ def test_unusable_tables_are_refused(rows, cause):
     ("call", "cause"),
     [
         (lambda: thrashing(60, 0), "think time is 0"),
-        (lambda: thrashing(60, 7).destination(61), "start is 61"),
-        (lambda: Interactive(lambda _: math.nan, 5, 1).equilibria(), "not a number"),
+        (lambda: thrashing(60, 7).equilibrium_from(61), "start is 61"),
+        (lambda: InteractiveSystem(lambda _: math.nan, 5, 1).equilibria(), "not a number"),
         (lambda: transients.fluid([[1, 2], [2, 4]], [1, 1]), "determinant is 0"),
         (lambda: transients.fluid([[1, 0], [0, 1]], [1, 1]).levels([0, 0], np.array([1e4])), "grow past"),
         (lambda: transients.epidemic(9, 1, 1, -1, np.array([1.0])), "removal rate is -1"),

@@ -31,12 +31,12 @@ FROZEN = [
 
 def answer(name, system=FIRST, rows=None, **values):
     screen = SCREENS[name][1]
-    found = screen.answered(screen.inputs(system, values, rows))
-    text = " ".join([found.finding, *found.notes, *(part for formula in found.formulas for part in formula)])
+    result = screen.compute(screen.inputs(system, values, rows))
+    text = " ".join([result.finding, *result.notes, *(part for formula in result.formulas for part in formula)])
     assert not re.search(r"\b(nan|inf)\b|(^|[ ({])–([ ,.)}/]|$)", text), text
-    assert all(latex.count("{") == latex.count("}") and "$" not in latex for _, latex in found.formulas), text
-    assert found.figure or found.diagram
-    return found
+    assert all(latex.count("{") == latex.count("}") and "$" not in latex for _, latex in result.formulas), text
+    assert result.figure or result.diagram
+    return result
 
 
 def answer_or_reason(name, system=FIRST, rows=None, **values):
@@ -51,7 +51,7 @@ def answer_or_reason(name, system=FIRST, rows=None, **values):
 @pytest.mark.parametrize("name", SCREENS)
 def test_a_lesson_answers_at_its_defaults_and_at_its_sliders_ends(name):
     lesson, screen = SCREENS[name]
-    sliders = screen.sliders_with(FIRST, {})
+    sliders = screen.sliders_for(FIRST, {})
     keys = [slider.key for slider in sliders]
     assert (
         (0 if screen.table else 2)
@@ -59,19 +59,22 @@ def test_a_lesson_answers_at_its_defaults_and_at_its_sliders_ends(name):
         == len({*keys} - {*address.KEYS, link.LESSON, link.PART, link.ROWS})
         <= 4
     )
-    assert all(slider.takes(slider.default) for slider in sliders)
+    assert all(slider.accepts(slider.default) for slider in sliders)
     assert answer(name).formulas
     for end in ("low", "high"):
         values = {slider.key: getattr(slider, end) for slider in sliders}
         for slider in (slider for slider in sliders if values[slider.key] != slider.default):
             answer_or_reason(name, **{slider.key: values[slider.key]})
         inputs = screen.inputs(FIRST, values)
-        place = link.restored(link.parameters(lesson, screen, inputs), FIRST)
-        assert (place.screen, place.problems) == (screen, [])
-        assert screen.inputs(FIRST, place.values, place.rows) == inputs
+        contents = link.from_query(link.to_query(lesson, screen, inputs), FIRST)
+        assert (contents.screen, contents.problems) == (screen, [])
+        assert screen.inputs(FIRST, contents.values, contents.rows) == inputs
     if table := screen.table:
         for cell in (None, 0, -1):
-            rows = [[own if c.text else cell for c, own in zip(table.columns, row, strict=True)] for row in table.rows]
+            rows = [
+                [default if c.text else cell for c, default in zip(table.columns, row, strict=True)]
+                for row in table.rows
+            ]
             answer_or_reason(name, rows=link.checked_rows(table, rows))
 
 
@@ -88,8 +91,8 @@ def test_a_lesson_answers_at_its_defaults_and_at_its_sliders_ends(name):
     ],
 )
 def test_a_lesson_shows_the_published_numbers(name, values, expected):
-    found = answer(name, **values)
-    text = " ".join([found.finding, *found.notes, *(formula.latex for formula in found.formulas)])
+    result = answer(name, **values)
+    text = " ".join([result.finding, *result.notes, *(formula.latex for formula in result.formulas)])
     assert [words for words in expected if words not in text] == [], text
 
 
@@ -103,10 +106,10 @@ def test_a_lesson_shows_the_published_numbers(name, values, expected):
     ],
 )
 def test_the_model_page_agrees_with_the_lesson(name):
-    found = answer(name)
-    method = "mva" if "Textbook MVA" in found.network.description else "auto"
-    time = tex(qnlib.solve(found.network, method).system["response_time"])
-    assert any(re.search(rf"(= |\(){re.escape(time)}($| \+)", formula.latex) for formula in found.formulas)
+    result = answer(name)
+    method = "mva" if "Textbook MVA" in result.network.description else "auto"
+    time = tex(qnlib.solve(result.network, method).system["response_time"])
+    assert any(re.search(rf"(= |\(){re.escape(time)}($| \+)", formula.latex) for formula in result.formulas)
 
 
 def test_the_bounds_are_those_of_tables_5_1_and_5_2():
@@ -119,14 +122,14 @@ def test_the_bounds_are_those_of_tables_5_1_and_5_2():
 
 def test_the_mva_lesson_takes_any_model():
     refused = set()
-    for name, system in ({own.name: own for own in samples()} | ODD).items():
+    for name, system in ({sample.name: sample for sample in samples()} | ODD).items():
         for part in ("exact", "approximate"):
             if not answer_or_reason(f"mva/{part}", system, **{"class": 1}):
                 refused.add((name, part))
-    closed = {name for name, _ in refused if name in ODD and not all(own.is_open for own in ODD[name].classes)}
+    closed = {name for name, _ in refused if name in ODD and not all(c.is_open for c in ODD[name].classes)}
     assert closed == {"wide", "saturated by others"}
     assert ("wide", "approximate") not in refused
-    assert all(own.is_open for system in samples() if (system.name, "exact") in refused for own in system.classes)
+    assert all(c.is_open for system in samples() if (system.name, "exact") in refused for c in system.classes)
     assert answer("mva/exact", qnlib.load(ROOT / "sample_models/20_mainframe.json")).finding.startswith("Without the")
 
 
@@ -144,15 +147,17 @@ def test_the_mva_formulas_add_up_in_a_mixed_model(part):
 @pytest.mark.parametrize("query", FROZEN, ids=lambda query: "/".join(re.findall(r"(?:lesson|part)=([\w-]+)", query)))
 def test_released_links_open_whole(query):
     """Never edit these examples: people hold links just like them."""
-    given = dict(parse_qsl(query))
-    system = links.decode(given.pop("m")) if "m" in given else FIRST
-    place = link.restored(given, system)
-    written = link.parameters(place.lesson, place.screen, place.screen.inputs(system, place.values, place.rows))
-    if link.ROWS in given:
-        assert links.unpacked(written[link.ROWS]) == links.unpacked(given.pop(link.ROWS))
-    assert (place.problems, given.items() <= written.items()) == ([], True)
-    if place.lesson.key == "laws" and place.rows:
-        known = {re.search(r", (\w+)", label)[1]: value for label, value in place.rows}
+    parameters = dict(parse_qsl(query))
+    system = links.decode(parameters.pop("m")) if "m" in parameters else FIRST
+    contents = link.from_query(parameters, system)
+    written = link.to_query(
+        contents.lesson, contents.screen, contents.screen.inputs(system, contents.values, contents.rows)
+    )
+    if link.ROWS in parameters:
+        assert links.unpacked(written[link.ROWS]) == links.unpacked(parameters.pop(link.ROWS))
+    assert (contents.problems, parameters.items() <= written.items()) == ([], True)
+    if contents.lesson.key == "laws" and contents.rows:
+        known = {re.search(r", (\w+)", label)[1]: value for label, value in contents.rows}
         assert known == {"N": 12, "Z": 9, "X": 1, "R": 3, "Q": 3, "Uₖ": 0.5, "Dₖ": 0.5, "Vₖ": 5, "Sₖ": 0.1, "Xₖ": 5} | {
             "T": 100,
             "C": 100,
@@ -176,7 +181,7 @@ def test_released_links_open_whole(query):
     ],
 )
 def test_a_damaged_link_says_what_is_wrong(query, message):
-    (problem,) = link.restored(dict(parse_qsl(query)), FIRST).problems
+    (problem,) = link.from_query(dict(parse_qsl(query)), FIRST).problems
     assert message in problem
 
 
@@ -212,7 +217,7 @@ def test_the_mva_lesson_starts_again_with_another_model():
     assert checked(app).slider[0].value == 40
 
 
-def test_a_typed_value_is_used_and_outlasts_another_lesson():
+def test_a_typed_value_is_used_and_is_kept_during_another_lesson():
     app = learn()
     edits = {"edited_rows": {0: {"Value": 30}}, "added_rows": [], "deleted_rows": []}
     app.session_state[app.session_state["learning"].entries["laws-known"].table_key] = edits
@@ -223,5 +228,5 @@ def test_a_typed_value_is_used_and_outlasts_another_lesson():
 
 def test_other_pages_do_not_import_the_lessons():
     imports = re.findall(r"^(?:from|import) .*", SHELL.read_text(encoding="utf-8"), re.MULTILINE)
-    code = "\n".join([*imports, "import sys", "assert 'qnlib.lessons' not in sys.modules"])
+    code = "\n".join([*imports, "import sys", "assert 'qnlib.learn.lessons' not in sys.modules"])
     subprocess.run([sys.executable, "-c", code], cwd=ROOT, check=True)

@@ -20,19 +20,27 @@ def answer(name, rows=None, **values):
 @pytest.mark.parametrize(
     ("name", "values", "phrases"),
     [
-        ("thrashing/equilibria", {"users": 60, "think": 7}, ["two stable", "2.61 inside", "44.4 inside"]),
-        ("thrashing/equilibria", {"users": 80, "think": 7}, ["one stable", "70.1 inside", "past the peak"]),
+        ("thrashing/equilibria", {"users": 60, "think": 7}, ["two stable", "2.61 requests", "44.4 requests"]),
+        ("thrashing/equilibria", {"users": 80, "think": 7}, ["one stable", "70.1 requests", "past the peak"]),
         ("thrashing/burst", {"users": 60, "think": 7, "burst": 15}, ["recovers", "2.61", "12.9"]),
         ("thrashing/burst", {"users": 60, "think": 7, "burst": 35}, ["collapses", "44.4"]),
-        ("thrashing/chance", {"users": 60, "think": 7}, ["44 are inside", "short of"]),
-        ("transients/fluid", {"surge": 100, "gain": 2, "release": 1, "retries": 0}, ["overshoots", "with 50 more"]),
-        ("transients/fluid", {"gain": 2, "release": 3, "retries": 0}, ["Without swings"]),
+        ("thrashing/chance", {"users": 60, "think": 7}, ["44 requests are in the system", "below the tipping point"]),
+        (
+            "transients/fluid",
+            {"surge": 100, "gain": 2, "release": 1, "retries": 0},
+            ["oscillates with a period", "with 50 more"],
+        ),
+        ("transients/fluid", {"gain": 2, "release": 3, "retries": 0}, ["does not oscillate"]),
         ("transients/fluid", {"gain": 2, "release": 1, "retries": 1}, ["every 6.28 min", "never die down"]),
         ("transients/fluid", {"gain": 2, "release": 0.5, "retries": 1}, ["swings grow"]),
-        ("transients/fluid", {"gain": 0.5, "release": 1, "retries": 1}, ["without end"]),
+        ("transients/fluid", {"gain": 0.5, "release": 1, "retries": 1}, ["without limit"]),
         ("transients/epidemic", {"contacts": 0.3, "removal": 0.1, "infected": 1}, ["300.8", "940.6"]),
         ("transients/epidemic", {"contacts": 0.1, "removal": 0.3}, ["dies down"]),
-        ("markov-chains/network", {"jobs": 4, "cpu": 3, "disk": 3, "network": 3}, ["15 states", "so 2 jobs"]),
+        (
+            "markov-chains/network",
+            {"jobs": 4, "cpu": 3, "disk": 3, "network": 3},
+            ["15 states", "throughput is 2 jobs"],
+        ),
         ("markov-chains/replicas", {"replicas": 3, "quorum": 2, "lifetime": 10, "crews": 3}, ["2.33%"]),
         ("markov-chains/replicas", {"replicas": 2, "quorum": 1, "lifetime": 10}, ["after 65 hours"]),
         ("scaling/laws", {"serial": 0.1, "processors": 16}, ["6.4 times", "reach 10", "14.5"]),
@@ -54,7 +62,7 @@ def test_findings(name, values, phrases):
     [
         (((1, 1), (6, 4), (16, 6.4)), "One serial fraction, 10%"),
         (((16, 4), (6, 4)), "rises from 10% on 6 processors to 20% on 16"),
-        (((6, 3), (16, 6.4)), "No one serial fraction"),
+        (((6, 3), (16, 6.4)), "No single serial fraction"),
         (((4, 5),), "more than linear"),
     ],
 )
@@ -63,9 +71,9 @@ def test_what_measured_speed_ups_show(rows, phrase):
 
 
 def test_a_table_of_rates_with_awkward_names():
-    found = answer("markov-chains/rates", (('<b>"up"', "down", 0.1), ("down", '<b>"up"', 1.0)), time=1)
-    assert ["90.9%" in found.finding, "93.9%" in found.finding] == [True, True]
-    assert "<b>" not in found.diagram + found.figure.data[0].name
+    result = answer("markov-chains/rates", (('<b>"up"', "down", 0.1), ("down", '<b>"up"', 1.0)), time=1)
+    assert ["90.9%" in result.finding, "93.9%" in result.finding] == [True, True]
+    assert "<b>" not in result.diagram + result.figure.data[0].name
 
 
 @pytest.mark.parametrize(
@@ -80,8 +88,8 @@ def test_a_table_of_rates_with_awkward_names():
     ],
 )
 def test_the_model_page_agrees_with_the_lesson(name, measure, digits):
-    found = answer(name)
-    assert f" {figure(solve(found.network).classes[measure].iloc[0], digits)} " in found.finding
+    result = answer(name)
+    assert f" {figure(solve(result.network).classes[measure].iloc[0], digits)} " in result.finding
 
 
 @pytest.mark.parametrize(

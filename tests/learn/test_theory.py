@@ -32,7 +32,7 @@ TEXTBOOK = one_class(terminal("users", 3, 15), {"cpu": 0.605, "disk 1": 2.1, "di
 
 
 def derived(**known):
-    return {step.form.target: step.value for step in operational.derive(known)}
+    return {step.equation.target: step.value for step in operational.derive(known)}
 
 
 def test_the_laws_work_the_textbooks_examples():
@@ -66,7 +66,7 @@ def test_the_laws_find_all_that_is_determined_and_nothing_else():
             {"N": 9, "X": 5, "U_k": 0.3, "V_k": 20, "S_k": 0.025},
             "disagree: throughput, center's utilization, center's v",
         ),
-        ({"N": 10, "X": 2, "Z": 6}, "response time.*-1, which cannot be"),
+        ({"N": 10, "X": 2, "Z": 6}, "response time.*-1, which is impossible"),
         ({"X": 10, "D_k": 0.2}, "utilization would be 2"),
         ({"U_k": 30}, "30% is 0.3"),
         ({"D_k": 2, "R": 1}, "demand, 2, cannot be more than the response time"),
@@ -89,8 +89,8 @@ def test_impossible_measurements_are_named(known, message):
     ],
 )
 def test_birth_death_queues(rate, servers, places, expected):
-    found = queues.limited(rate, 1, servers, places) if places else queues.unlimited(rate, 1, servers)
-    assert (found.loss_probability, found.throughput, found.number_in_system, found.response_time) == approx(
+    result = queues.mmmb(rate, 1, servers, places) if places else queues.mmm(rate, 1, servers)
+    assert (result.loss_probability, result.throughput, result.number_in_system, result.response_time) == approx(
         expected, **SIX
     )
 
@@ -106,13 +106,13 @@ def test_erlangs_formulas_at_any_size(load, servers):
     assert (queues.erlang_b(load, servers), queues.erlang_c(load, servers)) == approx(expected, rel=1e-9, abs=0)
 
 
-def slower_by_chain(found_there, servers, time):
+def tail_by_chain(seen_on_arrival, servers, time):
     """A tagged request moves up the queue and is then served."""
-    size = max(len(found_there) - servers, 0) + 1
+    size = max(len(seen_on_arrival) - servers, 0) + 1
     moves = servers * (np.eye(size, k=-1) - np.eye(size))
     moves[0, 0] = -1
-    start = [sum(found_there[:servers]), *found_there[servers:]]
-    return start @ expm(moves * time).sum(axis=1) / sum(found_there)
+    start = [sum(seen_on_arrival[:servers]), *seen_on_arrival[servers:]]
+    return start @ expm(moves * time).sum(axis=1) / sum(seen_on_arrival)
 
 
 @pytest.mark.parametrize(("rate", "servers"), [(0.5, 1), (2, 3), (1.5, 3), (2.5, 4)])
@@ -121,30 +121,30 @@ def test_percentiles_against_the_chain_of_one_request(rate, servers):
         return np.cumprod([1, *(up / min(n, servers) for n, up in enumerate(arrivals, 1))])
 
     cases = [
-        (queues.unlimited(rate, 1, servers), weights([rate] * 70)),
-        (queues.limited(rate, 1, servers, 9), weights([rate] * 8)),
-        (queues.limited(rate, 1, servers, servers), weights([rate] * (servers - 1))),
+        (queues.mmm(rate, 1, servers), weights([rate] * 70)),
+        (queues.mmmb(rate, 1, servers, 9), weights([rate] * 8)),
+        (queues.mmmb(rate, 1, servers, servers), weights([rate] * (servers - 1))),
         (queues.repairman(8, rate, 1, servers), weights(np.arange(7, 0, -1) / rate)),
     ]
-    for queue, found_there in cases:
-        assert slower_by_chain(found_there, servers, queue.percentile(0.95)) == approx(0.05, abs=1e-9)
+    for queue, seen_on_arrival in cases:
+        assert tail_by_chain(seen_on_arrival, servers, queue.percentile(0.95)) == approx(0.05, abs=1e-9)
 
 
 def test_sizing_for_a_deadline():
     """Tay, exercise 7: at a service rate of 10, 98% within a second allows 6.087977 arrivals a second."""
     assert [queues.servers_for_deadline(rate, 0.1, 1, 0.98) for rate in (6.08797, 6.08798)] == [1, 2]
-    first = next(m for m in itertools.count(4001) if queues.unlimited(4000, 1, m).percentile(0.95) <= 3.01)
+    first = next(m for m in itertools.count(4001) if queues.mmm(4000, 1, m).percentile(0.95) <= 3.01)
     assert queues.servers_for_deadline(4000, 1, 3.01, 0.95) == first
     with pytest.raises(ModelError, match=r"No number of servers.*2\.996"):
         queues.servers_for_deadline(5, 1, 2.9, 0.95)
     with pytest.raises(ModelError, match="unstable"):
-        queues.unlimited(3, 1, 3)
+        queues.mmm(3, 1, 3)
 
 
 @pytest.mark.parametrize(("scv", "number", "wait"), [(0, 2.4, 2), (0.5, 3.2, 3), (1, 4, 4), (5.5, 11.2, 13)])
 def test_general_service_means(scv, number, wait):
-    found = general_service.queue(0.8, Distribution(1, scv))
-    assert (found.number_in_system, found.wait) == approx((number, wait))
+    result = general_service.mg1(0.8, Distribution(1, scv))
+    assert (result.number_in_system, result.wait) == approx((number, wait))
 
 
 @pytest.mark.parametrize("scv", [0.1, 0.4, 1, 5.5])
@@ -152,32 +152,34 @@ def test_general_service_percentiles_against_the_inverted_transform(scv):
     service = Distribution(2, scv)
 
     def transform(s):
-        own = sum(chance * (1 + s * mean / stages) ** -stages for chance, stages, mean in service.branches)
-        return 0.2 * own / (s - 0.4 + 0.4 * own)
+        service_transform = sum(
+            chance * (1 + s * mean / stages) ** -stages for chance, stages, mean in service.branches
+        )
+        return 0.2 * service_transform / (s - 0.4 + 0.4 * service_transform)
 
-    time = general_service.queue(0.4, service).percentile(0.9)
+    time = general_service.mg1(0.4, service).percentile(0.9)
     with mpmath.workdps(30):
         assert float(mpmath.invertlaplace(transform, time)) == approx(0.9, abs=1e-8)
 
 
-@pytest.mark.parametrize("busy", [0.3, 0.8, 0.98])
-def test_constant_service_percentiles_against_erlangs_series(busy):
-    found = general_service.queue(busy / 2, Distribution(2, 0))
+@pytest.mark.parametrize("utilization", [0.3, 0.8, 0.98])
+def test_constant_service_percentiles_against_erlangs_series(utilization):
+    result = general_service.mg1(utilization / 2, Distribution(2, 0))
     with mpmath.workdps(200):
-        wait, rate = mpmath.mpf(found.percentile(0.99)) / 2 - 1, mpmath.mpf(busy)
+        wait, rate = mpmath.mpf(result.percentile(0.99)) / 2 - 1, mpmath.mpf(utilization)
         terms = [
             (rate * (j - wait)) ** j / math.factorial(j) * mpmath.exp(rate * (wait - j)) for j in range(int(wait) + 1)
         ]
         assert float((1 - rate) * sum(terms)) == approx(0.99, abs=1e-9)
-    assert found.percentile((1 - busy) / 2) == approx(2)
+    assert result.percentile((1 - utilization) / 2) == approx(2)
 
 
 @pytest.mark.parametrize(("scv", "residual"), [(0, 1), (1 / 3, 4 / 3), (0.4, 1.4), (1, 2), (5.5, 6.5)])
 def test_a_distribution_has_its_moments_and_residual_life(scv, residual):
-    own = Distribution(2, scv)
-    mean, half_square = (quad(lambda t, k=k: t**k * own.longer_than(t), 0, 400, points=[2, 20])[0] for k in (0, 1))
-    assert (mean, half_square / mean, own.residual_life) == approx((2, residual, residual))
-    assert observed_residual_life(own.sample(400_000, np.random.default_rng(1))) == approx(residual, rel=0.03)
+    distribution = Distribution(2, scv)
+    mean, half_square = (quad(lambda t, k=k: t**k * distribution.tail(t), 0, 400, points=[2, 20])[0] for k in (0, 1))
+    assert (mean, half_square / mean, distribution.residual_life) == approx((2, residual, residual))
+    assert observed_residual_life(distribution.sample(400_000, np.random.default_rng(1))) == approx(residual, rel=0.03)
 
 
 @pytest.mark.parametrize(
@@ -189,25 +191,25 @@ def test_a_distribution_has_its_moments_and_residual_life(scv, residual):
     ],
 )
 def test_closed_against_open(users, expected):
-    closed, open_time = workloads.matched(users, users / 0.8, 1)
+    closed, open_time = workloads.closed_and_open(users, users / 0.8, 1)
     assert (closed.throughput, closed.response_time, open_time) == approx(expected, **SIX)
 
 
 def test_the_repairman():
-    found = queues.repairman(5, 10, 1)
-    assert (found.throughput, found.number_in_system) == approx((0.436048, 0.639522), **SIX)
+    result = queues.repairman(5, 10, 1)
+    assert (result.throughput, result.number_in_system) == approx((0.436048, 0.639522), **SIX)
 
 
 def test_flow_equivalence_and_admission():
     """The first network is from Tay, section 4.3."""
     assert flow_equivalence.throughput_with_server(np.array([7, 28 / 3, 10.5, 11.2]), 10) == approx(8.062736, **SIX)
-    found = flow_equivalence.admission(np.array([10 / 3, 30 / 7, 14 / 3]), 10, 2, 3)
-    assert (found.throughput, found.response_time) == approx((3.716273, 0.690868), **SIX)
+    result = flow_equivalence.admission(np.array([10 / 3, 30 / 7, 14 / 3]), 10, 2, 3)
+    assert (result.throughput, result.response_time) == approx((3.716273, 0.690868), **SIX)
 
 
 def test_mva_steps_are_the_textbooks():
     """Lazowska et al., Tables 6.2 and 6.3."""
-    exact, rounds = mva_steps.exact(TEXTBOOK, 0, 3), mva_steps.iteration(TEXTBOOK, 0, 3, 2)
+    exact, rounds = mva_steps.exact(TEXTBOOK, 0, 3), mva_steps.schweitzer(TEXTBOOK, 0, 3, 2)
     assert exact.throughput == approx([0, 0.0525, 0.1031, 0.1515], abs=5e-5)
     assert exact.queues[2] == approx([0.0643, 0.2403, 0.149], abs=5e-5)
     assert rounds.queues == approx(np.array([[1, 1, 1], [0.139, 0.4826, 0.3102], [0.0988, 0.415, 0.2436]]), abs=5e-5)
@@ -217,10 +219,10 @@ def test_mva_steps_are_the_textbooks():
 def test_the_iteration_ends_where_the_solver_does():
     tried = 0
     for system in (random_model(seed, most_population=6, irregular=False) for seed in range(14)):
-        for c, part in enumerate(system.classes):
-            if not part.is_open and part.load:
+        for c, customer_class in enumerate(system.classes):
+            if not customer_class.is_open and customer_class.load:
                 expected = qnlib.solve(system, "schweitzer").classes["response_time"].iloc[c]
-                assert mva_steps.iteration(system, c, int(part.load), 150).response_time[-1] == approx(
+                assert mva_steps.schweitzer(system, c, int(customer_class.load), 150).response_time[-1] == approx(
                     expected, rel=1e-5
                 )
                 tried += 1
@@ -236,8 +238,8 @@ def test_waits_are_lindleys():
 
 
 def test_intervals_are_students_and_cover_only_from_batches():
-    found = output_analysis.interval(np.array([4.1, 5.3, 4.8, 5.9, 4.4]))
-    assert (found.mean, found.half_width) == approx((4.9, 0.891062), **SIX)
+    result = output_analysis.interval(np.array([4.1, 5.3, 4.8, 5.9, 4.4]))
+    assert (result.mean, result.half_width) == approx((4.9, 0.891062), **SIX)
     times = output_analysis.simulate(0.5, 400, 5003, 1, steady=True).response_times
     assert output_analysis.interval(times[:, 0]).covers(2)
     assert output_analysis.interval(output_analysis.batch_means(times, 10)).covers(2).mean() == approx(0.95, abs=0.03)

@@ -1,1 +1,1 @@
-"""The Learn page's lessons: plain data and pure functions. `frame` says what a lesson is."""
+"""The lessons of the Learn page, as plain data and pure functions. `frame` defines the structure of a lesson."""

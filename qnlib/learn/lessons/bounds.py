@@ -15,15 +15,17 @@ from qnlib.presentation.charts.lesson import BLUE, GREEN, ORANGE, chart, line
 from qnlib.studies.curves import curve
 from qnlib.support.wording import figure
 
-SECOND_DISK = 1.35
+DISK_2_DEMAND = 1.35
 SLIDERS = (
     Slider("lines", "Lines drawn", 1, 6, 2),
     Slider("cpu", "Demand at the CPU (s)", 0.1, 4, 0.605, 0.005),
-    Slider("disk", "Demand at Disk 1 (s)", 0.1, 4, 2.1, 0.05, f"Disk 2 stays at {SECOND_DISK} s."),
+    Slider("disk", "Demand at Disk 1 (s)", 0.1, 4, 2.1, 0.05, f"Disk 2 stays at {DISK_2_DEMAND} s."),
     Slider("think", "Think time, Z (s)", 0, 60, 15, 0.5),
 )
-BANDS = (("asymptotic", "upper"), ("balanced", "lower"), ("balanced", "upper"))
-PENS = (
+# The response-time bounds that are read from the solved curve, in the order of LINES.
+SOLVED_BOUNDS = (("asymptotic", "upper"), ("balanced", "lower"), ("balanced", "upper"))
+# The name, colour and dash of each line, in the order in which the slider adds them.
+LINES = (
     ("No queueing", ORANGE, "dash"),
     ("Bottleneck", style.ALARM, "dash"),
     ("Worst case", style.GREY, "dash"),
@@ -33,82 +35,99 @@ PENS = (
 )
 
 
-def _built_up(measure: str, given: Inputs) -> Answer:
-    demands = {"CPU": given["cpu"], "Disk 1": given["disk"], "Disk 2": SECOND_DISK}
-    drawn, think, total, largest = given.whole("lines"), given["think"], sum(demands.values()), max(demands.values())
-    knee = (total + think) / largest
-    at = round(knee)
-    model = networks.one_class("Bottlenecks and bounds", networks.users(at, think), demands)
-    users = np.arange(1, max(math.ceil(2.5 * knee), 8) + 1)
-    solved = curve(model, at=users)
-    times = [
-        np.full(len(users), total),
-        users * largest - think,
-        *(solved.points[f"{band}_response_time_{side}"].to_numpy() for band, side in BANDS),
+def _bounds(measure: str, inputs: Inputs) -> Answer:
+    demands = {"CPU": inputs["cpu"], "Disk 1": inputs["disk"], "Disk 2": DISK_2_DEMAND}
+    line_count, think_time, is_throughput = inputs.integer("lines"), inputs["think"], measure == "throughput"
+    total_demand, max_demand = sum(demands.values()), max(demands.values())
+    knee = (total_demand + think_time) / max_demand
+    population = round(knee)
+    model = networks.one_class("Bottlenecks and bounds", networks.closed_class(population, think_time), demands)
+    populations = np.arange(1, max(math.ceil(2.5 * knee), 8) + 1)
+    solved = curve(model, at=populations)
+    response_times = [
+        np.full(len(populations), total_demand),
+        populations * max_demand - think_time,
+        *(solved.points[f"{kind}_response_time_{side}"].to_numpy() for kind, side in SOLVED_BOUNDS),
         solved.points["response_time"].to_numpy(),
     ]
-    of_rate = measure == "throughput"
-    values = [users / (time + think) for time in times] if of_rate else times
-    traces = [line(name, users, y, *pen) for (name, *pen), y in zip(PENS[:drawn], values, strict=False)]
-    if drawn == 2:
-        name, ceiling = solved.bottlenecks.ranked[1]
-        limit = np.full(len(users), ceiling) if of_rate else users / ceiling - think
-        traces.append(line(f"Next bottleneck: {name}", users, limit, style.GREY, "dot"))
-    unit = "/s" if of_rate else " s"
-    best, worst = ("at most", "at least") if of_rate else ("at least", "at most")
-    now = [f"{figure(y[at - 1])}{unit}" for y in values]
-    subject = f"at N = {at}, {measure.replace('_', ' ')} is"
-    findings = (
-        f"Even if nobody ever waits, a request takes {figure(total)} s. So {subject} {best} {now[0]}.",
-        sentences.limit_sentence(model, solved.bottlenecks),
-        f"At worst, a request waits for all the others at every center. So {subject} {worst} {now[2]}.",
-        f"Spreading the same work evenly over the centers could only help. So {subject} {best} {now[3]}.",
-        f"Packing it into centers as slow as the bottleneck could only hurt. So {subject} {worst} {now[4]}.",
-        f"The solution runs between them all: {subject} {now[5]}, and the balanced bounds are {now[3]} and {now[4]}.",
+    values = [populations / (time + think_time) for time in response_times] if is_throughput else response_times
+    traces = [
+        line(name, populations, y, colour, dash)
+        for (name, colour, dash), y in zip(LINES[:line_count], values, strict=False)
+    ]
+    if line_count == 2:
+        name, max_throughput = solved.bottlenecks.ranked[1]
+        bound = (
+            np.full(len(populations), max_throughput) if is_throughput else populations / max_throughput - think_time
+        )
+        traces.append(line(f"Next bottleneck: {name}", populations, bound, style.GREY, "dot"))
+
+    unit = "/s" if is_throughput else " s"
+    at_best, at_worst = ("at most", "at least") if is_throughput else ("at least", "at most")
+    no_queueing, _, worst_case, balanced_best, balanced_worst, exact = (
+        f"{figure(y[population - 1])}{unit}" for y in values
     )
-    marks = {"shapes": [style.upright(knee, {"color": style.GREY, "width": 1})]}
-    marks["annotations"] = [style.note(knee, f" N* = {figure(knee, 3)}", "left") | {"y": 0.12}]
-    top = 1.65 / largest if of_rate else 1.2 * times[-1][-1]
-    sums = rf"D = {' + '.join(map(tex, demands.values()))} = {tex(total)}, \quad D_\text{{max}} = {tex(largest)}"
-    newest = _formulas(of_rate, total, largest, total / len(demands), think)[:drawn][-2:]
+    measure_is = f"at N = {population}, {measure.replace('_', ' ')} is"
+    findings = (
+        f"Even if nobody ever waits, a request takes {figure(total_demand)} s. "
+        f"So {measure_is} {at_best} {no_queueing}.",
+        sentences.limit_sentence(model, solved.bottlenecks),
+        f"At worst, a request waits for all the others at every center. So {measure_is} {at_worst} {worst_case}.",
+        f"Spreading the same total demand evenly over the centers could only help. So {measure_is} {at_best} "
+        f"{balanced_best}.",
+        f"Packing the same total demand into centers as slow as the bottleneck could only hurt. So {measure_is} "
+        f"{at_worst} {balanced_worst}.",
+        f"The exact solution lies within all the bounds: {measure_is} {exact}, and the balanced bounds are "
+        f"{balanced_best} and {balanced_worst}.",
+    )
+    knee_marker = {
+        "shapes": [style.upright(knee, {"color": style.GREY, "width": 1})],
+        "annotations": [style.note(knee, f" N* = {figure(knee, 3)}", "left") | {"y": 0.12}],
+    }
+    y_max = 1.65 / max_demand if is_throughput else 1.2 * response_times[-1][-1]
+    terms = " + ".join(map(tex, demands.values()))
+    demand_formula = Formula("Demands", rf"D = {terms} = {tex(total_demand)}, \quad D_\text{{max}} = {tex(max_demand)}")
+    formulas = _bound_formulas(is_throughput, total_demand, max_demand, total_demand / len(demands), think_time)
     return Answer(
-        findings[drawn - 1],
+        findings[line_count - 1],
         chart(
             traces,
-            style.axis("Population, N", users[-1]),
-            style.axis(measure_title(measure, "s"), top),
-            **(marks if drawn > 1 else {}),
+            style.axis("Population, N", populations[-1]),
+            style.axis(measure_title(measure, "s"), y_max),
+            **(knee_marker if line_count > 1 else {}),
         ),
-        (Formula("Demands", sums), *newest),
+        (demand_formula, *formulas[:line_count][-2:]),  # there is room for only the two newest bounds
         model,
     )
 
 
-def _formulas(of_rate: bool, total: float, largest: float, mean: float, think: float) -> list[Formula]:
-    d, most, z = tex(total), tex(largest), tex(think)
-    best = (r"D + (N - 1) D_\text{avg} / (1 + Z / D)", rf"{d} + (N - 1) \times {tex(mean / (1 + think / total))}")
-    worst = (
-        r"D + (N - 1) D_\text{max} / (1 + Z / ND)",
-        rf"{d} + (N - 1) \times {most} / (1 + {tex(think / total)} / N)",
-    )
-    knee = rf", \quad N^* = (D + Z) / D_\text{{max}} = {tex((total + think) / largest, 3)}"
-    if of_rate:
-        laws = [
+def _bound_formulas(
+    is_throughput: bool, total_demand: float, max_demand: float, mean_demand: float, think_time: float
+) -> list[Formula]:
+    """The formula of each of the five bounds, in the order of LINES."""
+    d, d_max, z = tex(total_demand), tex(max_demand), tex(think_time)
+    best_symbols = r"D + (N - 1) D_\text{avg} / (1 + Z / D)"
+    best_numbers = rf"{d} + (N - 1) \times {tex(mean_demand / (1 + think_time / total_demand))}"
+    worst_symbols = r"D + (N - 1) D_\text{max} / (1 + Z / ND)"
+    worst_numbers = rf"{d} + (N - 1) \times {d_max} / (1 + {tex(think_time / total_demand)} / N)"
+    knee = rf", \quad N^* = (D + Z) / D_\text{{max}} = {tex((total_demand + think_time) / max_demand, 3)}"
+    if is_throughput:
+        bounds = [
             rf"X \le N / (D + Z) = N / ({d} + {z})",
-            rf"X \le 1 / D_\text{{max}} = 1 / {most} = {tex(1 / largest)}" + knee,
+            rf"X \le 1 / D_\text{{max}} = 1 / {d_max} = {tex(1 / max_demand)}" + knee,
             rf"X \ge N / (ND + Z) = N / ({d} N + {z})",
-            rf"X \le N / (Z + {best[0]}) = N / ({z} + {best[1]})",
-            rf"X \ge N / (Z + {worst[0]}) = N / ({z} + {worst[1]})",
+            rf"X \le N / (Z + {best_symbols}) = N / ({z} + {best_numbers})",
+            rf"X \ge N / (Z + {worst_symbols}) = N / ({z} + {worst_numbers})",
         ]
     else:
-        laws = [
+        bounds = [
             rf"R \ge D = {d}",
-            rf"R \ge N D_\text{{max}} - Z = {most} N - {z}" + knee,
+            rf"R \ge N D_\text{{max}} - Z = {d_max} N - {z}" + knee,
             rf"R \le ND = {d} N",
-            rf"R \ge {best[0]} = {best[1]}",
-            rf"R \le {worst[0]} = {worst[1]}",
+            rf"R \ge {best_symbols} = {best_numbers}",
+            rf"R \le {worst_symbols} = {worst_numbers}",
         ]
-    return [Formula(name, law) for (name, *_), law in zip(PENS, laws, strict=False)]
+    return [Formula(name, latex) for (name, *_), latex in zip(LINES, bounds, strict=False)]
 
 
 LESSON = Lesson(
@@ -120,20 +139,20 @@ LESSON = Lesson(
             "throughput",
             "Throughput",
             "How much can you say about throughput without solving anything?",
-            "The largest demand sets the ceiling. Cut it, and the ceiling rises until the next center takes over; "
-            "cut any other, and the ceiling stays where it is.",
+            "The largest demand sets the maximum throughput. Reduce it, and the maximum rises until another center "
+            "becomes the bottleneck. Reduce any other demand, and the maximum does not change.",
             f"{LAZOWSKA}, Tables 5.1 and 5.2.",
-            functools.partial(_built_up, "throughput"),
+            functools.partial(_bounds, "throughput"),
             SLIDERS,
         ),
         Screen(
             "response-time",
             "Response time",
             "How much can you say about response time without solving anything?",
-            "Well below the knee, response time is close to the sum of the demands. Well past it, each further user "
-            "adds the largest demand to everyone's time.",
+            "Well below the knee, N*, response time is close to the sum of the demands. Well above it, each extra "
+            "user adds the largest demand to everyone's response time.",
             f"{LAZOWSKA}, Tables 5.1 and 5.2.",
-            functools.partial(_built_up, "response_time"),
+            functools.partial(_bounds, "response_time"),
             SLIDERS,
         ),
     ),

@@ -1,4 +1,4 @@
-"""Every lesson, in the order of a course."""
+"""Every lesson, in teaching order, with the lessons of a group together."""
 
 from qnlib.learn.lessons import (
     beyond,

@@ -1,6 +1,6 @@
-"""What a lesson is: one or more screens, each with its inputs and a pure function from those to an answer.
+"""The structure of a lesson: one or more screens, each with its inputs and a pure function from those to an answer.
 
-People's links depend on the keys of lessons, screens and sliders, on the sliders' ranges, and on the order of a table's
+Saved links depend on the keys of lessons, screens and sliders, on the sliders' ranges, and on the order of a table's
 columns and locked rows. A range may grow, and defaults and wording may change.
 """
 
@@ -15,13 +15,13 @@ from threadpoolctl import threadpool_limits
 from qnlib.model.model import Model
 from qnlib.support import wording
 
-# A cell is text in a text column, a float in the others, and None where it is empty.
+# A cell is a str in a text column, a float in the others, and None where it is empty.
 Rows = tuple[tuple[Any, ...], ...]
 
 
 @dataclass(frozen=True)
 class Slider:
-    """It gives whole numbers if `step` is an int. With `stops`, it offers those values instead of even steps."""
+    """A numeric input. It takes only integers if `step` is an int."""
 
     key: str
     label: str
@@ -30,83 +30,85 @@ class Slider:
     default: float
     step: float = 1
     help: str | None = None
-    stops: tuple[float, ...] = ()
-    names: tuple[str, ...] = ()
+    stops: tuple[float, ...] = ()  # if given, the values that are offered instead of even steps
+    options: tuple[str, ...] = ()  # if given, the labels of a drop-down list that is shown instead of a slider
 
     @classmethod
-    def among(cls, key: str, label: str, names: Sequence[str], default: int = 0) -> "Slider":
-        """A list to choose from. It gives the position of the choice."""
-        return cls(key, label, 0, len(names) - 1, default, names=tuple(names))
+    def choice(cls, key: str, label: str, options: Sequence[str], default: int = 0) -> "Slider":
+        """A drop-down list, whose value is the index of the chosen option."""
+        return cls(key, label, 0, len(options) - 1, default, options=tuple(options))
 
     @classmethod
-    def over(cls, key: str, label: str, stops: tuple[float, ...], default: float, help: str | None = None) -> "Slider":
-        """For a range of several powers of ten. It gives whole numbers if every stop is an int."""
+    def stepped(
+        cls, key: str, label: str, stops: tuple[float, ...], default: float, help: str | None = None
+    ) -> "Slider":
+        """A slider with uneven stops, for a wide range. It takes only integers if every stop is an int."""
         step = 1 if all(isinstance(stop, int) for stop in stops) else 1.0
         return cls(key, label, stops[0], stops[-1], default, step, help, stops)
 
     @property
-    def whole(self) -> bool:
+    def is_integer(self) -> bool:
         return isinstance(self.step, int)
 
-    def takes(self, value: float) -> bool:
-        return self.low <= value <= self.high and not (self.whole and value % 1)
+    def accepts(self, value: float) -> bool:
+        return self.low <= value <= self.high and not (self.is_integer and value % 1)
 
 
 class Column(NamedTuple):
     label: str
-    text: bool = False
-    locked: bool = False
+    text: bool = False  # otherwise it holds numbers
+    locked: bool = False  # the user cannot edit it
 
 
 @dataclass(frozen=True)
 class Table:
-    """A small table to type in. Rows can be added and deleted unless a column is locked."""
+    """A small input table, with its default rows. Rows can be added and deleted unless a column is locked."""
 
     columns: tuple[Column, ...]
     rows: Rows
-    most_rows: int = 60
+    max_rows: int = 60
 
     @property
-    def fixed(self) -> bool:
+    def has_fixed_rows(self) -> bool:
         return any(column.locked for column in self.columns)
 
 
 @dataclass(frozen=True)
 class Inputs:
-    """`inputs["key"]` is a slider's value. Rows that are wholly empty are left out."""
+    """The current inputs of a screen. `inputs["key"]` is the value of a slider."""
 
     values: Mapping[str, float]
-    rows: Rows
+    rows: Rows  # without the empty ones
     model: Model  # the one on the Model page
 
     def __getitem__(self, key: str) -> float:
         return self.values[key]
 
-    def whole(self, key: str) -> int:
+    def integer(self, key: str) -> int:
         return round(self.values[key])
 
 
 class Formula(NamedTuple):
-    words: str  # plain text, which may hold a user's names
-    latex: str  # never a user's text; put the numbers in with `tex`
+    label: str  # plain text, which may hold a user's names
+    latex: str  # must never hold a user's text; format its numbers with `tex`
 
 
 @dataclass(frozen=True)
 class Answer:
-    """All text is plain. A diagram or a table stands beside the chart; more than two of the three would not fit."""
+    """What a screen shows for its inputs. All text is plain. There is room for two of figure, table and diagram."""
 
-    finding: str  # the answer to the question, in a sentence
+    finding: str  # the answer to the screen's question, in a sentence or two
     figure: go.Figure | None
     formulas: tuple[Formula, ...]
-    network: Model | None = None  # one click opens it on the Model page
+    network: Model | None = None  # offered for opening on the Model page
     table: pd.DataFrame | None = None
     diagram: str | None = None  # Graphviz source
-    notes: tuple[str, ...] = ()  # assumptions, and whether it is an approximation
+    notes: tuple[str, ...] = ()  # the assumptions, and whether the answer is approximate
 
 
 @dataclass(frozen=True)
 class Screen:
-    """`answer` raises ModelError for inputs that have none."""
+    """One part of a lesson. `answer` raises ModelError for inputs that have no answer."""
 
     key: str
     title: str
@@ -116,30 +118,32 @@ class Screen:
     answer: Callable[[Inputs], Answer]
     sliders: tuple[Slider, ...] = ()
     table: Table | None = None
-    # For a screen about the user's own model: its sliders, given their values so far. It may raise ModelError.
-    sliders_for: Callable[[Model, Mapping[str, float]], tuple[Slider, ...]] | None = None
+    # A screen about the user's model builds its sliders from that model and the values so far. It may raise ModelError.
+    model_sliders: Callable[[Model, Mapping[str, float]], tuple[Slider, ...]] | None = None
 
-    def answered(self, inputs: Inputs) -> Answer:
+    def compute(self, inputs: Inputs) -> Answer:
+        """Call `answer` with BLAS held to one thread."""
         # The matrices are small, and on a busy machine BLAS threads that wait for each other would take seconds.
         with threadpool_limits(1, "blas"):
             return self.answer(inputs)
 
-    def sliders_with(self, model: Model, values: Mapping[str, float]) -> tuple[Slider, ...]:
-        return self.sliders_for(model, values) if self.sliders_for else self.sliders
+    def sliders_for(self, model: Model, values: Mapping[str, float]) -> tuple[Slider, ...]:
+        return self.model_sliders(model, values) if self.model_sliders else self.sliders
 
     def inputs(self, model: Model, values: Mapping[str, float] | None = None, rows: Rows | None = None) -> Inputs:
-        """The defaults, except for the given rows and for those given values that are within their slider's range."""
-        given, chosen = values or {}, {}
-        for slider in self.sliders_with(model, given):
-            value = given.get(slider.key, slider.default)
-            chosen[slider.key] = value if slider.takes(value) else slider.default
-        rows = (self.table.rows if self.table else ()) if rows is None else rows
-        return Inputs(chosen, tuple(row for row in rows if any(cell is not None for cell in row)), model)
+        """Inputs from `values` and `rows`, with the default for anything that is missing or out of range."""
+        requested, accepted = values or {}, {}
+        for slider in self.sliders_for(model, requested):
+            value = requested.get(slider.key, slider.default)
+            accepted[slider.key] = value if slider.accepts(value) else slider.default
+        if rows is None:
+            rows = self.table.rows if self.table else ()
+        return Inputs(accepted, tuple(row for row in rows if any(cell is not None for cell in row)), model)
 
 
 @dataclass(frozen=True)
 class Lesson:
-    """Its screens are its parts or its presets. With more than one, the page offers the choice."""
+    """A topic, listed under `group`. If it has several screens, the page offers them as its parts."""
 
     key: str
     title: str
@@ -148,7 +152,7 @@ class Lesson:
 
 
 def tex(value: float, digits: int = 4) -> str:
-    """A number for a formula."""
+    """The number as LaTeX, to this many significant digits."""
     if abs(value) == float("inf"):
         return r"\infty" if value > 0 else r"-\infty"
     mantissa, _, exponent = wording.figure(value, digits).replace(",", "{,}").partition("e")

@@ -1,4 +1,4 @@
-"""The small models that lessons hand to the Model page."""
+"""Builders for the small models that lessons solve, and offer to open on the Model page."""
 
 from collections.abc import Mapping
 from typing import Any
@@ -7,20 +7,34 @@ from qnlib.model.fields import Document
 from qnlib.model.model import Model
 
 
-def users(population: float, think_time: float) -> Document:
+def closed_class(population: float, think_time: float) -> Document:
+    """A terminal class named "users", or without think time, a batch class named "jobs"."""
     if not think_time:
         return {"name": "jobs", "type": "batch", "population": population}
     return {"name": "users", "type": "terminal", "population": population, "think_time": think_time}
 
 
-def arrivals(rate: float, name: str = "requests") -> Document:
-    return {"name": name, "type": "transaction", "arrival_rate": rate}
+def open_class(arrival_rate: float, name: str = "requests") -> Document:
+    return {"name": name, "type": "transaction", "arrival_rate": arrival_rate}
 
 
 def one_class(
-    name: str, part: Document, demands: Mapping[str, Any], centers: Mapping[str, Document] | None = None, **rest: Any
+    name: str,
+    customer_class: Document,
+    demands: Mapping[str, Any],
+    center_fields: Mapping[str, Document] | None = None,
+    **other_keys: Any,
 ) -> Model:
-    """`centers` gives the fields of those that are not plain single servers, and `rest` other keys of the file."""
-    rows = [{"name": center} | (centers or {}).get(center, {}) for center in demands]
-    head = {"format": 1, "name": name, "description": "From a lesson on the Learn page."}
-    return Model.from_dict(head | {"classes": [part], "centers": rows, "demands": {part["name"]: dict(demands)}} | rest)
+    """A model with one class, and a center for each key of `demands`.
+
+    A center is a single server unless `center_fields` says otherwise. `other_keys` are further keys of the model file.
+    """
+    document = {
+        "format": 1,
+        "name": name,
+        "description": "From a lesson on the Learn page.",
+        "classes": [customer_class],
+        "centers": [{"name": center} | (center_fields or {}).get(center, {}) for center in demands],
+        "demands": {customer_class["name"]: dict(demands)},
+    }
+    return Model.from_dict(document | other_keys)

@@ -1,4 +1,4 @@
-"""How the lessons cite their sources."""
+"""The titles of the books that several lessons cite."""
 
 LAZOWSKA = "Lazowska et al., Quantitative System Performance"
 TAY = "Tay, Analytical Performance Modeling"

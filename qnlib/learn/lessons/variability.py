@@ -7,78 +7,89 @@ from qnlib.learn.lessons.frame import Answer, Formula, Inputs, Lesson, Screen, S
 from qnlib.learn.lessons.sources import TAY
 from qnlib.learn.theory.distributions import Distribution, observed_residual_life
 from qnlib.presentation.charts import style
-from qnlib.presentation.charts.lesson import BLUE, ORANGE, RESPONSE_TIME, bars, chart, here, line
+from qnlib.presentation.charts.lesson import BLUE, ORANGE, RESPONSE_TIME, bars, chart, current_point, line
 from qnlib.solvers.analytic.scheduling.rules import TECHNIQUES
 from qnlib.solvers.methods import method_title
 from qnlib.solvers.solve import solve
 from qnlib.support.distributions import Branch
+from qnlib.support.errors import capitalized
 from qnlib.support.wording import figure, percentage
 
-SCV_HELP = "The squared coefficient of variation: the variance over the mean squared."
-SCV = Slider.over("scv", "Variability, C²", (0, 0.1, 0.25, 0.5, 0.75, 1, 1.5, 2, 3, 5.5, 10, 20, 50), 5.5, SCV_HELP)
+SCV_HELP = "The squared coefficient of variation: the variance divided by the square of the mean."
+SCV = Slider.stepped("scv", "Variability, C²", (0, 0.1, 0.25, 0.5, 0.75, 1, 1.5, 2, 3, 5.5, 10, 20, 50), 5.5, SCV_HELP)
 GAPS_DRAWN, GAPS_MEASURED = 40, 100_000
-ERRATIC_TIME, SHORT_BRANCH = 50, 0.99  # the paper's
+# From the example of Eager, Sorin and Vernon: the mean service time, and the probability of a short service.
+ERRATIC_TIME, SHORT_PROBABILITY = 50, 0.99
+SMALLEST_PROBABILITY_SHOWN = 1e-5
 
 
-def _distribution(given: Inputs) -> Answer:
-    mean, limit = given["mean"], given["limit"]
-    own, usual = Distribution(mean, given["scv"]), Distribution(mean, 1)
+def _distribution(inputs: Inputs) -> Answer:
+    mean, limit = inputs["mean"], inputs["limit"]
+    chosen, exponential = Distribution(mean, inputs["scv"]), Distribution(mean, 1)
     times = np.union1d(np.linspace(0, max(10 * mean, 1.2 * limit), 300), [np.nextafter(mean, 0), mean])
-    chance, floor = float(own.longer_than(limit)), 1e-5
+    probability, exponential_probability = float(chosen.tail(limit)), float(exponential.tail(limit))
+    floor = SMALLEST_PROBABILITY_SHOWN
     traces = [
-        line(f"C² = {figure(own.scv)}: {own.name}", times, np.maximum(own.longer_than(times), floor / 10), BLUE),
-        line("C² = 1: exponential", times, usual.longer_than(times), ORANGE, "dash"),
-        *([here(limit, chance)] if chance >= floor else []),
+        line(f"C² = {figure(chosen.scv)}: {chosen.name}", times, np.maximum(chosen.tail(times), floor / 10), BLUE),
+        line("C² = 1: exponential", times, exponential.tail(times), ORANGE, "dash"),
+        *([current_point(limit, probability)] if probability >= floor else []),
     ]
-    made_of = r", \quad ".join(map(_branch, own.branches))
+    branches = r", \quad ".join(map(_branch_latex, chosen.branches))
     return Answer(
-        f"{_share(chance)} of these times are longer than {figure(limit)} s. Of exponential times with the same mean, "
-        f"{_share(float(usual.longer_than(limit))).lower()} are.",
+        f"{capitalized(_percentage(probability))} of these times are longer than {figure(limit)} s. Of exponential "
+        f"times with the same mean, {_percentage(exponential_probability)} are.",
         chart(
             traces,
             style.axis("Time (s)", times[-1]),
-            style.axis("Share that is longer", type="log", range=[np.log10(floor), 0.1], dtick=1, tickformat="~%"),
+            style.axis("Fraction that is longer", type="log", range=[np.log10(floor), 0.1], dtick=1, tickformat="~%"),
         ),
         (
             Formula(
-                "Deviation",
-                rf"\sigma = S \sqrt{{C^2}} = {tex(mean)} \times \sqrt{{{tex(own.scv)}}} = {tex(mean * own.scv**0.5)}",
+                "Standard deviation",
+                rf"\sigma = S \sqrt{{C^2}} = {tex(mean)} \times \sqrt{{{tex(chosen.scv)}}} "
+                f"= {tex(mean * chosen.scv**0.5)}",
             ),
-            *([] if own.is_constant else [Formula("Made of", made_of)]),
+            *([] if chosen.is_constant else [Formula("Branches", branches)]),
             Formula(
                 "Exponential",
-                rf"P(T > t) = e^{{-t/S}} = e^{{-{tex(limit)}/{tex(mean)}}} = {tex(float(usual.longer_than(limit)))}",
+                rf"P(T > t) = e^{{-t/S}} = e^{{-{tex(limit)}/{tex(mean)}}} = {tex(exponential_probability)}",
             ),
         ),
-        notes=("Other distributions have the same mean and C²; these are the simulator's.",),
+        notes=("Many distributions have this mean and C². The one shown is the one that the simulator uses.",),
     )
 
 
-def _branch(branch: Branch) -> str:
+def _branch_latex(branch: Branch) -> str:
     shape = f"in {branch.stages:g} stages" if branch.stages > 1 else "exponential"
     return rf"{tex(100 * branch.probability, 3)}\% \text{{ {shape}, of mean }} {tex(branch.mean)}"
 
 
-def _share(chance: float) -> str:
-    return "None" if not chance else "Under 0.001%" if chance < 1e-5 else percentage(chance)
+def _percentage(probability: float) -> str:
+    if not probability:
+        return "none"
+    return (
+        f"under {SMALLEST_PROBABILITY_SHOWN:.3%}"
+        if probability < SMALLEST_PROBABILITY_SHOWN
+        else percentage(probability)
+    )
 
 
-def _residual(given: Inputs) -> Answer:
-    gap = Distribution(given["mean"], given["scv"])
-    gaps = gap.sample(GAPS_MEASURED, np.random.default_rng(given.whole("seed")))
-    first = gaps[:GAPS_DRAWN]
-    events = np.r_[0, first.cumsum()]
-    saw = np.column_stack([first, np.zeros_like(first)]).ravel()
+def _residual_life(inputs: Inputs) -> Answer:
+    gap = Distribution(inputs["mean"], inputs["scv"])
+    gaps = gap.sample(GAPS_MEASURED, np.random.default_rng(inputs.integer("seed")))
+    drawn_gaps = gaps[:GAPS_DRAWN]
+    events = np.r_[0, drawn_gaps.cumsum()]
+    sawtooth = np.column_stack([drawn_gaps, np.zeros_like(drawn_gaps)]).ravel()
     span, shade = events[[0, -1]], {"fill": "tozeroy", "fillcolor": style.faded(BLUE, 0.15), "hoverinfo": "skip"}
     traces = [
-        line(f"The first {GAPS_DRAWN} gaps", events.repeat(2)[1:-1], saw, BLUE, **shade),
+        line(f"The first {GAPS_DRAWN} gaps", events.repeat(2)[1:-1], sawtooth, BLUE, **shade),
         line("Mean wait", span, [gap.residual_life] * 2, ORANGE),
         line("Half the mean gap", span, [gap.mean / 2] * 2, style.GREY, "dash"),
     ]
     return Answer(
-        f"Buses come every {figure(gap.mean)} min on average. If you turn up at a random moment, you wait "
+        f"Buses come every {figure(gap.mean)} min on average. If you arrive at a random moment, you wait "
         f"{figure(gap.residual_life)} min on average.",
-        chart(traces, style.axis("When you turn up (min)", events[-1]), style.axis("Your wait (min)")),
+        chart(traces, style.axis("Your arrival time (min)", events[-1]), style.axis("Your wait (min)")),
         (
             Formula(
                 "Residual life",
@@ -92,14 +103,14 @@ def _residual(given: Inputs) -> Answer:
     )
 
 
-def _techniques(given: Inputs) -> Answer:
-    jobs, erratic = given.whole("jobs"), Distribution(ERRATIC_TIME, given["scv"])
+def _techniques(inputs: Inputs) -> Answer:
+    jobs, erratic = inputs.integer("jobs"), Distribution(ERRATIC_TIME, inputs["scv"])
     demands = {
-        "Erratic": {"service_time": erratic.mean, "scv": erratic.scv, "branch_probability": SHORT_BRANCH},
-        "Next": given["next"],
+        "Erratic": {"service_time": erratic.mean, "scv": erratic.scv, "branch_probability": SHORT_PROBABILITY},
+        "Next": inputs["next"],
     }
-    in_turn = {name: {"discipline": "fcfs"} for name in demands}
-    model = networks.one_class("An erratic server", networks.users(jobs, 0), demands, in_turn)
+    fcfs = {name: {"discipline": "fcfs"} for name in demands}
+    model = networks.one_class("An erratic server", networks.closed_class(jobs, 0), demands, fcfs)
     exact = float(solve(model, "markov").system["response_time"])
     solved = {method_title(name): solve(model, "schweitzer", variability=name) for name in TECHNIQUES[1:]}
     times = {name: float(solution.system["response_time"]) for name, solution in solved.items()}
@@ -114,11 +125,11 @@ def _techniques(given: Inputs) -> Answer:
         bars("Approximate", list(times.values()), list(times), BLUE, orientation="h", **labels),
         line("Exact: global balance", [exact, exact], [0, 1], ORANGE, "dash", yaxis="y2", line_width=2.5),
     ]
-    left, at_erratic = tex(erratic.residual_life), solved[standard].centers.iloc[0]
-    q, u, r = (tex(at_erratic[measure]) for measure in ("queue_length", "utilization", "residence_time"))
+    residual, first_center = tex(erratic.residual_life), solved[standard].centers.iloc[0]
+    q, u, r = (tex(first_center[measure]) for measure in ("queue_length", "utilization", "residence_time"))
     return Answer(
-        f"The exact response time is {figure(exact)} s. {standard} is off by {errors[standard]:+.1%}; the nearest "
-        f"is {best}, at {errors[best]:+.1%}.",
+        f"The exact response time is {figure(exact)} s. {standard} is off by {errors[standard]:+.1%}; the closest "
+        f"technique is {best}, at {errors[best]:+.1%}.",
         chart(
             traces,
             style.axis(RESPONSE_TIME, 1.05 * max(exact, *times.values())),
@@ -128,12 +139,12 @@ def _techniques(given: Inputs) -> Answer:
         (
             Formula(
                 "Residual service",
-                rf"L = S (1 + C^2) / 2 = {ERRATIC_TIME} \times (1 + {tex(erratic.scv)}) / 2 = {left}",
+                rf"L = S (1 + C^2) / 2 = {ERRATIC_TIME} \times (1 + {tex(erratic.scv)}) / 2 = {residual}",
             ),
             Formula(
-                "Its standard estimate",
+                "Standard estimate",
                 rf"R = S + \tfrac{{N - 1}}{{N}} (S (Q - U) + U L) = {ERRATIC_TIME} + "
-                rf"\tfrac{{{jobs - 1}}}{{{jobs}}} ({ERRATIC_TIME} \times ({q} - {u}) + {u} \times {left}) = {r}",
+                rf"\tfrac{{{jobs - 1}}}{{{jobs}}} ({ERRATIC_TIME} \times ({q} - {u}) + {u} \times {residual}) = {r}",
             ),
         ),
         model,
@@ -149,33 +160,33 @@ LESSON = Lesson(
         Screen(
             "distributions",
             "Distributions",
-            "What does a mean leave unsaid?",
-            "Stages in a row even each other out, and bring C² below 1. A choice between a quick and a slow kind of "
-            "work takes it above 1, and makes rare, very long times.",
+            "How different can times with the same mean be?",
+            "Stages in series average out, which brings C² below 1. A mix of quick and slow work takes C² above 1, "
+            "and produces rare but very long times.",
             f"{TAY}, chapter 0.",
             _distribution,
             (
                 SCV,
                 Slider("mean", "Mean, S (s)", 0.1, 3, 1, 0.1),
-                Slider("limit", "A long time, t (s)", 0.1, 20, 5, 0.1),
+                Slider("limit", "Threshold, t (s)", 0.1, 20, 5, 0.1),
             ),
         ),
         Screen(
             "residual",
             "Residual life",
             "Why is the wait for a bus more than half the gap between buses?",
-            "A random moment is likelier to fall in a long gap than in a short one. In the same way, an arrival at a "
-            "queue tends to find a long service under way.",
+            "A random moment is more likely to fall in a long gap than in a short one. In the same way, an arrival at "
+            "a queue tends to find a long service in progress.",
             f"{TAY}, section 3.1.",
-            _residual,
+            _residual_life,
             (SCV, Slider("mean", "Mean gap, S (min)", 1, 30, 10), Slider("seed", "Random seed", 1, 50, 1)),
         ),
         Screen(
             "techniques",
             "Six approximations",
-            "Jobs circle between an erratic server and a second one. Can approximate MVA cope?",
-            "The standard method lets jobs arrive at random moments. But a job that has just left comes back too soon "
-            "for that, and jobs freed by a long service hit the next queue together.",
+            "Jobs cycle between an erratic server and a second one. How accurate is approximate MVA?",
+            "The standard method assumes that jobs arrive at random moments. But a job that has just left returns too "
+            "soon for that, and the jobs held up by one long service reach the next queue in a burst.",
             "Eager, Sorin and Vernon (2000), Tables 4 and 5.",
             _techniques,
             (

@@ -1,1 +1,1 @@
-"""Formulas and small models that stand beside the network solvers, one module for each topic."""
+"""The formulas and small models behind the lessons, one module for each topic."""

@@ -1,4 +1,4 @@
-"""The steady state of a count that moves by one at a time (Tay, Analytical Performance Modeling, section 3.2)."""
+"""The steady state of a finite birth-death process (Tay, Analytical Performance Modeling, section 3.2)."""
 
 import numpy as np
 from numpy.typing import ArrayLike
@@ -8,14 +8,18 @@ from qnlib.support.array_types import Floats
 from qnlib.support.errors import ModelError
 
 
-def probabilities(up: ArrayLike, down: ArrayLike) -> Floats:
-    """Of the counts 0 to n, given the n rates up from 0, 1, … and the n rates down from 1, 2, …. One may be a number.
+def probabilities(birth_rates: ArrayLike, death_rates: ArrayLike) -> Floats:
+    """The steady-state probabilities of the states 0 to n.
 
-    The cost is linear. It works with logarithms, so that nothing overflows.
+    `birth_rates` are those in states 0 to n − 1, and `death_rates` those in states 1 to n. Either may be one number for
+    every state. The cost is linear in n. The products are formed in logarithms, so that they cannot overflow.
     """
-    rising, falling = np.broadcast_arrays(np.asarray(up, float), np.asarray(down, float))
-    if not (np.isfinite(rising + falling) & (rising >= 0) & (falling > 0)).all():
-        raise ModelError("The rates up must be 0 or more, and the rates down above 0.")
+    births, deaths = np.broadcast_arrays(np.asarray(birth_rates, float), np.asarray(death_rates, float))
+    if not (np.isfinite(births + deaths) & (births >= 0) & (deaths > 0)).all():
+        raise ModelError(
+            "A rate of the birth-death process is out of range.",
+            "Birth rates must be 0 or more, and death rates above 0.",
+        )
     with np.errstate(divide="ignore"):
-        steps = np.log(rising) - np.log(falling)
-    return np.asarray(softmax(np.concatenate([[0.0], np.cumsum(steps)])))
+        log_ratios = np.log(births) - np.log(deaths)
+    return np.asarray(softmax(np.concatenate([[0.0], np.cumsum(log_ratios)])))

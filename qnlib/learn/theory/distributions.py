@@ -1,7 +1,7 @@
-"""Times with a given mean and squared coefficient of variation (scv), as the simulator draws them.
+"""The distribution that the simulator uses for a time with a given mean and squared coefficient of variation (scv).
 
-They are constant at an scv of 0, a mix of two Erlang distributions below 1, exponential at 1, and a hyperexponential
-with balanced means above. Tay, Analytical Performance Modeling, chapter 0 and section 3.1.
+It is constant at an scv of 0, a mix of two Erlang distributions below 1, exponential at 1, and hyperexponential with
+balanced means above 1. Source: Tay, Analytical Performance Modeling, chapter 0 and section 3.1.
 """
 
 import math
@@ -15,6 +15,8 @@ from qnlib.support import checks
 from qnlib.support.array_types import Floats
 from qnlib.support.distributions import Branch, fitted_branches
 
+MAX_SCV = 1e6
+
 
 @dataclass(frozen=True)
 class Distribution:
@@ -23,10 +25,11 @@ class Distribution:
 
     def __post_init__(self) -> None:
         checks.positive("mean", self.mean)
-        checks.within("squared coefficient of variation", self.scv, 0, 1e6)
+        checks.within("squared coefficient of variation", self.scv, 0, MAX_SCV)
 
     @property
     def branches(self) -> tuple[Branch, ...]:
+        """The Erlang distributions of which this one is a mixture."""
         return fitted_branches(self.mean, self.scv)
 
     @property
@@ -37,27 +40,32 @@ class Distribution:
     def name(self) -> str:
         if self.scv >= 1:
             return "exponential" if self.scv == 1 else "hyperexponential"
-        return "constant" if self.is_constant else "Erlang" if len(self.branches) == 1 else "mixed Erlang"
+        if self.is_constant:
+            return "constant"
+        return "Erlang" if len(self.branches) == 1 else "mixed Erlang"
 
     @property
     def residual_life(self) -> float:
-        """The mean time from a random moment to the end of the interval that is under way."""
+        """The mean time from a random moment to the end of the interval that is then in progress."""
         return self.mean * (1 + self.scv) / 2
 
-    def longer_than(self, times: ArrayLike) -> Floats:
-        at = np.asarray(times, float)
+    def tail(self, times: ArrayLike) -> Floats:
+        """The probability of a value above each of `times`."""
+        t = np.asarray(times, float)
         if self.is_constant:
-            return np.asarray(at < self.mean, float)
-        return np.asarray(sum(chance * gammaincc(stages, at * stages / mean) for chance, stages, mean in self.branches))
+            return np.asarray(t < self.mean, float)
+        return np.asarray(
+            sum(probability * gammaincc(stages, t * stages / mean) for probability, stages, mean in self.branches)
+        )
 
     def sample(self, count: int, random: np.random.Generator) -> Floats:
         if self.is_constant:
             return np.full(count, float(self.mean))
-        chances, stages, means = np.array(self.branches).T
-        taken = random.choice(len(chances), count, p=chances)
-        return np.asarray(random.gamma(stages[taken], (means / stages)[taken]))
+        probabilities, stages, means = np.array(self.branches).T
+        branch = random.choice(len(probabilities), count, p=probabilities)
+        return np.asarray(random.gamma(stages[branch], (means / stages)[branch]))
 
 
 def observed_residual_life(intervals: Floats) -> float:
-    """The mean time to the next event, over every moment of these intervals."""
+    """The time until the next event, averaged over every moment of these consecutive intervals."""
     return float(intervals @ intervals / (2 * intervals.sum()))

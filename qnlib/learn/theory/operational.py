@@ -1,7 +1,7 @@
-"""What follows from some known quantities by the operational laws (Lazowska et al., Tables 3.2 and 3.3).
+"""Deriving unknown quantities from known ones by the operational laws (Lazowska et al., Tables 3.2 and 3.3).
 
-For one class and one single-server center. The laws need only flow balance. They are applied until nothing more
-follows, which takes a few passes over thirteen equations.
+This covers one class and one single-server center, and assumes only flow balance. The laws are applied until nothing
+more follows, which takes a few passes over thirteen equations.
 """
 
 import math
@@ -28,65 +28,74 @@ NAMES = {
     "C_k": "center's completions",
     "B_k": "center's busy time",
 }
-TOLERANCE = 0.01  # for inputs that were rounded
+TOLERANCE = 0.01  # the relative disagreement that is put down to rounded inputs
+ROUNDING_ERROR = 1e-12
+CHECK_VALUES = "Check the values and their units."
 
 
-class Form(NamedTuple):
+class Equation(NamedTuple):
     """A law, solved for one of its quantities."""
 
     law: str
     target: str
-    expression: str  # with a numbered place for each source, and * for times
+    expression: str  # a format string with a numbered field for each source, and * for multiplication
     sources: tuple[str, ...]
     compute: Callable[..., float]
 
 
 class Step(NamedTuple):
-    form: Form
+    """An equation that was applied, and the value that it gave its target."""
+
+    equation: Equation
     value: float
 
 
-def _product(law: str, whole: str, first: str, second: str) -> tuple[Form, ...]:
+def _product_law(law: str, product: str, first: str, second: str) -> tuple[Equation, ...]:
+    """The law product = first × second, solved for each of the three."""
     return (
-        Form(law, whole, "{0} * {1}", (first, second), lambda a, b: a * b),
-        Form(law, first, "{0} / {1}", (whole, second), lambda a, b: a / b),
-        Form(law, second, "{0} / {1}", (whole, first), lambda a, b: a / b),
+        Equation(law, product, "{0} * {1}", (first, second), lambda a, b: a * b),
+        Equation(law, first, "{0} / {1}", (product, second), lambda a, b: a / b),
+        Equation(law, second, "{0} / {1}", (product, first), lambda a, b: a / b),
     )
 
 
-def _less(whole: float, part: float) -> float:
-    return 0.0 if math.isclose(whole, part, rel_tol=1e-12) else whole - part
+def _subtract(a: float, b: float) -> float:
+    """a − b, or exactly 0 if they differ only by rounding."""
+    return 0.0 if math.isclose(a, b, rel_tol=ROUNDING_ERROR) else a - b
 
 
-RESPONSE, THINKERS = "Response time law", "Little's law for thinkers"
-# The first form of each law is a sum of products, and so the safest by which to check it.
+RESPONSE_TIME_LAW, THINKING_LAW = "Response time law", "Little's law for thinking users"
+# The first equation of each law has no subtraction or division, so it is the one by which values are checked.
 LAWS = (
-    _product("Utilization law", "U_k", "X_k", "S_k"),
-    _product("Forced flow law", "X_k", "V_k", "X"),
-    _product("Demand", "D_k", "V_k", "S_k"),
-    _product("Utilization law", "U_k", "X", "D_k"),
+    _product_law("Utilization law", "U_k", "X_k", "S_k"),
+    _product_law("Forced flow law", "X_k", "V_k", "X"),
+    _product_law("Demand", "D_k", "V_k", "S_k"),
+    _product_law("Utilization law", "U_k", "X", "D_k"),
     (
-        Form(RESPONSE, "N", "{0} * ({1} + {2})", ("X", "R", "Z"), lambda x, r, z: x * (r + z)),
-        Form(RESPONSE, "X", "{0} / ({1} + {2})", ("N", "R", "Z"), lambda n, r, z: n / (r + z)),
-        Form(RESPONSE, "R", "{0} / {1} - {2}", ("N", "X", "Z"), lambda n, x, z: _less(n / x, z)),
-        Form(RESPONSE, "Z", "{0} / {1} - {2}", ("N", "X", "R"), lambda n, x, r: _less(n / x, r)),
+        Equation(RESPONSE_TIME_LAW, "N", "{0} * ({1} + {2})", ("X", "R", "Z"), lambda x, r, z: x * (r + z)),
+        Equation(RESPONSE_TIME_LAW, "X", "{0} / ({1} + {2})", ("N", "R", "Z"), lambda n, r, z: n / (r + z)),
+        Equation(RESPONSE_TIME_LAW, "R", "{0} / {1} - {2}", ("N", "X", "Z"), lambda n, x, z: _subtract(n / x, z)),
+        Equation(RESPONSE_TIME_LAW, "Z", "{0} / {1} - {2}", ("N", "X", "R"), lambda n, x, r: _subtract(n / x, r)),
     ),
-    _product("Little's law", "Q", "X", "R"),
+    _product_law("Little's law", "Q", "X", "R"),
     (
-        Form(THINKERS, "N", "{0} + {1} * {2}", ("Q", "X", "Z"), lambda q, x, z: q + x * z),
-        Form(THINKERS, "X", "({0} - {1}) / {2}", ("N", "Q", "Z"), lambda n, q, z: _less(n, q) / z),
+        Equation(THINKING_LAW, "N", "{0} + {1} * {2}", ("Q", "X", "Z"), lambda q, x, z: q + x * z),
+        Equation(THINKING_LAW, "X", "({0} - {1}) / {2}", ("N", "Q", "Z"), lambda n, q, z: _subtract(n, q) / z),
     ),
-    _product("Throughput", "C", "X", "T"),
-    _product("Utilization", "B_k", "U_k", "T"),
-    _product("Center's throughput", "C_k", "X_k", "T"),
-    _product("Visits", "C_k", "V_k", "C"),
-    _product("Service time", "B_k", "S_k", "C_k"),
-    _product("Demand", "B_k", "D_k", "C"),
+    _product_law("Throughput", "C", "X", "T"),
+    _product_law("Utilization", "B_k", "U_k", "T"),
+    _product_law("Center's throughput", "C_k", "X_k", "T"),
+    _product_law("Visits", "C_k", "V_k", "C"),
+    _product_law("Service time", "B_k", "S_k", "C_k"),
+    _product_law("Demand", "B_k", "D_k", "C"),
 )
 
 
 def derive(known: Mapping[str, float]) -> list[Step]:
-    """Each step uses only `known` and earlier steps. Raises ModelError if the values cannot all be true."""
+    """Every quantity that follows from `known`, in steps that each use only `known` and earlier steps.
+
+    Raises ModelError if the known values cannot all be true.
+    """
     for symbol, value in known.items():
         if symbol not in NAMES:
             raise unknown("quantity", symbol, NAMES)
@@ -94,14 +103,16 @@ def derive(known: Mapping[str, float]) -> list[Step]:
             checks.within(NAMES[symbol], value, 0)
         else:
             checks.positive(NAMES[symbol], value)
-    values, origins, steps = dict(known), {symbol: {symbol} for symbol in known}, []
+    values, steps = dict(known), []
+    origins = {symbol: {symbol} for symbol in known}  # the known quantities on which each value depends
     _check_agreement(values, origins)
     _check_possible(values)
     while step := _next_step(values):
-        if step.value < 0 or (step.value == 0 and step.form.target != "Z"):
-            raise ModelError(f"{_gives(step)}, which cannot be. Check the values and their units.")
-        values[step.form.target] = step.value
-        origins[step.form.target] = {origin for source in step.form.sources for origin in origins[source]}
+        target = step.equation.target
+        if step.value < 0 or (step.value == 0 and target != "Z"):
+            raise ModelError(f"{_in_words(step)}, which is impossible.", CHECK_VALUES)
+        values[target] = step.value
+        origins[target] = {origin for source in step.equation.sources for origin in origins[source]}
         steps.append(step)
         _check_agreement(values, origins)
         _check_possible(values)
@@ -109,47 +120,54 @@ def derive(known: Mapping[str, float]) -> list[Step]:
 
 
 def _next_step(values: Mapping[str, float]) -> Step | None:
-    for form in (form for law in LAWS for form in law if form.target not in values):
-        if step := _applied(form, values):
-            return step
+    for law in LAWS:
+        for equation in law:
+            if equation.target not in values and (step := _apply(equation, values)):
+                return step
     return None
 
 
-def _applied(form: Form, values: Mapping[str, float]) -> Step | None:
-    if not all(source in values for source in form.sources):
+def _apply(equation: Equation, values: Mapping[str, float]) -> Step | None:
+    """Evaluate the equation, or return None if `values` do not determine its target."""
+    if not all(source in values for source in equation.sources):
         return None
     try:
-        return Step(form, form.compute(*(values[source] for source in form.sources)))
-    except ZeroDivisionError:  # without think time, the thinkers say nothing about throughput
+        return Step(equation, equation.compute(*(values[source] for source in equation.sources)))
+    except ZeroDivisionError:  # X = (N − Q) / Z says nothing when the think time is 0
         return None
 
 
 def _check_agreement(values: Mapping[str, float], origins: Mapping[str, set[str]]) -> None:
-    for first, *_ in LAWS:
-        stated, step = values.get(first.target), _applied(first, values)
-        if stated is not None and step and not math.isclose(stated, step.value, rel_tol=TOLERANCE):
-            given = {origin for symbol in (first.target, *first.sources) for origin in origins[symbol]}
+    """Raise ModelError if the values break a law, naming the known quantities from which they came."""
+    for equation, *_ in LAWS:
+        value, step = values.get(equation.target), _apply(equation, values)
+        if value is not None and step and not math.isclose(value, step.value, rel_tol=TOLERANCE):
+            involved = {origin for symbol in (equation.target, *equation.sources) for origin in origins[symbol]}
             raise ModelError(
-                f"These disagree: {', '.join(name for symbol, name in NAMES.items() if symbol in given)}. "
-                f"{_gives(step)}, not {figure(stated)}. Clear or mend one of them."
+                f"These values disagree: {', '.join(name for symbol, name in NAMES.items() if symbol in involved)}. "
+                f"{_in_words(step)}, not {figure(value)}.",
+                "Clear or correct one of them.",
             )
 
 
 def _check_possible(values: Mapping[str, float]) -> None:
+    """Raise ModelError if a part exceeds its whole, or the utilization exceeds 1."""
     for smaller, larger in (("B_k", "T"), ("D_k", "R"), ("Q", "N"), ("U_k", "Q")):
         if values.get(smaller, 0) > values.get(larger, math.inf) * (1 + TOLERANCE):
             raise ModelError(
                 f"The {NAMES[smaller]}, {figure(values[smaller])}, cannot be more than the {NAMES[larger]}, "
-                f"{figure(values[larger])}. Check the values and their units."
+                f"{figure(values[larger])}.",
+                CHECK_VALUES,
             )
-    if values.get("U_k", 0) > 1 + 1e-12:
+    if values.get("U_k", 0) > 1 + ROUNDING_ERROR:
         raise ModelError(
-            f"The center's utilization would be {figure(values['U_k'])}, and one server cannot pass 1. "
-            "Check the units: times are in seconds, and 30% is 0.3."
+            f"The center's utilization would be {figure(values['U_k'])}, but that of one server cannot exceed 1.",
+            "Check the units: times are in seconds, and 30% is 0.3.",
         )
 
 
-def _gives(step: Step) -> str:
-    form = step.form
-    words = form.expression.replace("*", "×").replace("-", "−").format(*(NAMES[source] for source in form.sources))
-    return f"The {NAMES[form.target]} = {words} comes to {figure(step.value)}"
+def _in_words(step: Step) -> str:
+    equation = step.equation
+    expression = equation.expression.replace("*", "×").replace("-", "−")
+    words = expression.format(*(NAMES[source] for source in equation.sources))
+    return f"The {NAMES[equation.target]} = {words} comes to {figure(step.value)}"

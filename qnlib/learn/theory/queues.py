@@ -1,7 +1,7 @@
 """One first-come-first-served queue with exponential service: M/M/m, M/M/m/B, Erlang's formulas and the repairman.
 
 All are exact birth-death results (Tay, Analytical Performance Modeling, sections 3.2 and 3.4), at a cost linear in the
-servers or places. Times and rates may be in any one unit.
+number of servers or places. Times and rates may be in any one unit. The offered load is arrival rate × service time.
 """
 
 import bisect
@@ -19,12 +19,12 @@ from qnlib.support import checks
 from qnlib.support.array_types import Floats
 from qnlib.support.errors import ModelError, SaturationError
 
-MOST_PLACES = 1_000_000
+MAX_PLACES = 1_000_000  # also the limit on servers and customers
 
 
 @dataclass(frozen=True)
 class Queue:
-    """Times and the waiting probability are those of the requests that get in."""
+    """A solved queue. Its times and waiting probability are those of the requests that are not lost."""
 
     throughput: float
     utilization: float  # of each server
@@ -32,7 +32,7 @@ class Queue:
     wait: float
     waiting_probability: float
     loss_probability: float
-    slower_than: Callable[[float], float] = field(repr=False)  # the chance that a response takes longer than a time
+    response_time_tail: Callable[[float], float] = field(repr=False)  # from t to P(response time > t)
 
     @property
     def response_time(self) -> float:
@@ -42,135 +42,156 @@ class Queue:
     def number_in_system(self) -> float:
         return self.throughput * self.response_time
 
-    def percentile(self, share: float) -> float:
-        """The response time within which this share of the requests is done."""
-        checks.fraction("share", share)
-        end = self.response_time
-        while self.slower_than(end) > 1 - share:
-            end *= 2
-        return float(brentq(lambda time: self.slower_than(time) - (1 - share), 0, end, xtol=end * 1e-12))
+    def percentile(self, fraction: float) -> float:
+        """The response time within which this fraction of the requests is completed."""
+        checks.fraction("fraction of requests", fraction)
+        upper = self.response_time
+        while self.response_time_tail(upper) > 1 - fraction:
+            upper *= 2
+        return float(brentq(lambda time: self.response_time_tail(time) - (1 - fraction), 0, upper, xtol=upper * 1e-12))
 
 
 def erlang_b(offered_load: float, servers: int) -> float:
-    """The chance that all servers are busy where nobody waits. It holds for any distribution of service times."""
+    """The probability that an arrival is lost when there is no room to wait. It holds for any service distribution."""
     checks.within("offered load", offered_load, 0)
-    checks.within("number of servers", servers, 1, MOST_PLACES, whole=True)
+    checks.within("number of servers", servers, 1, MAX_PLACES, whole=True)
     return float(birth_death.probabilities(offered_load, np.arange(1, servers + 1))[-1])
 
 
 def erlang_c(offered_load: float, servers: int) -> float:
-    """The chance that an arrival at an M/M/m queue waits."""
-    blocked = erlang_b(offered_load, servers)
+    """The probability that an arrival at an M/M/m queue has to wait."""
+    blocking = erlang_b(offered_load, servers)
     check_stable(offered_load, servers)
-    return servers * blocked / (servers - offered_load + offered_load * blocked)
+    return servers * blocking / (servers - offered_load + offered_load * blocking)
 
 
 def check_stable(offered_load: float, servers: int) -> None:
     if offered_load >= servers * SATURATION:
         raise SaturationError(
-            f"The queue is unstable: arrivals bring work for {offered_load:.4g} servers, and it has {servers:,}. "
-            "Lower the arrival rate or the service time."
+            f"The queue is unstable: arrivals bring work for {offered_load:.4g} servers, and it has {servers:,}.",
+            "Lower the arrival rate or the service time.",
         )
 
 
-def unlimited(arrival_rate: float, service_time: float, servers: int = 1) -> Queue:
-    """M/M/m: Poisson arrivals, and room for all."""
-    _check_open(arrival_rate, service_time)
-    offered = arrival_rate * service_time
-    waits, spare = erlang_c(offered, servers), servers - offered
+def mmm(arrival_rate: float, service_time: float, servers: int = 1) -> Queue:
+    """Solve an M/M/m queue: Poisson arrivals, and unlimited room to wait."""
+    _check_rate_and_time(arrival_rate, service_time)
+    offered_load = arrival_rate * service_time
+    waiting_probability, idle_servers = erlang_c(offered_load, servers), servers - offered_load
 
-    def slower_than(time: float) -> float:
-        # A service, after an exponential wait for some. In this form the two rates may be equal.
+    def tail(time: float) -> float:
+        # An exponential service, preceded for those who wait by an exponential wait. Written with exprel, the
+        # convolution stays accurate when the two have equal rates.
         t = time / service_time
-        return math.exp(-t) + waits * t * math.exp(-min(spare, 1) * t) * float(exprel(-abs(spare - 1) * t))
+        due_to_waiting = waiting_probability * t * math.exp(-min(idle_servers, 1) * t)
+        return math.exp(-t) + due_to_waiting * float(exprel(-abs(idle_servers - 1) * t))
 
-    return Queue(arrival_rate, offered / servers, service_time, waits * service_time / spare, waits, 0, slower_than)
-
-
-def limited(arrival_rate: float, service_time: float, servers: int, places: int) -> Queue:
-    """M/M/m/B: Poisson arrivals that are lost when all places, the servers' included, are taken."""
-    _check_open(arrival_rate, service_time)
-    checks.within("number of servers", servers, 1, MOST_PLACES, whole=True)
-    checks.within("number of places", places, servers, MOST_PLACES, whole=True)
-    return _finite(np.full(int(places), float(arrival_rate)), service_time, servers, loses=True)
-
-
-def repairman(customers: int, think_time: float, service_time: float, servers: int = 1) -> Queue:
-    """Each customer thinks, or each machine runs, and then queues."""
-    checks.within("number of customers", customers, 1, MOST_PLACES, whole=True)
-    checks.within("number of servers", servers, 1, MOST_PLACES, whole=True)
-    checks.positive("think time", think_time)
-    checks.positive("service time", service_time)
-    return _finite(np.arange(customers, 0, -1) / think_time, service_time, servers, loses=False)
-
-
-def fewest_servers(enough: Callable[[int], bool], least: int = 1) -> int:
-    """The first count from `least` on that is enough, given that every larger one is."""
-    most = least
-    while not enough(most):
-        if most >= MOST_PLACES:
-            raise ModelError(f"Even {MOST_PLACES:,} servers are not enough. Ask for less.")
-        least, most = most + 1, min(2 * most, MOST_PLACES)
-    return least + bisect.bisect_left(range(least, most), True, key=enough)
-
-
-def servers_for_deadline(arrival_rate: float, service_time: float, deadline: float, share: float) -> int:
-    """The fewest servers with which an M/M/m queue answers this share of its requests within the deadline."""
-    _check_open(arrival_rate, service_time)
-    checks.fraction("share", share)
-    checks.positive("deadline", deadline)
-    if deadline <= (least := -service_time * math.log1p(-share)):
-        raise ModelError(
-            f"No number of servers is enough: service alone takes longer than {least:.4g} for "
-            f"{100 * (1 - share):.4g}% of the requests. Allow more than that, or serve faster."
-        )
-    return fewest_servers(
-        lambda servers: unlimited(arrival_rate, service_time, servers).slower_than(deadline) <= 1 - share,
-        stable_servers(arrival_rate * service_time),
+    return Queue(
+        throughput=arrival_rate,
+        utilization=offered_load / servers,
+        service_time=service_time,
+        wait=waiting_probability * service_time / idle_servers,
+        waiting_probability=waiting_probability,
+        loss_probability=0,
+        response_time_tail=tail,
     )
 
 
-def stable_servers(offered_load: float) -> int:
-    """The fewest that keep up."""
+def mmmb(arrival_rate: float, service_time: float, servers: int, places: int) -> Queue:
+    """Solve an M/M/m/B queue: Poisson arrivals are lost when all `places`, which include the servers, are taken."""
+    _check_rate_and_time(arrival_rate, service_time)
+    checks.within("number of servers", servers, 1, MAX_PLACES, whole=True)
+    checks.within("number of places", places, servers, MAX_PLACES, whole=True)
+    return _finite_queue(np.full(int(places), float(arrival_rate)), service_time, servers, lost_when_full=True)
+
+
+def repairman(customers: int, think_time: float, service_time: float, servers: int = 1) -> Queue:
+    """Solve the machine repairman model: a fixed population that alternates between thinking and the queue."""
+    checks.within("number of customers", customers, 1, MAX_PLACES, whole=True)
+    checks.within("number of servers", servers, 1, MAX_PLACES, whole=True)
+    checks.positive("think time", think_time)
+    checks.positive("service time", service_time)
+    return _finite_queue(np.arange(customers, 0, -1) / think_time, service_time, servers, lost_when_full=False)
+
+
+def fewest_servers(is_enough: Callable[[int], bool], start: int = 1) -> int:
+    """The smallest number, from `start` up, for which `is_enough` is true. It must stay true for every larger one."""
+    low = high = start
+    while not is_enough(high):
+        if high >= MAX_PLACES:
+            raise ModelError(f"Even {MAX_PLACES:,} servers are not enough.", "Relax the target, or lower the load.")
+        low, high = high + 1, min(2 * high, MAX_PLACES)
+    return low + bisect.bisect_left(range(low, high), True, key=is_enough)
+
+
+def servers_for_deadline(arrival_rate: float, service_time: float, deadline: float, fraction: float) -> int:
+    """The fewest servers with which an M/M/m queue completes this fraction of its requests within the deadline."""
+    _check_rate_and_time(arrival_rate, service_time)
+    checks.fraction("fraction of requests", fraction)
+    checks.positive("deadline", deadline)
+    service_percentile = -service_time * math.log1p(-fraction)
+    if deadline <= service_percentile:
+        raise ModelError(
+            f"No number of servers is enough: service alone takes longer than {service_percentile:.4g} for "
+            f"{100 * (1 - fraction):.4g}% of the requests.",
+            "Set a deadline longer than that, or shorten the service time.",
+        )
+    return fewest_servers(
+        lambda servers: mmm(arrival_rate, service_time, servers).response_time_tail(deadline) <= 1 - fraction,
+        fewest_stable_servers(arrival_rate * service_time),
+    )
+
+
+def fewest_stable_servers(offered_load: float) -> int:
+    """The fewest servers with which the queue does not grow without limit."""
     return math.floor(offered_load / SATURATION) + 1
 
 
-def poisson(mean: float, count: int) -> Floats:
-    """The chances of 0 to count − 1 events. Importing scipy.stats for it would hold up the first lesson."""
+def poisson_probabilities(mean: float, count: int) -> Floats:
+    """The Poisson probabilities of 0 to `count` − 1 events. scipy.stats has them too, but is slow to import."""
     events = np.arange(count)
     return np.asarray(np.exp(xlogy(events, mean) - mean - gammaln(events + 1)))
 
 
-def _check_open(arrival_rate: float, service_time: float) -> None:
+def _check_rate_and_time(arrival_rate: float, service_time: float) -> None:
     checks.positive("arrival rate", arrival_rate)
     checks.positive("service time", service_time)
 
 
-def _finite(arrivals: Floats, service_time: float, servers: int, *, loses: bool) -> Queue:
-    present = np.arange(len(arrivals))
-    chances = birth_death.probabilities(arrivals, np.minimum(present + 1, servers) / service_time)
-    throughput = float(arrivals @ chances[:-1])
-    # The chance that an arrival must wait for 0, 1, … departures, which come at the rate of all servers together.
-    ahead = np.bincount(np.maximum(present - servers + 1, 0), arrivals * chances[:-1] / throughput).astype(float)
-    gap = service_time / servers
+def _finite_queue(arrival_rates: Floats, service_time: float, servers: int, *, lost_when_full: bool) -> Queue:
+    """Solve a queue whose arrival rates with 0, 1, … customers present are given, and which can hold no more."""
+    present = np.arange(len(arrival_rates))
+    probabilities = birth_death.probabilities(arrival_rates, np.minimum(present + 1, servers) / service_time)
+    throughput = float(arrival_rates @ probabilities[:-1])
+    on_arrival = arrival_rates * probabilities[:-1] / throughput
+    # The probability that an arrival must wait for 0, 1, … departures before its service starts.
+    waits_for = np.bincount(np.maximum(present - servers + 1, 0), on_arrival).astype(float)
+    departure_interval = service_time / servers  # while all servers are busy
     return Queue(
         throughput=throughput,
-        utilization=min(throughput * gap, 1),
+        utilization=min(throughput * departure_interval, 1),
         service_time=service_time,
-        wait=float(ahead @ np.arange(len(ahead))) * gap,
-        waiting_probability=min(float(ahead[1:].sum()), 1),
-        loss_probability=float(chances[-1]) if loses else 0,
-        slower_than=lambda time: _slower_than(time / gap, ahead, servers),
+        wait=float(waits_for @ np.arange(len(waits_for))) * departure_interval,
+        waiting_probability=min(float(waits_for[1:].sum()), 1),
+        loss_probability=float(probabilities[-1]) if lost_when_full else 0,
+        response_time_tail=lambda time: _finite_queue_tail(time / departure_interval, waits_for, servers),
     )
 
 
-def _slower_than(ticks: float, ahead: Floats, servers: int) -> float:
-    """On a Poisson clock, each tick is a departure; once a request is served, it is its own with chance 1/servers."""
-    stays, still_there = 1 - 1 / servers, np.cumsum(ahead[::-1])[::-1]
-    served = 0.0
-    for tick, starts in enumerate(ahead[:-1].tolist(), 1):
-        served = (served + starts) * stays
-        still_there[tick] += served
-    count = max(len(ahead), int(ticks + 10 * math.sqrt(ticks)) + 30)
-    later = still_there[-1] * stays ** np.arange(1, count - len(ahead) + 1)
-    return min(float(poisson(ticks, count) @ np.concatenate([still_there, later])), 1)
+def _finite_queue_tail(mean_events: float, waits_for: Floats, servers: int) -> float:
+    """The probability that a request is still present after a given time, by uniformization.
+
+    Events come as a Poisson stream at the rate of all servers together, and `mean_events` are expected in that time.
+    While the request waits, each event moves it up one place. Once it is in service, each event completes it with
+    probability 1 / `servers`.
+    """
+    survives_event = 1 - 1 / servers
+    present_after = np.cumsum(waits_for[::-1])[::-1]  # by the number of events so far
+    in_service = 0.0
+    for event, entering_service in enumerate(waits_for[:-1].tolist(), 1):
+        in_service = (in_service + entering_service) * survives_event
+        present_after[event] += in_service
+    # Ten standard deviations past the mean, and a margin for small means, leave a negligible part of the Poisson sum.
+    terms = max(len(waits_for), int(mean_events + 10 * math.sqrt(mean_events)) + 30)
+    present_later = present_after[-1] * survives_event ** np.arange(1, terms - len(waits_for) + 1)
+    return min(float(poisson_probabilities(mean_events, terms) @ np.concatenate([present_after, present_later])), 1)

@@ -1,7 +1,7 @@
 """Laws of speed-up on several processors, and the roofline.
 
 After the survey of Hu and Gorton, sections 3.1 to 3.4, and Tay, 3rd edition, section 6.4. All are closed forms.
-The serial fraction is the share of one processor's time on the unscaled problem that cannot be shared out.
+The serial fraction is the part of the original problem's time on one processor that cannot be run in parallel.
 """
 
 import math
@@ -10,7 +10,7 @@ from qnlib.support import checks
 
 
 def sun_ni(serial_fraction: float, processors: float, growth: float) -> float:
-    """The speed-up when the parallel work grows `growth` times, as it may with the memory that processors bring."""
+    """The speed-up when the parallel work grows by the factor `growth`, as more processors bring more memory."""
     checks.within("serial fraction", serial_fraction, 0, 1)
     checks.within("number of processors", processors, 1)
     checks.positive("growth of the parallel work", growth)
@@ -19,12 +19,12 @@ def sun_ni(serial_fraction: float, processors: float, growth: float) -> float:
 
 
 def amdahl(serial_fraction: float, processors: float) -> float:
-    """The problem stays as it is."""
+    """The speed-up on a problem of fixed size."""
     return sun_ni(serial_fraction, processors, 1)
 
 
 def gustafson(serial_fraction: float, processors: float) -> float:
-    """The parallel work grows with the processors, so the run takes as long as before."""
+    """The speed-up when the parallel work grows in proportion to the processors, so that the run time is fixed."""
     return sun_ni(serial_fraction, processors, processors)
 
 
@@ -39,14 +39,14 @@ def karp_flatt(processors: float, speed_up: float) -> float:
 
 
 def tree_overhead(step_time: float, processors: float) -> float:
-    """Totalled over the processors, when each spends `step_time` at every level of a binary tree."""
+    """The total overhead of all processors, when each spends `step_time` at every level of a binary tree."""
     checks.within("time of a step", step_time, 0)
     checks.within("number of processors", processors, 1)
     return step_time * processors * math.log2(processors)
 
 
 def efficiency(work: float, overhead: float) -> float:
-    """`work` is the time on one processor; `overhead` is totalled over all of them."""
+    """The speed-up per processor. `work` is the time on one processor, and `overhead` the total over all of them."""
     checks.positive("work", work)
     checks.within("overhead", overhead, 0)
     return work / (work + overhead)
@@ -66,7 +66,7 @@ def roofline(peak: float, bandwidth: float, intensity: float) -> float:
 
 
 def ridge(peak: float, bandwidth: float) -> float:
-    """The intensity below which memory is the limit."""
+    """The operations per byte below which memory bandwidth, not the processor, limits a program."""
     checks.positive("peak rate", peak)
     checks.positive("bandwidth", bandwidth)
     return peak / bandwidth

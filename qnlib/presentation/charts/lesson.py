@@ -1,4 +1,4 @@
-"""The few marks from which the lessons make their charts."""
+"""The kinds of trace from which the lessons build their charts. `settings` are further Plotly properties."""
 
 from collections.abc import Iterable
 from typing import Any
@@ -17,9 +17,9 @@ Trace = dict[str, Any]
 
 
 def line(name: str, x: ArrayLike, y: ArrayLike, colour: str, dash: str = "solid", **settings: Any) -> Trace:
-    """A solid line is a result; a dashed or dotted one is a bound or a comparison."""
-    pen = {"color": colour, "dash": dash, "width": 2.5 if dash == "solid" else 1.6}
-    return _trace(name, x, y) | {"type": "scatter", "mode": "lines", "line": pen} | settings
+    """A line trace. Use a solid line for a result, and a dashed or dotted one for a bound or a comparison."""
+    line_style = {"color": colour, "dash": dash, "width": 2.5 if dash == "solid" else 1.6}
+    return _trace(name, x, y) | {"type": "scatter", "mode": "lines", "line": line_style} | settings
 
 
 def points(name: str, x: ArrayLike, y: ArrayLike, colour: str, symbol: str = "circle", **settings: Any) -> Trace:
@@ -27,19 +27,19 @@ def points(name: str, x: ArrayLike, y: ArrayLike, colour: str, symbol: str = "ci
     return _trace(name, x, y) | {"type": "scatter", "mode": "markers", "marker": marker} | settings
 
 
-def here(x: float, y: float, colour: str = BLUE) -> Trace:
-    """Where the sliders stand."""
+def current_point(x: float, y: float, colour: str = BLUE) -> Trace:
+    """A large marker at the point that the sliders select."""
     marker = {"color": colour, "size": 12, "line": {"color": "white", "width": 1.5}}
     return points("Now", [x], [y], colour, marker=marker, showlegend=False, cliponaxis=False)
 
 
 def bars(name: str, x: ArrayLike, y: ArrayLike, colour: str | list[str], **settings: Any) -> Trace:
-    """Pass a user's names in `x` through `style.label`."""
+    """A bar trace. If `x` holds a user's names, escape them with `style.label` first."""
     return _trace(name, x, y) | {"type": "bar", "marker": {"color": colour}} | settings
 
 
 def chart(traces: Iterable[Trace], x_axis: dict[str, Any], y_axis: dict[str, Any], **settings: Any) -> go.Figure:
-    """Make the axes with `style.axis`."""
+    """A figure of the lessons' height, with a legend. Build the axes with `style.axis`."""
     return go.Figure(list(traces), style.layout(HEIGHT, xaxis=x_axis, yaxis=y_axis, showlegend=True) | settings)
 
 

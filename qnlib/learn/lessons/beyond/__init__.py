@@ -1,4 +1,4 @@
-"""Lessons that reach beyond separable networks."""
+"""Lessons on topics beyond separable networks."""
 
 from qnlib.learn.lessons.beyond import (
     aborts,

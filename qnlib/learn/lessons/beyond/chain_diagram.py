@@ -10,34 +10,37 @@ from qnlib.presentation.charts.diagram import INK, _label
 from qnlib.support.array_types import Floats, Integers
 from qnlib.support.wording import figure, percentage
 
-MOST_STATES, MOST_ARROWS = 7, 14
+MAX_STATES, MAX_ARROWS = 7, 14
 WIDTH, HEIGHT = 3.3, 2.8  # inches
 
 
-def chain_diagram(chain: Chain, steady: Floats, colours: list[str]) -> str | None:
-    """States with their long-run shares, and arrows with their rates. None if it would be too dense to read."""
+def chain_diagram(chain: Chain, probabilities: Floats, colours: list[str]) -> str | None:
+    """Draw the states with their steady-state probabilities, and the rates. Returns None if it would be too dense."""
     arrows = np.argwhere(chain.rates).tolist()
-    if len(chain.states) > MOST_STATES or len(arrows) > MOST_ARROWS:
+    if len(chain.states) > MAX_STATES or len(arrows) > MAX_ARROWS:
         return None
     return _graph(
         "ranksep=0.12, nodesep=0.3",
         (
-            f'{i} [label={_label(f"{percentage(share)}: {state}")}, color="{colour}", penwidth=2]'
-            for i, (state, share, colour) in enumerate(zip(chain.states, steady, colours, strict=True))
+            f'{i} [label={_label(f"{percentage(probability)}: {state}")}, color="{colour}", penwidth=2]'
+            for i, (state, probability, colour) in enumerate(zip(chain.states, probabilities, colours, strict=True))
         ),
         (f'{i} -> {j} [label=" {figure(chain.rates[i, j], 3)} "]' for i, j in arrows),
     )
 
 
-def ring_diagram(chain: Chain, steady: Floats, counts: Integers) -> str:
-    """The states of three centers as a triangle. Rates would not fit, so an arrow has its center's colour."""
+def ring_diagram(chain: Chain, probabilities: Floats, counts: Integers) -> str:
+    """Draw the states of a three-center ring as a triangle. `counts` holds each state's jobs at each center.
+
+    There is no room for rates, so each arrow has the colour of the center that completes a job.
+    """
     corners = np.array([[0.5, 1], [1, 0], [0, 0]]) * [WIDTH - 0.5, HEIGHT - 0.4]
-    places = counts @ corners / counts[0].sum()
+    positions = counts @ corners / counts[0].sum()
     return _graph(
         "layout=neato",
         (
-            f'{i} [label={_label(state, percentage(share))}, pos="{x:.3f},{y:.3f}!", fontsize=9]'
-            for i, (state, share, (x, y)) in enumerate(zip(chain.states, steady, places, strict=True))
+            f'{i} [label={_label(state, percentage(probability))}, pos="{x:.3f},{y:.3f}!", fontsize=9]'
+            for i, (state, probability, (x, y)) in enumerate(zip(chain.states, probabilities, positions, strict=True))
         ),
         (
             f'{i} -> {j} [color="{style.center_colour(int((counts[j] - counts[i]).argmin()))}", penwidth=1.5]'

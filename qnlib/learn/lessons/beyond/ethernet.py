@@ -7,7 +7,7 @@ from qnlib.learn.lessons import networks
 from qnlib.learn.lessons.frame import Answer, Formula, Inputs, Lesson, Screen, Slider, tex
 from qnlib.model.model import Model
 from qnlib.presentation.charts import style
-from qnlib.presentation.charts.lesson import BLUE, chart, here, line
+from qnlib.presentation.charts.lesson import BLUE, chart, current_point, line
 from qnlib.solvers.solution import Solution
 from qnlib.solvers.solve import solve
 from qnlib.support.wording import figure, percentage
@@ -16,53 +16,67 @@ BYTES_PER_MS = 1250  # 10 Mb/s
 LOADS = np.linspace(0.05, 2, 27)
 
 
-def _answer(given: Inputs) -> Answer:
-    stations, packet, slot = given.whole("stations"), given["bytes"] / BYTES_PER_MS, given["slot"] / 1000
+def _answer(inputs: Inputs) -> Answer:
+    stations, packet, slot = inputs.integer("stations"), inputs["bytes"] / BYTES_PER_MS, inputs["slot"] / 1000
 
-    def plain(load: float) -> Model:
-        part = networks.users(stations, stations * packet / load) | {"name": "stations"}
-        about = (
+    def without_collisions(load: float) -> Model:
+        customer_class = networks.closed_class(stations, stations * packet / load) | {"name": "stations"}
+        description = (
             "From a lesson on the Learn page. The rate multipliers approximate collisions, and the channel's "
             "utilization includes them."
         )
-        return networks.one_class("A contended Ethernet", part, {"Channel": packet}, time_unit="ms", description=about)
+        return networks.one_class(
+            "A contended Ethernet", customer_class, {"Channel": packet}, time_unit="ms", description=description
+        )
 
-    def contended(load: float) -> Solution:
-        return contended_ethernet(plain(load), "Channel", stations=stations, packet_time=packet, slot_time=slot)
+    def with_collisions(load: float) -> Solution:
+        return contended_ethernet(
+            without_collisions(load), "Channel", stations=stations, packet_time=packet, slot_time=slot
+        )
 
-    def carried(solution: Solution) -> float:
+    def carried_load(solution: Solution) -> float:
         return float(solution.system["throughput"] * packet)
 
-    now, ideal, worst = contended(given["load"]), solve(plain(given["load"])), efficiency(stations, packet, slot)
+    current, ideal, worst_efficiency = (
+        with_collisions(inputs["load"]),
+        solve(without_collisions(inputs["load"])),
+        efficiency(stations, packet, slot),
+    )
     traces = [
-        line("With collisions", LOADS, [carried(contended(load)) for load in LOADS], BLUE),
-        line("With a perfect queue", LOADS, [carried(solve(plain(load))) for load in LOADS], style.GREY, "dash"),
-        line("If all contend", [0, LOADS[-1]], [worst] * 2, style.ALARM, "dot"),
-        here(given["load"], carried(now)),
+        line("With collisions", LOADS, [carried_load(with_collisions(load)) for load in LOADS], BLUE),
+        line(
+            "Without collisions",
+            LOADS,
+            [carried_load(solve(without_collisions(load))) for load in LOADS],
+            style.GREY,
+            "dash",
+        ),
+        line("If all stations contend", [0, LOADS[-1]], [worst_efficiency] * 2, style.ALARM, "dot"),
+        current_point(inputs["load"], carried_load(current)),
     ]
-    chance = acquisition_probability(stations)
+    acquisition = acquisition_probability(stations)
     return Answer(
-        f"Packets fill {percentage(carried(now))} of the bandwidth, and each takes about "
-        f"{figure(now.system['response_time'], 2)} ms. A perfect queue would fill {percentage(carried(ideal))}, "
-        f"and take {figure(ideal.system['response_time'], 2)} ms.",
+        f"Packets use {percentage(carried_load(current))} of the bandwidth, and each takes about "
+        f"{figure(current.system['response_time'], 2)} ms. Without collisions they would use "
+        f"{percentage(carried_load(ideal))}, and take {figure(ideal.system['response_time'], 2)} ms.",
         chart(
-            traces, style.axis("Load offered", 2.02), style.axis("Bandwidth carrying packets", 1.03, tickformat=".0%")
+            traces, style.axis("Offered load", 2.02), style.axis("Bandwidth carrying packets", 1.03, tickformat=".0%")
         ),
         (
             Formula(
-                f"A slot is won, with all {stations} contending",
-                rf"A = (1 - 1/n)^{{n - 1}} = (1 - 1/{stations})^{{{stations - 1}}} = {tex(chance)}",
+                f"Chance of a successful slot, with all {stations} contending",
+                rf"A = (1 - 1/n)^{{n - 1}} = (1 - 1/{stations})^{{{stations - 1}}} = {tex(acquisition)}",
             ),
             Formula(
-                "Efficiency then",
+                "Efficiency in that case",
                 rf"T / (T + S\,(1 - A)/A) = {tex(packet)} / ({tex(packet)} + {tex(slot)} \times "
-                rf"{tex(1 / chance - 1)}) = {tex(worst)}",
+                rf"{tex(1 / acquisition - 1)}) = {tex(worst_efficiency)}",
             ),
         ),
-        now.model,
+        current.model,
         notes=(
-            "At 10 Mb/s; T is a packet's time in ms. An approximation: against simulation, the delay is up to 10% "
-            "high while a slot is under a tenth of a packet, and 60% or more as it nears a whole one.",
+            "At 10 Mb/s; T is a packet's transmission time in ms. The delay is approximate: against simulation, it is "
+            "up to 10% too high when S is under T / 10, and can be 60% or more too high as S nears T.",
         ),
     )
 
@@ -76,17 +90,24 @@ LESSON = Lesson(
             "ethernet",
             "A contended Ethernet",
             "Stations that send at once collide. How much of the cable's bandwidth is left?",
-            "However many contend, a packet costs fewer than two lost slots on average. So what counts is the length "
-            "of a packet against a slot. The channel is just a center that slows as its queue grows.",
+            "However many stations contend, fewer than two slots are lost per packet on average. So efficiency "
+            "depends on how long a packet is compared with a slot. The channel is a center that slows down as its "
+            "queue grows.",
             "Lazowska et al., section 15.3.",
             _answer,
             (
                 Slider(
-                    "load", "Load offered", 0.05, 2, 0.8, 0.05, "The share of the bandwidth, if sending took no time."
+                    "load",
+                    "Offered load",
+                    0.05,
+                    2,
+                    0.8,
+                    0.05,
+                    "The fraction of the bandwidth that the stations would ask for if they were never delayed.",
                 ),
-                Slider.over("bytes", "Mean packet (bytes)", (64, 128, 256, 512, 1024, 1500), 256),
+                Slider.stepped("bytes", "Mean packet (bytes)", (64, 128, 256, 512, 1024, 1500), 256),
                 Slider("stations", "Stations, n", 2, 100, 30),
-                Slider("slot", "Slot, S (µs)", 1, 51, 20, help="A signal's round trip along the cable."),
+                Slider("slot", "Slot, S (µs)", 1, 51, 20, help="The round-trip time of a signal along the cable."),
             ),
         ),
     ),

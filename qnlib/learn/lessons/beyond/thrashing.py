@@ -1,90 +1,98 @@
-"""Thrashing: equilibria, recovery or collapse, and what chance does to them."""
+"""Thrashing: equilibria, recovery or collapse, and the effect of randomness."""
 
 import numpy as np
 
 from qnlib.learn.lessons.frame import Answer, Formula, Inputs, Lesson, Screen, Slider, tex
 from qnlib.learn.theory import birth_death
-from qnlib.learn.theory.thrashing import Equilibrium, Interactive, humped
+from qnlib.learn.theory.thrashing import Equilibrium, InteractiveSystem, peaked_throughput
 from qnlib.presentation.charts import style
 from qnlib.presentation.charts.lesson import BLUE, GREEN, ORANGE, bars, chart, line, points
 from qnlib.support.wording import figure, percentage
 
-MARKS = {"stable": (GREEN, "circle"), "unstable": (style.ALARM, "x"), "tangent": (style.GOAL, "diamond")}
-INSIDE = "Requests inside, K"
-PEAK, BEST_LOAD = 10.0, 5
-FLUID = "A fluid approximation: it leaves chance out, and the Model page does not."
+MARKERS = {"stable": (GREEN, "circle"), "unstable": (style.ALARM, "x"), "tangent": (style.GOAL, "diamond")}
+NUMBER_IN_SYSTEM = "Requests in the system, K"
+PEAK, NUMBER_AT_PEAK = 10.0, 5
+FLUID_NOTE = "This fluid approximation ignores randomness. The Model page includes it, so its results differ."
 SOURCE = "Tay, Analytical Performance Modeling for Computer Systems, section 8.1."
 USERS = Slider("users", "Users, N", 10, 150, 60)
 THINK = Slider("think", "Think time, Z (s)", 1, 20, 7, 0.5)
 
 
-def _system(given: Inputs) -> Interactive:
-    curve = humped(given.values.get("peak", PEAK), given.values.get("best", BEST_LOAD))
-    return Interactive(curve, given.whole("users"), given["think"])
+def _system(inputs: Inputs) -> InteractiveSystem:
+    curve = peaked_throughput(inputs.values.get("peak", PEAK), inputs.values.get("best", NUMBER_AT_PEAK))
+    return InteractiveSystem(curve, inputs.integer("users"), inputs["think"])
 
 
-def _curve_formula(peak: float, best: float) -> Formula:
-    return Formula("Completions, a made-up curve", rf"X(K) = {tex(2 * peak * best)}\,K / ({tex(best**2)} + K^2)")
-
-
-def _state(point: Equilibrium) -> str:
-    return f"{figure(point.inside, 3)} inside and {figure(point.response_time, 3)} s responses"
-
-
-def _equilibria(given: Inputs) -> Answer:
-    system = _system(given)
-    found, inside = system.equilibria(), system.users * np.linspace(0, 1, 200) ** 2
-    traces = [
-        line("Completions", inside, [system.throughput(k) for k in inside], BLUE),
-        line("Arrivals", [0, system.users], [system.arrivals(0), 0], ORANGE),
-    ]
-    for stability, (colour, symbol) in MARKS.items():
-        if own := [point for point in found if point.stability == stability]:
-            marker = {"color": colour, "symbol": symbol, "size": 12}
-            x, y = [point.inside for point in own], [point.throughput for point in own]
-            traces.append(points(stability.capitalize(), x, y, colour, marker=marker))
-    stable = [point for point in found if point.stability == "stable"]
-    if len(stable) > 1:
-        finding = f"It has two stable states: one with {_state(stable[0])}, and one with {_state(stable[1])}."
-    else:
-        side = "past the peak, where more requests get less done" if stable[0].inside > given["best"] else ""
-        finding = f"It has one stable state, with {_state(stable[0])}." + (f" That is {side}." if side else "")
-    return Answer(
-        finding,
-        chart(traces, style.axis(INSIDE, system.users), style.axis("Requests per second")),
-        (
-            _curve_formula(given["peak"], given["best"]),
-            Formula(
-                "They equal arrivals",
-                rf"X(K) = (N - K) / Z = ({system.users} - K) / {tex(system.think_time)} \text{{ at }} K = "
-                + r",\ ".join(tex(point.inside, 3) for point in found),
-            ),
-        ),
-        system.model("A system that can thrash"),
-        notes=(FLUID,),
+def _curve_formula(peak: float, number_at_peak: float) -> Formula:
+    return Formula(
+        "Completions, a made-up curve",
+        rf"X(K) = {tex(2 * peak * number_at_peak)}\,K / ({tex(number_at_peak**2)} + K^2)",
     )
 
 
-def _burst(given: Inputs) -> Answer:
-    system = _system(given)
-    start, found = given["burst"] / 100 * system.users, system.equilibria()
-    end, times = system.destination(start), np.linspace(0, 1, 200) ** 2 * 15 * system.think_time
-    traces = [line("Requests inside", times, system.course(start, times), BLUE)]
-    for point in found:
-        name, colour = f"{point.stability.capitalize()} at {figure(point.inside, 3)}", MARKS[point.stability][0]
-        traces.append(line(name, times[[0, -1]], [point.inside] * 2, colour, "dash"))
-    if end.stability != "stable":
-        fate = f"It hangs on a knife's edge, with {_state(end)}."
-    elif len(found) == 1:
-        fate = f"It heads for {_state(end)}, as it would from any start."
+def _describe(point: Equilibrium) -> str:
+    return f"{figure(point.number_in_system, 3)} requests and a response time of {figure(point.response_time, 3)} s"
+
+
+def _equilibria(inputs: Inputs) -> Answer:
+    system = _system(inputs)
+    equilibria, numbers = system.equilibria(), system.users * np.linspace(0, 1, 200) ** 2
+    traces = [
+        line("Completions", numbers, [system.throughput(k) for k in numbers], BLUE),
+        line("Arrivals", [0, system.users], [system.arrival_rate(0), 0], ORANGE),
+    ]
+    for stability, (colour, symbol) in MARKERS.items():
+        if of_this_kind := [point for point in equilibria if point.stability == stability]:
+            marker = {"color": colour, "symbol": symbol, "size": 12}
+            x, y = [point.number_in_system for point in of_this_kind], [point.throughput for point in of_this_kind]
+            traces.append(points(stability.capitalize(), x, y, colour, marker=marker))
+    stable = [point for point in equilibria if point.stability == "stable"]
+    if len(stable) > 1:
+        finding = f"There are two stable states: one with {_describe(stable[0])}, and one with {_describe(stable[1])}."
     else:
-        verb = "recovers" if end == found[0] else "collapses"
-        fate = f"It {verb}, and heads for {_state(end)}. The tipping point is {figure(found[1].inside, 3)}."
+        finding = f"The system has one stable state, with {_describe(stable[0])}."
+        if stable[0].number_in_system > inputs["best"]:
+            finding += " That is past the peak, where more requests mean less throughput."
     return Answer(
-        f"The burst puts {figure(start, 3)} requests inside. {fate}",
-        chart(traces, style.axis("Time since the burst (s)", times[-1]), style.axis(INSIDE)),
+        finding,
+        chart(traces, style.axis(NUMBER_IN_SYSTEM, system.users), style.axis("Requests per second")),
         (
-            _curve_formula(PEAK, BEST_LOAD),
+            _curve_formula(inputs["peak"], inputs["best"]),
+            Formula(
+                "Completions equal arrivals",
+                rf"X(K) = (N - K) / Z = ({system.users} - K) / {tex(system.think_time)} \text{{ at }} K = "
+                + r",\ ".join(tex(point.number_in_system, 3) for point in equilibria),
+            ),
+        ),
+        system.model("A system that can thrash"),
+        notes=(FLUID_NOTE,),
+    )
+
+
+def _burst(inputs: Inputs) -> Answer:
+    system = _system(inputs)
+    start, equilibria = inputs["burst"] / 100 * system.users, system.equilibria()
+    end, times = system.equilibrium_from(start), np.linspace(0, 1, 200) ** 2 * 15 * system.think_time
+    traces = [line("Requests in the system", times, system.trajectory(start, times), BLUE)]
+    for point in equilibria:
+        name, colour = (
+            f"{point.stability.capitalize()} at {figure(point.number_in_system, 3)}",
+            MARKERS[point.stability][0],
+        )
+        traces.append(line(name, times[[0, -1]], [point.number_in_system] * 2, colour, "dash"))
+    if end.stability != "stable":
+        outcome = f"It stays at an unstable equilibrium, with {_describe(end)}."
+    elif len(equilibria) == 1:
+        outcome = f"It settles with {_describe(end)}, as it would from any start."
+    else:
+        verb = "recovers" if end == equilibria[0] else "collapses"
+        tipping_point = figure(equilibria[1].number_in_system, 3)
+        outcome = f"It {verb}, and settles with {_describe(end)}. The tipping point is {tipping_point} requests."
+    return Answer(
+        f"The burst puts {figure(start, 3)} requests in the system. {outcome}",
+        chart(traces, style.axis("Time since the burst (s)", times[-1]), style.axis(NUMBER_IN_SYSTEM)),
+        (
+            _curve_formula(PEAK, NUMBER_AT_PEAK),
             Formula(
                 "At the start",
                 rf"dK/dt = (N - K)/Z - X(K) = ({system.users} - {tex(start)}) / {tex(system.think_time)} - "
@@ -92,33 +100,44 @@ def _burst(given: Inputs) -> Answer:
             ),
         ),
         system.model("A system that can thrash"),
-        notes=(FLUID,),
+        notes=(FLUID_NOTE,),
     )
 
 
-def _chance(given: Inputs) -> Answer:
-    system = _system(given)
-    counts, found = np.arange(system.users + 1), system.equilibria()
+def _with_randomness(inputs: Inputs) -> Answer:
+    system = _system(inputs)
+    counts, equilibria = np.arange(system.users + 1), system.equilibria()
     completions = [system.throughput(k) for k in counts[1:].tolist()]
-    shares = birth_death.probabilities([system.arrivals(k) for k in counts[:-1].tolist()], completions)
-    mean, throughput = float(shares @ counts), float(shares[1:] @ completions)
-    traces = [bars("Share of time", counts, shares, BLUE)]
-    for point in found:
-        name, colour = f"{point.stability.capitalize()} at {figure(point.inside, 3)}", MARKS[point.stability][0]
-        traces.append(line(name, [point.inside] * 2, [0, 1.05 * shares.max()], colour, "dash"))
-    finding = f"In the long run, {figure(mean, 3)} are inside and a response takes {figure(mean / throughput, 3)} s."
-    if len(found) > 1:
-        beyond = float(shares[counts > found[1].inside].sum())
-        side = "short of" if beyond > 0.5 else "past"
-        rarer = float(shares[(counts > found[1].inside) != (beyond > 0.5)].sum())
-        finding += f" The system is {side} the tipping point for {percentage(rarer)} of the time."
+    probabilities = birth_death.probabilities([system.arrival_rate(k) for k in counts[:-1].tolist()], completions)
+    mean, throughput = float(probabilities @ counts), float(probabilities[1:] @ completions)
+    traces = [bars("Fraction of time", counts, probabilities, BLUE)]
+    for point in equilibria:
+        name, colour = (
+            f"{point.stability.capitalize()} at {figure(point.number_in_system, 3)}",
+            MARKERS[point.stability][0],
+        )
+        traces.append(line(name, [point.number_in_system] * 2, [0, 1.05 * probabilities.max()], colour, "dash"))
+    finding = (
+        f"In the long run, {figure(mean, 3)} requests are in the system on average, and the response time is "
+        f"{figure(mean / throughput, 3)} s."
+    )
+    if len(equilibria) > 1:
+        is_above = counts > equilibria[1].number_in_system
+        # Report the rarer side, because a percentage close to 100 would hide how rare the other is.
+        side, states = ("below", ~is_above) if probabilities[is_above].sum() > 0.5 else ("above", is_above)
+        rarely = percentage(float(probabilities[states].sum()))
+        finding += f" The system is {side} the tipping point for {rarely} of the time."
     return Answer(
         finding,
-        chart(traces, style.axis(INSIDE, range=[-0.5, system.users]), style.axis("Share of time", tickformat=".0%")),
+        chart(
+            traces,
+            style.axis(NUMBER_IN_SYSTEM, range=[-0.5, system.users]),
+            style.axis("Fraction of time", tickformat=".0%"),
+        ),
         (
-            _curve_formula(PEAK, BEST_LOAD),
+            _curve_formula(PEAK, NUMBER_AT_PEAK),
             Formula(
-                "Balance between neighbours",
+                "Balance between adjacent states",
                 rf"p_{{K+1}}\,X(K + 1) = p_K\,(N - K)/Z = p_K\,({system.users} - K) / {tex(system.think_time)}",
             ),
             Formula(
@@ -126,7 +145,9 @@ def _chance(given: Inputs) -> Answer:
             ),
         ),
         system.model("A system that can thrash"),
-        notes=("Exact, for exponential times. A switch between two stable states can be a very long time coming.",),
+        notes=(
+            "Exact, for exponential times. A switch between two stable states may take a very long time to happen.",
+        ),
     )
 
 
@@ -139,35 +160,36 @@ LESSON = Lesson(
             "equilibria",
             "Equilibria",
             "A system slows down as it fills. Where does it settle?",
-            "It rests where arrivals equal completions. If the line cuts the curve three times, the same users can "
-            "get a fast system or a slow one. Fewer users, or a limit on those let in, remove the slow state.",
+            "The system settles where arrivals equal completions. If the arrival line crosses the curve three times, "
+            "the same users can get either a fast system or a slow one. Fewer users, or an admission limit, remove "
+            "the slow state.",
             SOURCE,
             _equilibria,
             (
                 USERS,
                 THINK,
                 Slider("peak", "Peak throughput (per s)", 2, 20, PEAK, 0.5),
-                Slider("best", "Requests inside at the peak", 2, 20, BEST_LOAD),
+                Slider("best", "Requests in the system at the peak", 2, 20, NUMBER_AT_PEAK),
             ),
         ),
         Screen(
             "burst",
             "Recovery or collapse",
             "A burst of requests has just come in. Will the system recover?",
-            "An unstable equilibrium is a tipping point. Past it, slow service keeps the system full, and the collapse "
-            "outlasts the burst that caused it. It ends when load is shed.",
+            "An unstable equilibrium is a tipping point. Above it, low throughput keeps the system full, so the "
+            "collapse continues after the burst is over. It ends only when load is shed.",
             SOURCE,
             _burst,
-            (Slider("burst", "Users inside after the burst (%)", 0, 100, 30), USERS, THINK),
+            (Slider("burst", "Users in the system after the burst (%)", 0, 100, 30), USERS, THINK),
         ),
         Screen(
             "chance",
-            "With chance",
+            "With randomness",
             "Requests come at random. In which state does the system spend its time?",
-            "Chance supplies bursts of its own, so a stable state need not be a safe one. Where there are two, a few "
-            "more users can move nearly all the time from the fast one to the slow one.",
+            "Random arrivals make bursts of their own, so the system can leave a stable state. If there are two, a "
+            "few more users can take it from nearly always fast to nearly always slow.",
             SOURCE,
-            _chance,
+            _with_randomness,
             (Slider("users", "Users, N", 10, 150, 53), THINK),
         ),
     ),
