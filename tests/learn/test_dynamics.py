@@ -149,7 +149,7 @@ def test_unusable_tables_are_refused(rows, cause):
         (lambda: thrashing(60, 7).equilibrium_from(61), "start is 61"),
         (lambda: InteractiveSystem(lambda _: math.nan, 5, 1).equilibria(), "not a number"),
         (lambda: transients.fluid([[1, 2], [2, 4]], [1, 1]), "determinant is 0"),
-        (lambda: transients.fluid([[1, 0], [0, 1]], [1, 1]).levels([0, 0], np.array([1e4])), "grow past"),
+        (lambda: transients.fluid([[1, 0], [0, 1]], [1, 1]).levels([0, 0], np.array([1e4])), "grow too large"),
         (lambda: transients.epidemic(9, 1, 1, -1, np.array([1.0])), "removal rate is -1"),
         (lambda: Chain.from_table(ring(1, [1, 1])).transient("1,0", np.array([1e12])), "rounding"),
         (lambda: ring(30, [1, 1, 1]), "496 states"),
