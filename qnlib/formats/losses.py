@@ -1,4 +1,4 @@
-"""What an export leaves out or alters, found by reading it back."""
+"""What an export leaves out or alters, found by reading it back and comparing. No key needs listing here."""
 
 import math
 from collections import defaultdict
@@ -13,29 +13,32 @@ from qnlib.model.system import services
 from qnlib.support.errors import shown
 
 Path = tuple[str, ...]
+# The length of the path at which a difference is reported: a key of a class, center or demand, and elsewhere a row.
+REPORTED_DEPTH = {"classes": 3, "centers": 3, "demands": 4}
 
 
 def losses(model: Model, read_back: Model) -> list[str]:
     """A phrase for each key of the model file that differs, such as 'priority (of "batch")'."""
-    owners: dict[str, list[str]] = defaultdict(list)
-    for path, old, new in _differences(_content(model), _content(read_back), ()):
+    owners: dict[str, list[str]] = defaultdict(list)  # by key: the classes, centers or demands in which it differs
+    for path, old, new in _differences(_normalized(model), _normalized(read_back), ()):
         if len(path) == 1:
             owners[path[0]] += []
             continue
         owner = " at ".join(map(shown, path[1:-1])) or shown(path[-1])
-        number = isinstance(old, int | float) and isinstance(new, int | float)
-        changed = f": {old:g} becomes {new:g}" if number and path[-1] == "population" else ""
-        owners[path[-1] if len(path) > 2 else path[0]].append(owner + changed)
+        if path[-1] == "population" and isinstance(old, int | float) and isinstance(new, int | float):
+            owner += f": {old:g} becomes {new:g}"
+        owners[path[-1] if len(path) > 2 else path[0]].append(owner)
     words = {key: "measured values" if key == "measured" else key.replace("_", " ") for key in owners}
     return [words[key] + (f" ({some(names, 3)})" if names else "") for key, names in owners.items()]
 
 
-def _content(model: Model) -> Document:
-    """With defaults filled in, and with one spelling for what can be written in several ways."""
+def _normalized(model: Model) -> Document:
+    """The model's content with defaults filled in, rows by name, and one form for what can be written in several."""
     content = model.model_dump(mode="json")
     for section, rows in content.items():
         if isinstance(rows, list) and all(isinstance(row, dict) and "name" in row for row in rows):
             content[section] = {row["name"]: row for row in rows}
+    # Rate multipliers are made to start at 1, and the center's demands are scaled to match.
     speeds = {}
     for name, center in content["centers"].items():
         if multipliers := center["rate_multipliers"]:
@@ -43,13 +46,14 @@ def _content(model: Model) -> Document:
                 multipliers.pop()
             speeds[name] = multipliers[0]
             center["rate_multipliers"] = [multiplier / speeds[name] for multiplier in multipliers]
-    for part in content["classes"].values():
-        part["think_time"] = part["think_time"] or 0
-        part["type"] = part["type"] == "transaction"
-    plain = Demand(service_time=0).model_dump(mode="json")
+    # A batch class is the same as a terminal class with no think time.
+    for customer_class in content["classes"].values():
+        customer_class["think_time"] = customer_class["think_time"] or 0
+        customer_class["type"] = "open" if customer_class["type"] == "transaction" else "closed"
+    default_demand = Demand(service_time=0).model_dump(mode="json")
     for name, row in content["demands"].items():
         content["demands"][name] = {
-            center: (row[center] if isinstance(row[center], dict) else plain)
+            center: (row[center] if isinstance(row[center], dict) else default_demand)
             | {"visits": service.visits, "service_time": None, "demand": service.demand / speeds.get(center, 1)}
             for center, service in services(model, name).items()
             if service.demand
@@ -58,8 +62,9 @@ def _content(model: Model) -> Document:
 
 
 def _differences(old: Any, new: Any, path: Path) -> Iterator[tuple[Path, Any, Any]]:
-    by_name = not path or (path[0] in ("classes", "centers") and len(path) < 3) or path[0] == "demands"
-    if isinstance(old, dict) and isinstance(new, dict) and (by_name or len(path) == 1) and len(path) < 4:
+    """The path, the old value and the new value of each difference."""
+    depth = REPORTED_DEPTH.get(path[0], 2) if path else 1
+    if isinstance(old, dict) and isinstance(new, dict) and len(path) < depth:
         for key in old:
             yield from _differences(old[key], new.get(key), (*path, key))
     elif not _alike(old, new):
@@ -67,6 +72,7 @@ def _differences(old: Any, new: Any, path: Path) -> Iterator[tuple[Path, Any, An
 
 
 def _alike(old: Any, new: Any) -> bool:
+    """True if the values are equal but for rounding, or are both empty."""
     if isinstance(old, dict) and isinstance(new, dict):
         return old.keys() == new.keys() and all(_alike(old[key], new[key]) for key in old)
     if isinstance(old, list) and isinstance(new, list):

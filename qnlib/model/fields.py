@@ -1,25 +1,27 @@
-"""The kinds of value that a model file holds. A failed check says what the value should be."""
+"""The kinds of value that a model file holds.
+
+A failed check raises a ValueError whose text is the remedy. Its caller, who knows the place, supplies the cause.
+"""
 
 import math
 import numbers
 import re
-from collections.abc import Mapping
 from typing import Annotated, Any, NoReturn, TypeVar
 
-from pydantic import AfterValidator, BaseModel, ConfigDict, PlainSerializer, PlainValidator, WithJsonSchema
+from pydantic import BaseModel, ConfigDict, PlainSerializer, PlainValidator, WithJsonSchema
 
 from qnlib.support import limits
 
-Document = dict[str, Any]
+Document = dict[str, Any]  # the content of a model file, or of an object in it
 T = TypeVar("T")
 
 CONTROL_CHARACTERS = re.compile("[\x00-\x1f\x7f]")
-AMBIGUOUS_COMMA = re.compile(r"[1-9]\d{0,2},\d{3}")
+AMBIGUOUS_COMMA = re.compile(r"[1-9]\d{0,2},\d{3}")  # "1,500" is 1500 or 1.5, depending on the country
 SURROGATES = re.compile("[\ud800-\udfff]")
 
 
 class Part(BaseModel):
-    """A piece of a model: immutable, and strict about its keys."""
+    """An object of the model file. It is immutable, and refuses keys that it does not declare."""
 
     model_config = ConfigDict(frozen=True, extra="forbid", serialize_by_alias=True)
 
@@ -43,7 +45,7 @@ def finite_number(value: object) -> float:
     """The value as a float, if it is a number of a size that the solvers can multiply safely."""
     if type(value) is not float:
         if isinstance(value, bool) or not isinstance(value, numbers.Real):
-            raise ValueError(_not_a_number(value))
+            raise ValueError(_number_remedy(value))
         try:
             value = float(value)
         except OverflowError:
@@ -55,7 +57,7 @@ def finite_number(value: object) -> float:
     return value + 0.0  # turns -0.0 into 0.0
 
 
-def _not_a_number(value: object) -> str:
+def _number_remedy(value: object) -> str:
     if isinstance(value, str) and AMBIGUOUS_COMMA.fullmatch(value):
         return f"It could mean {value.replace(',', '')} or {value.replace(',', '.')}. Write one of those."
     if isinstance(value, str) and re.fullmatch(r"\d+\.?\d*", value):
@@ -64,6 +66,7 @@ def _not_a_number(value: object) -> str:
 
 
 def non_negative(value: object) -> float:
+    """The value as a float, if it is a finite number of 0 or more."""
     if (number := finite_number(value)) < 0:
         raise ValueError("It must be 0 or more.")
     return number
@@ -93,9 +96,9 @@ def _count(value: object) -> int:
     return int(number)
 
 
-def population(value: object) -> float:
+def _population(value: object) -> float:
     if (number := non_negative(value)) > limits.POPULATION:
-        raise ValueError(f"The limit is {limits.POPULATION:,}. Model so many users as a transaction class.")
+        raise ValueError(f"The limit is {limits.POPULATION:,}. Model this many users as a transaction class.")
     return number
 
 
@@ -103,7 +106,7 @@ def _servers(value: object) -> int:
     if (number := finite_number(value)) < 1 or not number.is_integer():
         raise ValueError("It must be a whole number, 1 or more.")
     if number > limits.SERVERS:
-        raise ValueError(f"The limit is {limits.SERVERS:,}. Model so many servers as a delay center.")
+        raise ValueError(f"The limit is {limits.SERVERS:,}. Model this many servers as a delay center.")
     return int(number)
 
 
@@ -111,7 +114,7 @@ def _text(value: object) -> str:
     if not isinstance(value, str):
         raise ValueError("It must be text, in quotes.")
     if SURROGATES.search(value):
-        raise ValueError("It holds a broken character. Type it again.")
+        raise ValueError("It contains an invalid character. Type it again.")
     return str(value)
 
 
@@ -125,7 +128,7 @@ def _name(value: object) -> str:
 
 
 def tidy(number: float) -> float:
-    """15 rather than 15.0, as a person would write it."""
+    """The number as an int if it is whole, so that files show 15 and not 15.0."""
     return int(number) if float(number).is_integer() and abs(number) < 1e15 else number
 
 
@@ -138,7 +141,7 @@ Number = Annotated[float, PlainValidator(finite_number), Tidy, _number_schema()]
 NonNegative = Annotated[float, PlainValidator(non_negative), Tidy, _number_schema(minimum=0)]
 Positive = Annotated[float, PlainValidator(_positive), Tidy, _number_schema(exclusiveMinimum=0)]
 Probability = Annotated[float, PlainValidator(_probability), Tidy, _number_schema(minimum=0, maximum=1)]
-Population = Annotated[float, PlainValidator(population), Tidy, _number_schema(minimum=0, maximum=limits.POPULATION)]
+Population = Annotated[float, PlainValidator(_population), Tidy, _number_schema(minimum=0, maximum=limits.POPULATION)]
 Servers = Annotated[int, PlainValidator(_servers), _number_schema(minimum=1, maximum=limits.SERVERS, multipleOf=1)]
 Count = Annotated[int, PlainValidator(_count), _number_schema(minimum=1, maximum=limits.SERVERS, multipleOf=1)]
 Growth = Annotated[float, PlainValidator(_growth), Tidy, _number_schema(exclusiveMinimum=-1, maximum=10)]
@@ -146,4 +149,3 @@ Text = Annotated[str, PlainValidator(_text), WithJsonSchema({"type": "string"})]
 Name = Annotated[
     str, PlainValidator(_name), WithJsonSchema({"type": "string", "minLength": 1, "maxLength": limits.NAME_LENGTH})
 ]
-ByName = Annotated[Mapping[str, T], AfterValidator(FrozenDict)]

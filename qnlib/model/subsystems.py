@@ -1,35 +1,73 @@
-"""The optional parts that make a model more than a separable network. The descriptions go into the JSON Schema."""
+"""Disk paths, memory, paging, aggregates and load levels. Docstrings and descriptions here go into the JSON Schema."""
 
 from collections.abc import Iterable
-from typing import Literal, Self
+from typing import Annotated, Literal, Self
 
 from pydantic import Field, StrictBool, model_validator
 
 from qnlib.model.fields import Name, NonNegative, Part, Positive, Probability
+from qnlib.model.keys import CenterName, ClassName, Input, PositiveRate, PositiveTime, TableColumn, Time
 from qnlib.model.measured import ClassLoad
 from qnlib.support import limits
+from qnlib.support.errors import ModelError
 
 Paths = tuple[tuple[Name, ...], ...]
 
+PATHS_HELP = "From the channel down, such as: channel 1 > controller A > string 1. Put ; between a disk's paths."
+RECONNECTIONS = {"static": "static", "dynamic": "dynamic"}
+ADMISSION_ORDERS = {"fcfs": "first come", "priority": "by priority"}
+RATE_SOURCES = {False: "solved", True: "simulated"}  # by the value of an aggregate's "simulate"
+
 
 def written_paths(paths: Iterable[Iterable[str]]) -> str:
-    """As a table's cell has them: "channel 1 > string 1; channel 2 > string 1"."""
+    """A disk's paths as one line of text, such as "channel 1 > string 1; channel 2 > string 1"."""
     return "; ".join(" > ".join(path) for path in paths)
 
 
 class InputOutput(Part):
-    """How a disk reaches memory."""
+    """The paths between a disk and memory, and how the disk uses them."""
 
     paths: Paths = Field(description="Each path names its elements, from the channel down.")
-    rotation: Positive | None = Field(None, description="The time of one turn, if the disk senses rotational position.")
-    reconnect: Literal["static", "dynamic"] | None = Field(None, description="With several paths; static if absent.")
-    hit_ratio: Probability = Field(0, description="The share of requests whose data is in the cache.")
-    read_ratio: Probability = Field(1, description="The share of requests that are reads.")
-    foreign: Probability = Field(0, description="The share of time that other systems keep the disk busy.")
+    rotation: Annotated[
+        PositiveTime | None,
+        Input(
+            zero_clears=True,
+            column=TableColumn(
+                "Rotation",
+                "The time of one turn, if the disk senses rotational position. "
+                "Empty if it holds the path through latency.",
+            ),
+        ),
+    ] = Field(None, description="The time of one turn, if the disk senses rotational position.")
+    reconnect: Annotated[
+        Literal["static", "dynamic"] | None,
+        Input(
+            choices=RECONNECTIONS,
+            column=TableColumn(
+                "Reconnect",
+                "With several paths. Static (or empty): it comes back by the path on which it started. "
+                "Dynamic: by any.",
+            ),
+        ),
+    ] = Field(None, description="With several paths; static if absent.")
+    hit_ratio: Annotated[
+        Probability, Input(column=TableColumn("Hit ratio", "With a cache: the share of requests whose data is in it."))
+    ] = Field(0, description="The share of requests whose data is in the cache.")
+    read_ratio: Annotated[
+        Probability,
+        Input(column=TableColumn("Read ratio", "Only reads that hit skip the seek and latency. Empty means 1.")),
+    ] = Field(1, description="The share of requests that are reads.")
+    foreign: Annotated[
+        Probability,
+        Input(
+            words="use by other systems",
+            column=TableColumn("Other systems", "The share of time that other systems keep this disk busy."),
+        ),
+    ] = Field(0, description="The share of time that other systems keep the disk busy.")
 
     @property
     def miss_ratio(self) -> float:
-        """The share of requests that seek and wait for their sector: all but the reads that hit."""
+        """The share of requests that seek and wait for their sector: all but the reads that hit the cache."""
         return 1 - self.hit_ratio * self.read_ratio
 
 
@@ -37,14 +75,14 @@ class PathElement(Part):
     """A channel, controller or string that other systems use too."""
 
     name: Name
-    foreign: Probability = Field(description="The share of time that they keep it busy.")
+    foreign: Probability = Field(description="The share of time that other systems keep it busy.")
 
 
 class Swap(Part):
     """Swapping in and out of a memory domain."""
 
-    center: Name
-    time: NonNegative = Field(description="Of a swap in and a swap out together.")
+    center: CenterName
+    time: Annotated[Time, Input()] = Field(description="The time of a swap in and a swap out together.")
     dedicated: StrictBool = False
 
 
@@ -52,39 +90,39 @@ class MemoryDomain(Part):
     """A limit on the customers that may be active at once."""
 
     name: Name
-    capacity: Positive
-    classes: tuple[Name, ...]
-    order: Literal["fcfs", "priority"] = "fcfs"
+    capacity: Annotated[Positive, Input()]
+    classes: tuple[ClassName, ...]
+    order: Annotated[Literal["fcfs", "priority"], Input(choices=ADMISSION_ORDERS, listed="always")] = "fcfs"
     swap: Swap | None = None
 
 
 class Paging(Part):
     """Page faults of one class, whose active customers share the frames equally."""
 
-    class_name: Name = Field(alias="class")
-    cpu: Name
-    center: Name
-    frames: Positive
-    fault_time: NonNegative
-    lifetime: tuple[tuple[NonNegative, NonNegative], ...] = Field(
+    class_name: ClassName = Field(alias="class")
+    cpu: CenterName
+    center: CenterName
+    frames: Annotated[Positive, Input()]
+    fault_time: Annotated[Time, Input()]
+    lifetime: tuple[tuple[NonNegative, Time], ...] = Field(
         description="Pairs of a customer's frames and its CPU time between faults."
     )
 
 
 class Aggregate(Part):
-    """Centers that are solved by themselves, and then act as one flow-equivalent center."""
+    """Centers that are solved in isolation, and then act as one flow-equivalent center."""
 
     name: Name
-    centers: tuple[Name, ...] = Field(min_length=1)
-    throughputs: tuple[Positive, ...] | None = Field(
+    centers: tuple[CenterName, ...] = Field(min_length=1)
+    throughputs: tuple[PositiveRate, ...] | None = Field(
         None, min_length=1, max_length=limits.SERVERS, description="Measured with 1, 2, … customers inside."
     )
     simulate: StrictBool = Field(False, description="Whether its rates come from simulating the centers.")
 
     @model_validator(mode="after")
-    def _has_one_source(self) -> Self:
+    def _check_one_source_of_rates(self) -> Self:
         if self.throughputs and self.simulate:
-            raise ValueError("Its rates are either measured or simulated. Remove one of the two.")
+            raise ModelError("Its rates are either measured or simulated.", "Remove one of the two.")
         return self
 
 
@@ -92,4 +130,4 @@ class LoadLevel(Part):
     """The loads during a part of the time. Each class's levels are scaled so that their mean is its load."""
 
     weight: Positive = Field(description="How long it lasts, in proportion to the other levels.")
-    loads: tuple[ClassLoad, ...] = Field(description="A class that is not listed has its own load.")
+    loads: tuple[ClassLoad, ...] = Field(description="A class that is not listed keeps the load in its own row.")

@@ -9,16 +9,20 @@ from typing import Annotated, Any, Literal, NamedTuple, Protocol, Self, cast
 from pydantic import Field, PlainValidator, ValidationError, WithJsonSchema
 
 from qnlib.model import messages, units
-from qnlib.model.fields import ByName, Document, Part, Text
+from qnlib.model.fields import Document, Part, Text
+from qnlib.model.keys import ByCenter, ByClass, Reference, Rows, row_nouns
 from qnlib.model.parts import Center, CustomerClass, Demand, DemandEntry, Overhead, Routing
 from qnlib.model.routing import central_server, in_order, routed_visits
 from qnlib.model.subsystems import Aggregate, LoadLevel, MemoryDomain, Paging, PathElement
+from qnlib.model.walk import REMOVED, references, rewritten
 from qnlib.support import limits
-from qnlib.support.errors import InvalidModelError, ModelError, Problem, shown, unknown
+from qnlib.support.errors import InvalidModelError, ModelError, Problem, capitalized, shown, unknown
 
 FORMAT = 1
 # Stated visits may differ this much from the routing's, since probabilities such as 1/11 are typed rounded.
 VISIT_TOLERANCE = 0.005
+# For each row. Finding the nearest known name is slow in a large model.
+MOST_UNKNOWN_NAMES = 20
 
 TimeUnit = Annotated[str, PlainValidator(units.symbol), WithJsonSchema({"enum": list(units.SPELLINGS)})]
 
@@ -30,50 +34,69 @@ class System(Part):
     name: Text = ""
     description: Text = ""
     time_unit: TimeUnit = "s"
-    classes: tuple[CustomerClass, ...] = Field(min_length=1, max_length=limits.CLASSES)
-    centers: tuple[Center, ...] = Field(min_length=1, max_length=limits.CENTERS)
-    demands: ByName[ByName[DemandEntry]] = Field(description="By class, then by center. A missing demand is 0.")
-    routing: ByName[Routing] = Field({}, validate_default=True, description="By class. Visits follow from it.")
-    memory: tuple[MemoryDomain, ...] = ()
-    paging: tuple[Paging, ...] = ()
-    path_elements: tuple[PathElement, ...] = ()
-    aggregates: tuple[Aggregate, ...] = ()
-    load_levels: tuple[LoadLevel, ...] = ()
-    overhead: tuple[Overhead, ...] = ()
+    classes: Annotated[tuple[CustomerClass, ...], Rows("class")] = Field(min_length=1, max_length=limits.CLASSES)
+    centers: Annotated[tuple[Center, ...], Rows("center")] = Field(min_length=1, max_length=limits.CENTERS)
+    demands: ByClass[ByCenter[DemandEntry]] = Field(description="By class, then by center. A missing demand is 0.")
+    routing: ByClass[Routing] = Field({}, validate_default=True, description="By class. Visits follow from it.")
+    memory: Annotated[tuple[MemoryDomain, ...], Rows("memory domain")] = ()
+    paging: Annotated[tuple[Paging, ...], Rows("paging entry")] = ()
+    path_elements: Annotated[tuple[PathElement, ...], Rows("path element")] = ()
+    aggregates: Annotated[tuple[Aggregate, ...], Rows("aggregate")] = ()
+    load_levels: Annotated[tuple[LoadLevel, ...], Rows("load level")] = ()
+    overhead: Annotated[tuple[Overhead, ...], Rows("overhead entry")] = ()
 
     @classmethod
     def from_dict(cls, document: Mapping[str, Any]) -> Self:
-        """Check the content of a model file. Raises ModelError, which lists every fault."""
+        """Check the content of a model file, and build a model from it.
+
+        Args:
+            document: What `json.load` gives for a model file: "classes", "centers", "demands" and any optional keys.
+
+        Returns:
+            The model. It shares nothing with `document`.
+
+        Raises:
+            ModelError: If the content is not a valid model. The message lists the faults, each with its remedy.
+        """
         if not isinstance(document, Mapping):
-            raise ModelError(f"A model is an object with classes, centers and demands, not {shown(document)}.")
+            raise ModelError(
+                f"A model is an object with classes, centers and demands, not {shown(document)}.",
+                "Give the content of a model file.",
+            )
         version = document.get("format", FORMAT)
         if isinstance(version, bool) or version != FORMAT:
-            later = isinstance(version, int | float) and version > FORMAT
-            mend = "Upgrade qnlib to open it." if later else f'Write "format": {FORMAT}.'
-            raise ModelError(f"The model has format {shown(version)}, but this qnlib reads format {FORMAT}. {mend}")
+            is_newer = isinstance(version, int | float) and version > FORMAT
+            raise ModelError(
+                f"The model has format {shown(version)}, but this qnlib reads format {FORMAT}.",
+                "Upgrade qnlib to open it." if is_newer else f'Write "format": {FORMAT}.',
+            )
         # Editors that check a file against the schema keep its address under "$schema".
         content = {key: value for key, value in document.items() if key != "$schema"} | {"format": FORMAT}
         try:
             return cls.model_validate(content)
         except ValidationError as error:
             cause = error.errors()[0].get("ctx", {}).get("error")
-            if isinstance(cause, InvalidModelError):
+            if isinstance(cause, InvalidModelError):  # from model_post_init, wrapped by Pydantic
                 raise cause from None
             raise InvalidModelError(messages.problems(error, content, cls)) from None
 
     def to_dict(self) -> Document:
-        """The content of the model's file."""
+        """Give the content of the model's file, which `from_dict` turns back into an equal model.
+
+        Returns:
+            A new dict of plain JSON values. Optional keys that were never given are left out.
+        """
         return {"format": FORMAT} | self.model_dump(mode="json", exclude_unset=True, exclude_none=True)
 
     def model_post_init(self, _: object) -> None:
-        # Each stage relies on the one before it.
-        for stage in (_duplicate_names, _unknown_names, _unusable_demands):
-            if found := list(stage(self)):
-                raise InvalidModelError(found)
+        # Each check relies on the one before it having passed.
+        for check in (_duplicate_names, _unknown_names, _unusable_demands):
+            if problems := list(check(self)):
+                raise InvalidModelError(problems)
 
 
 class Service(NamedTuple):
-    """What one request of a class asks of a center."""
+    """The visits that one request of a class makes to a center, and the service time of each."""
 
     visits: float
     time: float
@@ -86,27 +109,29 @@ class Service(NamedTuple):
 def services(model: System, class_name: str) -> dict[str, Service]:
     """A class's visits and time per visit, by center, whichever way the model gives them."""
     routed = routed_visits(model.routing[class_name]) if class_name in model.routing else None
-    found = {center: Service(visits, 0.0) for center, visits in (routed or {}).items()}
+    by_center = {center: Service(visits, 0.0) for center, visits in (routed or {}).items()}
     for center, entry in model.demands.get(class_name, {}).items():
-        stated, time = (entry.visits, entry.time_per_visit) if isinstance(entry, Demand) else (None, entry)
-        visits = routed.get(center, 0.0) if routed is not None else 1.0 if stated is None else stated
-        found[center] = Service(visits, time)
-    return found
+        visits, time = (entry.visits, entry.time_per_visit) if isinstance(entry, Demand) else (None, entry)
+        if routed is not None:
+            visits = routed.get(center, 0.0)
+        by_center[center] = Service(1.0 if visits is None else visits, time)
+    return by_center
 
 
 def has_only_totals(model: System, class_name: str) -> bool:
+    """True if the class has no routing, and each of its demands is a bare number."""
     return class_name not in model.routing and Demand not in set(map(type, model.demands.get(class_name, {}).values()))
 
 
 def demands_of(model: System, class_name: str) -> Mapping[str, float]:
-    """A class's total demand, by center. The largest models give just that, which needs no work for each entry."""
-    if has_only_totals(model, class_name):
+    """A class's total demand, by center."""
+    if has_only_totals(model, class_name):  # as in the largest models, where this saves a pass over the entries
         return cast(Mapping[str, float], model.demands.get(class_name, {}))
     return {center: service.demand for center, service in services(model, class_name).items()}
 
 
 def routing_of(model: System, class_name: str) -> Routing:
-    """The class's own routing, or else the one that its visit counts imply."""
+    """The class's routing if it has one, and otherwise a routing that gives its visit counts."""
     if class_name in model.routing:
         return model.routing[class_name]
     visits = visited(model, class_name)
@@ -114,14 +139,17 @@ def routing_of(model: System, class_name: str) -> Routing:
 
 
 def visited(model: System, class_name: str) -> dict[str, float]:
-    """The visits to each center where the class has a demand, in table order."""
-    given = services(model, class_name)
-    return {c.name: given[c.name].visits for c in model.centers if c.name in given and given[c.name].demand}
+    """The visits to each center where the class has a demand, in the order of the model's centers."""
+    used = {center: service.visits for center, service in services(model, class_name).items() if service.demand}
+    return {center.name: used[center.name] for center in model.centers if center.name in used}
 
 
 def has_fixed_rates(model: System, aggregate: Aggregate) -> bool:
-    """With one class, measured rates are taken as they are. With several, the centers' demands still count."""
-    visitors = [part for part in model.classes if visited(model, part.name).keys() & aggregate.centers]
+    """True if the aggregate's rates do not depend on its centers' demands.
+
+    That is so when they are measured and one class visits it. With several classes only their ratios are used.
+    """
+    visitors = [row for row in model.classes if visited(model, row.name).keys() & aggregate.centers]
     return bool(aggregate.throughputs) and len(visitors) == 1
 
 
@@ -132,6 +160,7 @@ def path_elements(model: System) -> list[str]:
 
 
 def demand_cells(model: System) -> int:
+    """The size of the model's table of demands: classes × centers."""
     return len(model.classes) * len(model.centers)
 
 
@@ -148,78 +177,97 @@ def index_of(kind: str, name: object, parts: Iterable[Named]) -> int:
     return names.index(name)
 
 
+def known_names(model: System) -> dict[str, dict[str, None]]:
+    """The names that a reference can have, in order, under "class" and under "center"."""
+    return {
+        "class": dict.fromkeys(customer_class.name for customer_class in model.classes),
+        "center": dict.fromkeys(center.name for center in model.centers),
+    }
+
+
+def forget(document: Document, kind: str, names: Collection[str]) -> None:
+    """Remove from a system's content whatever refers to these deleted parts, of the kind "class" or "center".
+
+    Scenarios, goals, upgrades and measurements keep their references, so that they can say what is missing.
+    """
+
+    def remove(reference: Reference, name: str, _: Document) -> object:
+        return REMOVED if reference.kind == kind and name in names else name
+
+    if names:
+        document.update(rewritten(System, document, Reference, remove))
+
+
 def _duplicate_names(model: System) -> Iterator[Problem]:
-    for section in ("classes", "centers", "memory", "path_elements", "aggregates", "scenarios", "upgrades"):
-        for name, count in Counter(part.name for part in getattr(model, section, ())).items():
-            if count > 1:
-                kind = messages.ROW_WORDS[section]
-                yield Problem(section, f"The {kind} name {shown(name)} is used {count} times. Give each its own name.")
-    for (name, center), count in Counter((own.class_name, own.center) for own in model.overhead).items():
+    for section, rows in model:
+        if isinstance(rows, tuple) and rows and hasattr(rows[0], "name"):
+            for name, count in Counter(row.name for row in rows).items():
+                if count > 1:
+                    cause = f"The {row_nouns(type(model))[section]} name {shown(name)} is used {count} times."
+                    yield Problem(section, cause, "Give each its own name.")
+    for (name, center), count in Counter((entry.class_name, entry.center) for entry in model.overhead).items():
         if count > 1:
-            yield Problem("overhead", f"Class {shown(name)} has {count} overheads at {shown(center)}. Keep one.")
+            yield Problem("overhead", f"Class {shown(name)} has {count} overheads at {shown(center)}.", "Keep one.")
 
 
 def _unknown_names(model: System) -> Iterator[Problem]:
-    """A scenario, goal or upgrade that no longer applies says so when it is used, and blocks nothing else."""
-    known = {
-        "class": dict.fromkeys(part.name for part in model.classes),
-        "center": dict.fromkeys(part.name for part in model.centers),
-    }
+    """References within the system. Those of a scenario, goal or upgrade are checked only when it is used."""
+    known = known_names(model)
+    for section, place, referenced in _references_by_row(model):
+        missing = [(kind, name) for kind, name in referenced if name not in known[kind]]
+        for kind, name in missing[:MOST_UNKNOWN_NAMES]:
+            error = unknown(kind, name, known[kind]).at(place)
+            yield Problem(section, error.cause, error.remedy)
 
-    def check(section: str, place: str, kind: str, names: Collection[str]) -> Iterator[Problem]:
-        for name in [name for name in names if name not in known[kind]][:20]:
-            yield Problem(section, f"{place}: {unknown(kind, name, known[kind])}")
 
-    yield from check("demands", "Demands", "class", model.demands)
-    for name, row in model.demands.items():
-        yield from check("demands", f"The demands of class {shown(name)}", "center", row)
-    yield from check("routing", "Routing", "class", model.routing)
+def _references_by_row(model: System) -> Iterator[tuple[str, str, Iterable[tuple[str, str]]]]:
+    """For each row of the system: its section, its place in words, and the (kind, name) of what it refers to."""
+    yield "demands", "Demands", zip(itertools.repeat("class"), model.demands)
+    for name, demands in model.demands.items():
+        yield "demands", f"The demands of class {shown(name)}", zip(itertools.repeat("center"), demands)
+        for center, entry in demands.items():
+            if type(entry) is Demand and (referenced := references(entry)):
+                yield "demands", f"The demand of class {shown(name)} at center {shown(center)}", referenced
+    yield "routing", "Routing", zip(itertools.repeat("class"), model.routing)
     for name, routing in model.routing.items():
-        centers = [*routing.enter, *routing.next, *(center for row in routing.next.values() for center in row)]
-        yield from check("routing", f"The routing of class {shown(name)}", "center", dict.fromkeys(centers))
-    for domain in model.memory:
-        place = f"Memory domain {shown(domain.name)}"
-        yield from check("memory", place, "class", domain.classes)
-        yield from check("memory", place, "center", [domain.swap.center] if domain.swap else [])
-    for paging in model.paging:
-        yield from check("paging", "Paging", "class", [paging.class_name])
-        yield from check("paging", "Paging", "center", [paging.cpu, paging.center])
-    for aggregate in model.aggregates:
-        yield from check("aggregates", f"Aggregate {shown(aggregate.name)}", "center", aggregate.centers)
-    for level in model.load_levels:
-        yield from check("load_levels", "Load levels", "class", [own.class_name for own in level.loads])
-    for overhead in model.overhead:
-        yield from check("overhead", "Overhead", "class", [overhead.class_name])
-        yield from check("overhead", "Overhead", "center", [overhead.center])
+        yield "routing", f"The routing of class {shown(name)}", references(routing)
+    for section in System.model_fields:
+        rows = getattr(model, section)
+        for row in rows if isinstance(rows, tuple) else ():
+            if referenced := references(row):
+                has_name = hasattr(row, "name")
+                place = f"{row_nouns(System)[section]} {shown(row.name)}" if has_name else section.replace("_", " ")
+                yield section, capitalized(place), referenced
 
 
 def _unusable_demands(model: System) -> Iterator[Problem]:
-    for name in (part.name for part in model.classes):
+    for name in (customer_class.name for customer_class in model.classes):
         if has_only_totals(model, name) and any(demands_of(model, name).values()):
             continue
         try:
-            given = services(model, name)
+            class_services = services(model, name)
         except ModelError as error:
-            yield Problem("routing", f"The routing of class {shown(name)}: {error}")
+            yield Problem("routing", f"The routing of class {shown(name)}: {error.cause}", error.remedy)
             continue
-        if name in model.routing and (clashes := list(_clashes_with_routing(model, name, given))):
-            yield from clashes
-        elif not any(service.demand for service in given.values()):
-            yield Problem("demands", f"Class {shown(name)} has no demand. Give it some time at one center at least.")
+        if name in model.routing and (conflicts := list(_conflicts_with_routing(model, name, class_services))):
+            yield from conflicts
+        elif not any(service.demand for service in class_services.values()):
+            yield Problem("demands", f"Class {shown(name)} has no demand.", "Give it some time at one center at least.")
 
 
-def _clashes_with_routing(model: System, name: str, given: Mapping[str, Service]) -> Iterator[Problem]:
+def _conflicts_with_routing(model: System, name: str, class_services: Mapping[str, Service]) -> Iterator[Problem]:
     for center, entry in model.demands.get(name, {}).items():
-        stated, routed = entry.visits if isinstance(entry, Demand) else None, given[center]
+        stated_visits, routed = entry.visits if isinstance(entry, Demand) else None, class_services[center]
         place = f"Class {shown(name)} at center {shown(center)}"
-        if stated is not None and not math.isclose(stated, routed.visits, rel_tol=VISIT_TOLERANCE):
+        if stated_visits is not None and not math.isclose(stated_visits, routed.visits, rel_tol=VISIT_TOLERANCE):
             yield Problem(
                 "routing",
-                f"{place}: {stated:g} visits are stated, but the routing gives {routed.visits:.6g}. "
-                "Leave the visits out, or mend the routing.",
+                f"{place}: {stated_visits:g} visits are stated, but the routing gives {routed.visits:.6g}.",
+                "Leave the visits out, or correct the routing.",
             )
-        elif stated is None and routed.time and not routed.visits:
+        elif stated_visits is None and routed.time and not routed.visits:
             yield Problem(
                 "routing",
-                f"{place}: It has a service time, but the routing never leads there. Route to it, or clear the time.",
+                f"{place}: It has a service time, but the routing never leads there.",
+                "Route to it, or clear the time.",
             )

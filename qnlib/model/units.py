@@ -1,4 +1,4 @@
-"""Time units, and which of a model's fields are times or rates."""
+"""The time units that a model can use."""
 
 from qnlib.support.errors import suggestion
 
@@ -18,23 +18,20 @@ SPELLINGS = {
     **{"us": "µs", "\N{GREEK SMALL LETTER MU}s": "µs", "msec": "ms", "sec": "s", "hr": "h"},
 }
 
-SERVICE_TIMES = ("service_time", "seek", "latency", "transfer")
-TIMES = (
-    *SERVICE_TIMES,
-    "demand",
-    "think_time",
-    "rotation",
-    "time",
-    "fault_time",
-    "hit_time",
-    "swap_time",
-    "measured_time",
-)
-RATES = ("arrival_rate", "guaranteed_throughput", "throughputs")
-
 
 def symbol(spelling: object) -> str:
-    """The usual symbol of a time unit, however it is spelt."""
-    if isinstance(spelling, str) and (found := SPELLINGS.get(spelling.strip().lower())):
-        return found
+    """The usual symbol of a time unit, however it is spelled. Raises ValueError, with a suggestion, if unknown."""
+    if isinstance(spelling, str) and (known := SPELLINGS.get(spelling.strip().lower())):
+        return known
     raise ValueError(suggestion(spelling, SECONDS))
+
+
+def converted(value: object, dimension: str, old_unit: str, new_unit: str) -> object:
+    """A "time" or a "rate", or a list of them, in another unit. Anything else, such as mistyped text, is kept."""
+    if isinstance(value, list):
+        return [converted(item, dimension, old_unit, new_unit) for item in value]
+    if not isinstance(value, int | float):
+        return value
+    factor = SECONDS[old_unit] / SECONDS[new_unit]
+    # Fifteen digits, so that 0.03 s becomes 30 ms and not 30.000000000000004.
+    return float(f"{value * factor if dimension == 'time' else value / factor:.15g}")

@@ -1,51 +1,65 @@
-"""A model's loads, goals and fields in words."""
+"""A model's loads, goals and inputs in words."""
 
-from qnlib.model import units
+from qnlib.model.inputs import input_named
 from qnlib.model.parts import CustomerClass, Goal
 from qnlib.support.wording import MISSING, duration, figure, percentage, rate
 
 MEASURE_NAMES = {"response_time": "Response time", "throughput": "Throughput"}
-CUSTOMERS = {"terminal": "user", "batch": "job"}
+CUSTOMER_NOUNS = {"terminal": "user", "batch": "job"}
 
 
-def count_of_customers(count: float, part: CustomerClass, digits: int = 4) -> str:
-    text = figure(count, digits)
-    return f"{text} {CUSTOMERS[part.type]}{'' if text == '1' else 's'}"
+def count_of_customers(count: float, customer_class: CustomerClass, digits: int = 4) -> str:
+    """A population of a closed class, such as "1 job" or "25 users"."""
+    number = figure(count, digits)
+    return f"{number} {CUSTOMER_NOUNS[customer_class.type]}{'' if number == '1' else 's'}"
 
 
 def measure_title(measure: str, unit: str) -> str:
-    return {"throughput": f"Throughput (/{unit})", "response_time": f"Response time ({unit})"}.get(
-        measure, "Utilization"
-    )
+    """The heading of an axis or column, such as "Throughput (/s)"."""
+    titles = {"throughput": f"Throughput (/{unit})", "response_time": f"Response time ({unit})"}
+    return titles.get(measure, "Utilization")
 
 
 def goal_name(measure: str, subject: str, percentile: float | None = None) -> str:
+    """A goal without its limit, such as "Utilization of CPU at most"."""
     if percentile:
         return f"{percentile:g}% of response times of {subject} under"
-    return (
-        f"{measure.replace('_', ' ').capitalize()} of {subject} {'at least' if measure == 'throughput' else 'at most'}"
-    )
+    direction = "at least" if measure == "throughput" else "at most"
+    return f"{measure.replace('_', ' ').capitalize()} of {subject} {direction}"
 
 
 def goal_sentence(goal: Goal, unit: str) -> str:
+    """A whole goal, such as "Utilization of CPU at most 70%"."""
     return f"{goal_name(goal.measure, goal.subject, goal.percentile)} {measure_value(goal.measure, goal.limit, unit)}"
 
 
 def measure_value(measure: str, value: float, unit: str) -> str:
+    """A utilization, throughput or response time with its unit."""
     if measure == "utilization":
         return percentage(value)
     return rate(value, unit) if measure == "throughput" else duration(value, unit)
 
 
 def field_words(field: str) -> str:
-    return "use by other systems" if field == "foreign" else field.replace("_", " ")
+    """What sentences call an input, such as "think time"."""
+    return input_named(field).words or field.replace("_", " ")
+
+
+def field_label(field: str, unit: str) -> str:
+    """The label of an input in a form, such as "Think time (s)"."""
+    return field_words(field).capitalize() + input_named(field).unit_suffix(unit)
 
 
 def field_value(field: str, value: object, unit: str) -> str:
+    """The value of an input as text, with its unit if it has one."""
+    key = input_named(field)
+    if value is None:
+        return MISSING
     if isinstance(value, tuple):
         return ", ".join(map(figure, value))
     if not isinstance(value, int | float):
-        return MISSING if value is None else str(value).replace("_", "-" if field in ("type", "discipline") else "_")
-    if field in units.RATES:
+        # Keywords are hyphenated. Other text may hold the user's names, which stay as they are.
+        return str(value).replace("_", "-") if key.choices or field == "type" else str(value)
+    if key.dimension == "rate":
         return rate(value, unit)
-    return duration(value, unit) if field in units.TIMES else figure(value)
+    return duration(value, unit) if key.dimension == "time" else figure(value)

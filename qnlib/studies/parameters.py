@@ -1,4 +1,4 @@
-"""The numbers of a model that can be varied, each as a change with its amount left out."""
+"""The numbers of a model that a slider or a sweep can vary, each as a change whose amount is left out."""
 
 import math
 from collections.abc import Iterator, Mapping
@@ -6,134 +6,152 @@ from typing import Any, NamedTuple
 
 import numpy as np
 
-from qnlib.model.changes.kinds import AMOUNTS
+from qnlib.model.changes.kinds import KINDS
 from qnlib.model.changes.overhead import restated
 from qnlib.model.fields import Document
+from qnlib.model.inputs import input_named
 from qnlib.model.model import Model
 from qnlib.model.parts import LOAD_FIELDS, Demand
 from qnlib.model.system import services
+from qnlib.model.wording import field_words
 from qnlib.studies.axes import round_step
 from qnlib.support.errors import ModelError, shown
 
+SLIDER_STEPS = 200
+# `Parameter.around` gives this many values, from 30% below the lower of two values to 30% above the higher.
+POINTS_AROUND, BELOW, ABOVE = 41, 0.7, 1.3
+
 
 class Parameter(NamedTuple):
-    label: str
-    template: Document
+    """One number that can be varied."""
+
+    title: str
+    template: Document  # the change that sets it, without its amount
     current: float
-    low: float  # a range worth looking at
+    low: float  # the ends of a range worth looking at
     high: float
-    whole: bool = False
+    whole: bool = False  # whether only whole numbers are offered
+    is_factor: bool = False
+
+    @property
+    def label(self) -> str:
+        return f"{self.title} (×)" if self.is_factor else self.title
 
     @property
     def step(self) -> float:
-        return 1.0 if self.whole else round_step((self.high - self.low) / 200)
+        return 1.0 if self.whole else round_step((self.high - self.low) / SLIDER_STEPS)
 
     def values(self, low: float, high: float, count: int) -> list[float]:
+        """At most `count` evenly spaced, distinct values."""
         values = np.linspace(low, high, count)
         return [float(f"{value:.12g}") for value in np.unique(values.round() if self.whole else values)]
 
     def around(self, value: float) -> list[float]:
-        """Values that span both this one and the current one."""
-        low, high = 0.7 * min(value, self.current or value), 1.3 * max(value, self.current)
-        return self.values(max(low, 1), high + 1, 41) if self.whole else self.values(low, high, 41)
+        """Values over a range that holds both this value and the current one."""
+        low, high = BELOW * min(value, self.current or value), ABOVE * max(value, self.current)
+        if self.whole:
+            low, high = max(low, 1), high + 1
+        return self.values(low, high, POINTS_AROUND)
 
 
 def with_amount(template: Mapping[str, Any], amount: float) -> Document:
-    if not isinstance(template, Mapping) or str(template.get("op")) not in AMOUNTS:
+    """The change that a template describes, with this amount."""
+    kind = KINDS.get(str(template.get("op"))) if isinstance(template, Mapping) else None
+    if kind is None or kind.amount_key is None:
         raise ModelError(
-            f'{shown(template)} has no amount to vary. Give a change without it, such as {{"op": "scale_load"}}.'
+            f"{shown(template)} has no amount to vary.", 'Give a change without it, such as {"op": "scale_load"}.'
         )
-    return {**template, AMOUNTS[template["op"]]: amount}
+    return {**template, kind.amount_key: amount}
 
 
 def parameters(model: Model) -> dict[str, Parameter]:
-    """By label: those of whole centers and classes first, then those of single demands."""
+    """The model's parameters by label: those of whole centers and classes first, and those of single demands last."""
     return {
         parameter.label: parameter
-        for parameter in (*_of_parts(model), *_of_subsystems(model), *_of_demands(restated(model)))
+        for parameter in (*_of_centers_and_classes(model), *_of_subsystems(model), *_of_demands(restated(model)))
     }
 
 
-def speed_label(center: str) -> str:
-    return f"Speed of {center} (×)"
+def speed_parameter(center: str) -> Parameter:
+    return Parameter(f"Speed of {center}", {"op": "speed_up", "center": center}, 1, 0.5, 5, is_factor=True)
 
 
-def _field(label: str, field: str, place: Document, current: float, *, whole: bool = False) -> Parameter:
-    template = {"op": "set", **place, "field": field}
+def _input(model: Model, field: str, target: Document, current: float, *, whole: bool = False) -> Parameter:
+    """The parameter for a field that `set` can set, with a range up to about twice its current value."""
+    owner = target.get("class") or target.get("domain")
+    place = (f" of {owner}" if owner else "") + (f" at {target['center']}" if "center" in target else "")
+    title = field_words(field).capitalize() + place + input_named(field).unit_suffix(model.time_unit)
+    template = {"op": "set", **target, "field": field}
     if whole:
-        return Parameter(label, template, current, min(current, 1), max(math.ceil(2 * current), 4), current % 1 == 0)
+        return Parameter(title, template, current, min(current, 1), max(math.ceil(2 * current), 4), current % 1 == 0)
     step = round_step((current or 1) / 100)
-    return Parameter(label, template, current, min(10 * step, current), step * math.ceil(2 * (current or 1) / step))
+    return Parameter(title, template, current, min(10 * step, current), step * math.ceil(2 * (current or 1) / step))
 
 
-def _of_parts(model: Model) -> Iterator[Parameter]:
-    unit = model.time_unit
+def _of_centers_and_classes(model: Model) -> Iterator[Parameter]:
     for center in model.centers:
-        yield Parameter(speed_label(center.name), {"op": "speed_up", "center": center.name}, 1, 0.5, 5)
-    for part in model.classes:
-        for field in LOAD_FIELDS[part.type]:
-            suffix = {"think_time": f" ({unit})", "arrival_rate": f" (/{unit})"}.get(field, "")
-            label = f"{field.replace('_', ' ').capitalize()} of {part.name}{suffix}"
-            yield _field(label, field, {"class": part.name}, getattr(part, field), whole=field == "population")
-    yield Parameter("Load of all classes (×)", {"op": "scale_load"}, 1, 0.2, 3)
+        yield speed_parameter(center.name)
+    for customer_class in model.classes:
+        for field in LOAD_FIELDS[customer_class.type]:
+            current = getattr(customer_class, field)
+            yield _input(model, field, {"class": customer_class.name}, current, whole=field == "population")
+    yield Parameter("Load of all classes", {"op": "scale_load"}, 1, 0.2, 3, is_factor=True)
     for center in model.centers:
         if center.type == "queueing" and not center.io:
-            yield _field(f"Servers at {center.name}", "servers", {"center": center.name}, center.servers, whole=True)
+            yield _input(model, "servers", {"center": center.name}, center.servers, whole=True)
         if center.type == "queueing":
             yield Parameter(f"Cache hit ratio at {center.name}", {"op": "cache", "center": center.name}, 0, 0, 0.95)
 
 
 def _of_subsystems(model: Model) -> Iterator[Parameter]:
     for domain in model.memory:
-        yield _field(f"Capacity of {domain.name}", "capacity", {"domain": domain.name}, domain.capacity, whole=True)
+        yield _input(model, "capacity", {"domain": domain.name}, domain.capacity, whole=True)
         if domain.swap:
-            label = f"Swap time of {domain.name} ({model.time_unit})"
-            yield _field(label, "swap_time", {"domain": domain.name}, domain.swap.time)
+            yield _input(model, "swap_time", {"domain": domain.name}, domain.swap.time)
     for paging in model.paging:
-        yield _field(f"Frames of {paging.class_name}", "frames", {"class": paging.class_name}, paging.frames)
-    disciplines = {center.discipline for center in model.centers}
-    for part in model.classes:
-        if "biased_ps" in disciplines:
-            yield _field(f"Share of {part.name}", "share", {"class": part.name}, part.share)
-        if part.guaranteed_throughput:
-            label = f"Guaranteed throughput of {part.name} (/{model.time_unit})"
-            yield _field(label, "guaranteed_throughput", {"class": part.name}, part.guaranteed_throughput)
+        yield _input(model, "frames", {"class": paging.class_name}, paging.frames)
+    has_biased_sharing = any(center.discipline == "biased_ps" for center in model.centers)
+    for customer_class in model.classes:
+        target = {"class": customer_class.name}
+        if has_biased_sharing:
+            yield _input(model, "share", target, customer_class.share)
+        if customer_class.guaranteed_throughput:
+            yield _input(model, "guaranteed_throughput", target, customer_class.guaranteed_throughput)
     for center in model.centers:
-        setting = {"op": "set", "center": center.name}
+        target = {"center": center.name}
         if center.io:
-            yield Parameter(f"Hit ratio of {center.name}", setting | {"field": "hit_ratio"}, center.io.hit_ratio, 0, 1)
+            hit_ratio = _input(model, "hit_ratio", target, center.io.hit_ratio)
+            yield hit_ratio._replace(title=f"Hit ratio of {center.name}", low=0, high=1)
         if center.servers > 1:
-            label = f"Interference at {center.name}"
-            yield Parameter(
-                label, setting | {"field": "interference"}, center.interference, 0, max(center.interference, 0.5)
-            )
-        for name, row in model.demands.items():
-            if center.discipline != "ps" and row.get(center.name):
-                scv = getattr(row[center.name], "scv", 1)
-                found = _field(f"Scv of {name} at {center.name}", "scv", {"class": name, "center": center.name}, scv)
-                # A stated branch probability allows only so much variability.
-                chance = min(getattr(row[center.name], "branch_probability", None) or 1, 1 - 1e-9)
-                yield found._replace(high=max(min(found.high, math.floor(0.95 * (1 + chance) / (1 - chance))), scv))
+            interference = _input(model, "interference", target, center.interference)
+            yield interference._replace(low=0, high=max(center.interference, 0.5))
+        for name, demands in model.demands.items():
+            if center.discipline != "ps" and (entry := demands.get(center.name)):
+                scv = _input(model, "scv", {"class": name} | target, getattr(entry, "scv", 1))
+                yield scv._replace(high=max(min(scv.high, _highest_scv(entry)), scv.current))
     if model.load_levels:
-        yield Parameter("Swings of the load (×)", {"op": "spread_load"}, 1, 0, 1)
+        yield Parameter("Swings of the load", {"op": "spread_load"}, 1, 0, 1, is_factor=True)
+
+
+def _highest_scv(entry: Demand | float) -> int:
+    """A stated branch probability p needs an scv below (1 + p) / (1 − p). This stays 5% short of that."""
+    p = min(getattr(entry, "branch_probability", None) or 1, 1 - 1e-9)
+    return math.floor(0.95 * (1 + p) / (1 - p))
 
 
 def _of_demands(model: Model) -> Iterator[Parameter]:
-    unit = model.time_unit
-    for part in model.classes:
-        routing = model.routing.get(part.name)
-        for center, service in services(model, part.name).items():
-            place, where = {"class": part.name, "center": center}, f"of {part.name} at {center}"
+    for name in (customer_class.name for customer_class in model.classes):
+        routing = model.routing.get(name)
+        for center, service in services(model, name).items():
+            target = {"class": name, "center": center}
             if service.demand:
-                yield _field(f"Demand {where} ({unit})", "demand", place, service.demand)
-            if service.demand and (routing or isinstance(model.demands[part.name][center], Demand)):
-                yield _field(f"Service time {where} ({unit})", "service_time", place, service.time)
+                yield _input(model, "demand", target, service.demand)
+            if service.demand and (routing or isinstance(model.demands[name][center], Demand)):
+                yield _input(model, "service_time", target, service.time)
                 if not routing:
-                    yield _field(f"Visits {where}", "visits", place, service.visits)
+                    yield _input(model, "visits", target, service.visits)
         for source, row in routing.next.items() if routing else ():
-            for target, chance in row.items():
-                if 0 < chance < 1:
-                    template = {"op": "route", "class": part.name, "from": source, "to": target}
-                    yield Parameter(
-                        f"Chance that {part.name} go from {source} to {target}", template, chance, 0.05, 0.95
-                    )
+            for to, probability in row.items():
+                if 0 < probability < 1:
+                    template = {"op": "route", "class": name, "from": source, "to": to}
+                    yield Parameter(f"Chance that {name} go from {source} to {to}", template, probability, 0.05, 0.95)

@@ -196,7 +196,7 @@ def test_a_form_saves_percentages_and_refuses_nonsense(patient):
 def test_a_new_target_starts_from_its_own_value(patient):
     scenario = {"name": "Set", "changes": [{"op": "set", "class": "u", "field": "population", "value": 30}]}
     app = page(opened(one_class(terminal("u", 10, 7), {"cpu": 2}, scenarios=[scenario])), "what_if")
-    checked(box(checked(app.button(key="change-0-0-edit").click()), "What").select("think_time"))
+    checked(box(checked(app.button(key="change-0-0-edit").click()), "What").select("Think time (s)"))
     assert app.session_state["session"].work.state.model.scenarios[0].changes[0].value == 7
 
 

@@ -69,7 +69,7 @@ def altered(content, path, value):
         (("memory",), [{"name": "m", "capacity": 1, "classes": ["x"]}], 'Memory domain "m": There is no class "x"'),
     ],
 )
-def test_a_fault_is_named_with_its_value_and_mend(path, value, message):
+def test_a_fault_is_named_with_its_value_and_remedy(path, value, message):
     with pytest.raises(ModelError) as error:
         Model.from_dict(altered(GOOD, path, value))
     assert message in str(error.value)

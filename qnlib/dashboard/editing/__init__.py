@@ -1,1 +1,1 @@
-"""A model while it is being typed: possibly half-filled or wrong, and never thrown away. No Streamlit here."""
+"""A model while it is being edited, when it may be unfinished or wrong but must not be lost. No Streamlit here."""

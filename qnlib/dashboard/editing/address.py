@@ -26,12 +26,13 @@ _lock = threading.Lock()
 
 
 def parameters(state: State, earlier: Mapping[str, str]) -> dict[str, str]:
+    """The query parameters that hold the work. Stored work keeps its key from the `earlier` parameters."""
     try:
-        found = {links.PARAMETER: links.encode(state.model)}
+        query = {links.PARAMETER: links.encode(state.model)}
         if state.problems or state.notes:
-            found[DRAFT] = links.packed(state.draft)
-        if sum(map(len, found.values())) <= limits.LINK_CHARACTERS:
-            return found
+            query[DRAFT] = links.packed(state.draft)
+        if sum(map(len, query.values())) <= limits.LINK_CHARACTERS:
+            return query
     except ModelError:
         pass
     key = earlier.get(STORED) or secrets.token_urlsafe(16)
@@ -40,19 +41,19 @@ def parameters(state: State, earlier: Mapping[str, str]) -> dict[str, str]:
     return {STORED: key}
 
 
-def restored(given: Mapping[str, str]) -> tuple[Workspace | None, str | None]:
+def restored(query: Mapping[str, str]) -> tuple[Workspace | None, str | None]:
     """The work that an address holds, if any, and what was wrong with it, if anything."""
-    if STORED in given:
+    if STORED in query:
         with _lock:
-            state = _stored.get(given[STORED])
+            state = _stored.get(query[STORED])
         if state:
             return Workspace(state.model, state.draft), None
         return None, "The model was too large for a link, and this server no longer holds it. Open its file."
     model = None
     try:
-        if links.PARAMETER in given:
-            model = links.decode(given[links.PARAMETER])
-            return Workspace(model, checked_draft(links.unpacked(given[DRAFT])) if DRAFT in given else None), None
+        if links.PARAMETER in query:
+            model = links.decode(query[links.PARAMETER])
+            return Workspace(model, checked_draft(links.unpacked(query[DRAFT])) if DRAFT in query else None), None
     except ModelError as error:
         if model is None:
             return None, str(error)

@@ -2,87 +2,74 @@
 
 import re
 from functools import partial
-from typing import Any
 
-from qnlib.dashboard.editing.draft import MEASURED_TIME, Draft, ids_by_name, type_of, visits_by_routing, visits_of
+from qnlib.dashboard.editing.columns import declared_columns, label_column, nested_column
+from qnlib.dashboard.editing.draft import (
+    MEASURED_TIME,
+    Draft,
+    ids_by_name,
+    named_rows,
+    type_of,
+    visits_by_routing,
+    visits_of,
+)
 from qnlib.dashboard.editing.sheets import Column, Sheet, put, text
-from qnlib.dashboard.editing.subsystem_sheets import choice_column, label_column, named_rows, nested_column
 from qnlib.formats import cells
 from qnlib.formats.cells import Cell
-from qnlib.model.changes.setting import DISK_TIMES
 from qnlib.model.fields import Document
 from qnlib.model.model import Model
-from qnlib.model.parts import Demand
-from qnlib.model.subsystems import written_paths
+from qnlib.model.parts import DISK_TIMES, Demand
+from qnlib.model.subsystems import PATHS_HELP, InputOutput, written_paths
 
-PATHS_HELP = "From the channel down, such as: channel 1 > controller A > string 1. Put ; between a disk's paths."
+ELEMENT_SEPARATOR = re.compile("->|[>→,]")
 TIME_HELP = {
-    "seek": "Of one visit. It needs no path.",
-    "latency": "Of one visit: the wait for the sector. It holds the path, unless the disk has a rotation time.",
-    "transfer": "Of one visit. It holds the path.",
+    "seek": "The seek time of one visit. It does not hold the path.",
+    "latency": "The wait for the sector in one visit. It holds the path, unless the disk has a rotation time.",
+    "transfer": "The transfer time of one visit. It holds the path.",
 }
 
 
 def parsed_paths(cell: Cell) -> list[list[str]] | None:
-    paths = (
-        [name.strip() for name in re.split("->|[>→,]", path) if name.strip()] for path in (text(cell) or "").split(";")
-    )
-    return [path for path in paths if path] or None
+    """The paths in text such as "channel 1 > string 1; channel 2 > string 1", or None if there are none."""
+    paths = (map(str.strip, ELEMENT_SEPARATOR.split(path)) for path in (text(cell) or "").split(";"))
+    return [names for path in paths if (names := list(filter(None, path)))] or None
 
 
 def disks_of(draft: Draft) -> list[Document]:
+    """The rows of the centers that have paths."""
     return [row for row in named_rows(draft, "centers") if "io" in row]
 
 
 def path_sheet(draft: Draft) -> Sheet:
-    unit, share = draft.get("time_unit", "s"), partial(cells.number, kind="share")
-
-    def column(key: str, label: str, parse: Any, help: str, **looks: Any) -> Column:
-        return nested_column("centers", ("io", key), label, parse, help, **looks)
-
-    sensing = (
-        "The time of one turn, if the disk senses rotational position. Empty if it holds the path through latency."
-    )
-    reconnect = "With several paths. Static (or empty): it comes back by the path on which it started. Dynamic: by any."
-    columns = (
-        label_column("Center"),
-        column(
-            "paths",
-            "Paths",
-            parsed_paths,
-            PATHS_HELP,
-            words=lambda paths: written_paths(paths or ()) or None,
-            numeric=False,
-            width=250,
-        ),
-        column("rotation", f"Rotation ({unit})", partial(cells.number, kind="time", unit=unit), sensing),
-        choice_column(
-            "centers", ("io", "reconnect"), "Reconnect", {"static": "static", "dynamic": "dynamic"}, reconnect
-        ),
-        column("hit_ratio", "Hit ratio", share, "With a cache: the share of requests whose data is in it."),
-        column("read_ratio", "Read ratio", share, "Only reads that hit skip the seek and latency. Empty means 1."),
-        column("foreign", "Other systems", share, "The share of time that other systems keep this disk busy."),
-    )
+    """Each center's paths, followed by the columns that the inputs of its "io" declare."""
     rows = [row for row in named_rows(draft, "centers") if type_of("centers", row) == "queueing" or "io" in row]
-    return Sheet(columns, rows, None)
+
+    def words(paths: list[list[str]] | None) -> str | None:
+        return written_paths(paths or ()) or None
+
+    paths = nested_column(
+        "centers", ("io", "paths"), "Paths", parsed_paths, PATHS_HELP, words, numeric=False, width=250
+    )
+    settings = declared_columns(draft, "centers", InputOutput, rows, inside=("io",))
+    return Sheet((label_column("Center"), paths, *settings), rows, None)
 
 
 def disk_time_sheet(draft: Draft, class_id: str) -> Sheet:
-    """A time that is not yet given in parts needs no path, and so shows as seek."""
+    """One class's seek, latency and transfer at each disk. A plain service time holds no path, so it shows as seek."""
     unit, routed = draft.get("time_unit", "s"), visits_by_routing(draft, class_id)
 
-    def parts(source: Draft, row: Document) -> Document:
+    def entry_of(source: Draft, row: Document) -> Document:
         entry = source["demands"].get(class_id, {}).get(row["id"])
         entry = dict(entry) if isinstance(entry, dict) else {} if entry is None else {"service_time": entry}
         return {"seek" if key in ("service_time", "demand") else key: value for key, value in entry.items()}
 
     def column(key: str, label: str, kind: str, help: str) -> Column:
         def show(row: Document) -> object:
-            entry = parts(draft, row)
+            entry = entry_of(draft, row)
             return visits_of(entry, row["id"], routed) if key == "visits" and entry else entry.get(key)
 
         def write(target: Draft, row: Document, cell: Cell) -> None:
-            put(entry := parts(target, row), key, cells.number(cell, kind, unit))
+            put(entry := entry_of(target, row), key, cells.number(cell, kind, unit))
             put(target["demands"].setdefault(class_id, {}), row["id"], entry or None)
 
         return Column(key, label, show, None if key == "visits" and routed is not None else write, help)
@@ -90,7 +77,7 @@ def disk_time_sheet(draft: Draft, class_id: str) -> Sheet:
     measured = "Optional: the disk's busy time over its requests, of all classes. The seek can be inferred from it."
     columns = (
         label_column("Disk"),
-        column("visits", "Visits", "count", "By one request."),
+        column("visits", "Visits", "count", "The visits of one request."),
         *(column(key, f"{key.capitalize()} ({unit})", "time", TIME_HELP[key]) for key in DISK_TIMES),
         nested_column(
             "centers", (MEASURED_TIME,), f"Measured ({unit})", partial(cells.number, kind="time", unit=unit), measured
@@ -100,6 +87,8 @@ def disk_time_sheet(draft: Draft, class_id: str) -> Sheet:
 
 
 def element_sheet(draft: Draft) -> Sheet:
+    """The share of time that other systems use each channel, controller and string."""
+
     def shares(source: Draft) -> Document:
         return {row["name"]: row["foreign"] for row in source.get("path_elements", [])}
 
@@ -117,7 +106,7 @@ def element_sheet(draft: Draft) -> Sheet:
 
 
 def measured_times(draft: Draft) -> Document:
-    """By the disk's name."""
+    """The measured service times that have been typed, by the name of the disk."""
     return {row["name"]: row[MEASURED_TIME] for row in disks_of(draft) if MEASURED_TIME in row}
 
 

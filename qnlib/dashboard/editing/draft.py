@@ -1,13 +1,19 @@
-"""The draft: a model file's content in which classes and centers go by ids, so that a rename breaks nothing.
+"""The draft: a model file's content as the tables edit it.
 
-Each row of a table has an "id", which no name can equal, so a reference is either to a row or a plain name (of a center
-that a scenario adds, say). Cells may be empty or wrong. A demand may hold a typed total, under "demand", that waits for
-its visits.
+It differs from a file in these ways:
+
+- Each row of a table has an "id", and references to classes and centers use it, so that a rename breaks nothing. An id
+  starts with a tab, which no name can, so a reference can also be a plain name (of a center that a scenario adds, say).
+- Cells may be empty or wrong.
+- A demand may hold a typed total, under "demand", until its visits are known.
+- A center may hold a measured service time, under MEASURED_TIME, from which its seek time can be inferred.
+- An upgrade with one simple change holds it in cells of its own (see `plan_rows.flattened`).
 """
 
 import copy
 import math
 import secrets
+from collections.abc import Mapping
 from typing import Any, NamedTuple, NotRequired
 
 from pydantic import TypeAdapter, with_config
@@ -15,31 +21,29 @@ from typing_extensions import TypedDict
 
 from qnlib.dashboard.editing import plan_rows
 from qnlib.model import units
-from qnlib.model.changes.setting import DISK_TIMES
-from qnlib.model.changes.subsystem_changes import forget
-from qnlib.model.document import renamed
+from qnlib.model.document import in_unit, renamed
 from qnlib.model.fields import Document
 from qnlib.model.model import Model
-from qnlib.model.parts import CENTER_FIELDS, LOAD_FIELDS, Routing
+from qnlib.model.parts import CENTER_FIELDS, DISK_TIMES, LOAD_FIELDS, SERVICE_TIMES, Routing
 from qnlib.model.routing import routed_visits
-from qnlib.model.system import VISIT_TOLERANCE, TimeUnit
+from qnlib.model.system import VISIT_TOLERANCE, TimeUnit, forget
 from qnlib.support.errors import InvalidModelError, ModelError, Problem, shown
 
 Draft = dict[str, Any]
+# The two main tables, with the noun for a row of each, and the keys that belong to each type of row.
 SECTIONS = {"classes": "class", "centers": "center"}
-FIELDS = {"classes": LOAD_FIELDS, "centers": CENTER_FIELDS}
-# The lists of the file whose rows have a table of their own. An unfinished row there holds the model up.
+FIELDS_BY_TYPE = {"classes": LOAD_FIELDS, "centers": CENTER_FIELDS}
+# The other lists that have a table on the Model page. An unfinished row there makes the whole draft unfinished.
 SUBSYSTEM_SECTIONS = ("memory", "paging", "aggregates", "load_levels")
-# On a center's row in the draft alone: the service time from which its seek can be inferred.
 MEASURED_TIME = "measured_time"
 
 
 class Reading(NamedTuple):
-    """What a draft amounts to."""
+    """The model that a draft describes, or else the problems that keep it from being one."""
 
     model: Model | None
     problems: list[Problem]
-    notes: list[Problem]  # cells that are kept but not used
+    notes: list[Problem]  # about cells that are kept but not used
 
 
 def draft_of(model: Model) -> Draft:
@@ -49,7 +53,7 @@ def draft_of(model: Model) -> Draft:
             draft[section] = [row | {"id": f"\t{number}"} for number, row in enumerate(draft[section])]
     if "upgrades" in draft:
         draft["upgrades"] = [plan_rows.flattened(row) for row in draft["upgrades"]]
-    return renamed(draft, *ids_by_name(draft))
+    return renamed_draft(draft, *ids_by_name(draft))
 
 
 def new_id() -> str:
@@ -57,16 +61,48 @@ def new_id() -> str:
 
 
 def ids_by_name(draft: Draft) -> list[dict[str, str]]:
-    """Of the classes, and of the centers."""
+    """The id for each name: one dict for the classes, and one for the centers."""
     return [{row["name"]: row["id"] for row in draft[section] if "name" in row} for section in SECTIONS]
 
 
 def names_by_id(draft: Draft) -> list[dict[str, str]]:
+    """The name for each id: one dict for the classes, and one for the centers."""
     return [{row["id"]: row.get("name", "(no name)") for row in draft[section]} for section in SECTIONS]
 
 
+def named_rows(draft: Draft, section: str) -> list[Document]:
+    return [row for row in draft[section] if "name" in row]
+
+
+def row_names(draft: Draft, section: str) -> dict[str, str]:
+    """The name for each id, of the rows that have a name."""
+    return {row["id"]: row["name"] for row in named_rows(draft, section)}
+
+
+def renamed_draft(draft: Draft, classes: Mapping[str, str], centers: Mapping[str, str]) -> Draft:
+    """`document.renamed`, extended to the cells that only a draft has."""
+    draft = renamed(draft, classes, centers)
+    if "upgrades" in draft:
+        draft["upgrades"] = [
+            row | {"center": centers.get(row["center"], row["center"])} if "center" in row else row
+            for row in draft["upgrades"]
+        ]
+    return draft
+
+
+def convert_unit(draft: Draft, unit: str) -> None:
+    """Apply `document.in_unit` to a draft, and convert the times that only a draft has."""
+    old_unit = draft.get("time_unit", "s")
+    draft.update(in_unit(draft, unit))
+    entries = [entry for row in draft["demands"].values() for entry in row.values() if isinstance(entry, dict)]
+    for holders, key in ((draft["centers"], MEASURED_TIME), (entries, "demand")):
+        for holder in holders:
+            if key in holder:
+                holder[key] = units.converted(holder[key], "time", old_unit, unit)
+
+
 def type_of(section: str, row: Document) -> str:
-    """A class whose type is left empty takes the one that its cells suggest."""
+    """The type of a class or center. A class whose type is left empty takes the one that its cells suggest."""
     if "type" in row:
         return str(row["type"])
     if section == "centers":
@@ -77,15 +113,15 @@ def type_of(section: str, row: Document) -> str:
 
 
 def started_rows(draft: Draft, section: str) -> list[Document]:
-    """The rows in which something has been typed."""
-    used = {key for key, row in draft["demands"].items() if row}
+    """The classes or centers for which something has been typed."""
+    with_demands = {class_id for class_id, demands in draft["demands"].items() if demands}
     if section == "centers":
-        used = {center for row in draft["classes"] for center in draft["demands"].get(row["id"], {})}
-    return [row for row in draft[section] if row["id"] in used or set(row) - {"id", "type"}]
+        with_demands = {center for row in draft["classes"] for center in draft["demands"].get(row["id"], {})}
+    return [row for row in draft[section] if row["id"] in with_demands or set(row) - {"id", "type"}]
 
 
 def visits_by_routing(draft: Draft, class_id: str) -> dict[str, float] | None:
-    """None if the class has no routing, and empty if its routing is not yet sound."""
+    """A class's visits by center id. None if it has no routing, and empty if its routing is not yet valid."""
     if class_id not in draft.get("routing", {}):
         return None
     try:
@@ -95,78 +131,93 @@ def visits_by_routing(draft: Draft, class_id: str) -> dict[str, float] | None:
 
 
 def visits_of(entry: Any, center_id: str, routed: dict[str, float] | None) -> Any:
+    """The visits of a demand's entry: those of the routing if there is one, or else whatever is typed."""
     if routed is not None:
         return routed.get(center_id, 0.0)
     return entry.get("visits", 1) if isinstance(entry, dict) else 1
 
 
-def settle(draft: Draft, earlier: Draft) -> None:
-    """Forget what belonged to deleted rows, and turn typed totals into service times where the visits are known."""
-    classes, centers = ({row["id"] for row in draft[section]} for section in SECTIONS)
-
-    def living(row: Document) -> Document:
-        return {center: value for center, value in row.items() if center in centers}
-
-    draft["demands"] = {key: living(row) for key, row in draft["demands"].items() if key in classes}
-    for key, routing in draft.pop("routing", {}).items():
-        rows = {center: kept for center, row in living(routing.get("next", {})).items() if (kept := living(row))}
-        if key in classes and (rows or living(routing["enter"])):
-            draft.setdefault("routing", {})[key] = {"enter": living(routing["enter"]), "next": rows}
-    # Scenarios and goals keep the last name of a deleted row, so that they can say what they miss.
-    gone = [
-        {k: name for k, name in names.items() if k not in live}
-        for names, live in zip(names_by_id(earlier), (classes, centers), strict=True)
-    ]
-    for kind, ids in zip(SECTIONS.values(), gone, strict=True):
-        for key in ids:
-            forget(draft, kind, key)
-    draft.update(renamed(draft, *gone))
-    for key, row in draft["demands"].items():
-        routed = visits_by_routing(draft, key)
-        for center, entry in row.items():
-            if isinstance(entry, dict) and "demand" in entry:
-                total, visits = entry["demand"], visits_of(entry, center, routed)
-                if isinstance(total, int | float) and isinstance(visits, int | float) and total >= 0 and visits > 0:
-                    kept = {
-                        name: value for name, value in entry.items() if name not in ("demand", *units.SERVICE_TIMES)
-                    }
-                    parts = in_proportion({key: entry[key] for key in DISK_TIMES if key in entry}, total / visits)
-                    row[center] = kept | (parts or {"service_time": total / visits})
+def is_non_negative(cell: object) -> bool:
+    return isinstance(cell, int | float) and cell >= 0
 
 
-def in_proportion(entry: Document, time: object) -> Document | None:
-    """The entry with its seek, latency and transfer scaled to add up to `time`, if it has them and that can be done."""
-    parts = {key: entry[key] for key in DISK_TIMES if key in entry}
-    if "demand" in entry or not all(isinstance(value, int | float) and value >= 0 for value in (time, *parts.values())):
+def without_times(entry: Document) -> Document:
+    """A demand's entry without its total and its service times."""
+    return {key: value for key, value in entry.items() if key not in ("demand", *SERVICE_TIMES)}
+
+
+def with_scaled_disk_times(entry: Document, time: Any) -> Document | None:
+    """The entry with its seek, latency and transfer scaled to add up to `time`, or None if that cannot be done."""
+    disk_times = {key: entry[key] for key in DISK_TIMES if key in entry}
+    if "demand" in entry or not all(map(is_non_negative, (time, *disk_times.values()))):
         return None
-    total = sum(parts.values())
-    return (
-        entry | {key: float(f"{value / total * time:.15g}") for key, value in parts.items()} if total and time else None
+    if not (time and (total := sum(disk_times.values()))):
+        return None
+    return entry | {key: float(f"{value / total * time:.15g}") for key, value in disk_times.items()}
+
+
+def normalize(draft: Draft, earlier: Draft) -> None:
+    """After an edit: drop what belonged to deleted rows, and turn typed totals into service times."""
+    _drop_deleted(draft, earlier)
+    for class_id, demands in draft["demands"].items():
+        routed = visits_by_routing(draft, class_id)
+        for center_id, entry in demands.items():
+            if isinstance(entry, dict) and "demand" in entry:
+                total, visits = entry["demand"], visits_of(entry, center_id, routed)
+                if is_non_negative(total) and is_non_negative(visits) and visits:
+                    disk_times = {key: entry[key] for key in DISK_TIMES if key in entry}
+                    times = with_scaled_disk_times(disk_times, total / visits) or {"service_time": total / visits}
+                    demands[center_id] = without_times(entry) | times
+
+
+def _drop_deleted(draft: Draft, earlier: Draft) -> None:
+    class_ids, center_ids = ({row["id"] for row in draft[section]} for section in SECTIONS)
+
+    def at_existing_centers(row: Document) -> Document:
+        return {center_id: value for center_id, value in row.items() if center_id in center_ids}
+
+    draft["demands"] = {key: at_existing_centers(row) for key, row in draft["demands"].items() if key in class_ids}
+    for class_id, routing in draft.pop("routing", {}).items():
+        enter, rows = at_existing_centers(routing["enter"]), at_existing_centers(routing.get("next", {}))
+        rows = {center_id: kept for center_id, row in rows.items() if (kept := at_existing_centers(row))}
+        if class_id in class_ids and (rows or enter):
+            draft.setdefault("routing", {})[class_id] = {"enter": enter, "next": rows}
+    deleted_classes, deleted_centers = (
+        {row_id: name for row_id, name in names.items() if row_id not in existing}
+        for names, existing in zip(names_by_id(earlier), (class_ids, center_ids), strict=True)
     )
+    if deleted_classes or deleted_centers:
+        forget(draft, "class", deleted_classes)
+        forget(draft, "center", deleted_centers)
+        # Scenarios and goals keep the last name of a deleted row, so that they can say what is missing.
+        draft.update(renamed_draft(draft, deleted_classes, deleted_centers))
 
 
 def read(draft: Draft) -> Reading:
-    document, notes, unnamed = copy.copy(draft), [], []
-    for section, kind in SECTIONS.items():
+    """Turn a draft into a model file's content, and check it."""
+    document, notes, problems = copy.copy(draft), [], []
+    for section, noun in SECTIONS.items():
         started = {row["id"] for row in started_rows(draft, section)}
         document[section] = []
         for number, row in enumerate(draft[section], start=1):
             if "name" in row:
-                kept, unused = _without_unused_cells(section, row)
-                document[section].append(kept)
-                notes += [Problem(section, note) for note in unused]
+                content, row_notes = _file_row(section, row)
+                document[section].append(content)
+                notes += row_notes
             elif row["id"] in started:
-                unnamed.append(Problem(section, f"The {kind} in row {number} has no name. Type one."))
+                problems.append(Problem(section, f"The {noun} in row {number} has no name.", "Type one."))
         if not started:
-            unnamed.append(Problem(section, f"There is no {kind}. Add one in the last row of the table."))
-    if unnamed:
-        return Reading(None, unnamed, notes)
-    document["demands"] = {key: _demands(draft, key) for key, row in draft["demands"].items() if row}
+            problems.append(Problem(section, f"There is no {noun}.", "Add one in the last row of the table."))
+    if problems:
+        return Reading(None, problems, notes)
+    document["demands"] = {
+        class_id: _file_demands(draft, class_id) for class_id, row in draft["demands"].items() if row
+    }
     for section in SUBSYSTEM_SECTIONS:
         rows = ({key: value for key, value in row.items() if key != "id"} for row in document.pop(section, []))
-        if started_ones := [row for row in rows if row]:
-            document[section] = started_ones
-    document = renamed(document, *names_by_id(draft))
+        if filled_rows := [row for row in rows if row]:
+            document[section] = filled_rows
+    document = renamed_draft(document, *names_by_id(draft))
     notes += plan_rows.keep_finished(document)
     try:
         return Reading(Model.from_dict(document), [], notes)
@@ -174,36 +225,38 @@ def read(draft: Draft) -> Reading:
         return Reading(None, error.problems, notes)
 
 
-def _without_unused_cells(section: str, row: Document) -> tuple[Document, list[str]]:
-    """Changing a row's type leaves cells behind. They stay in the table, in case the type is changed back."""
-    kind = type_of(section, row)
-    unused = {field for fields in FIELDS[section].values() for field in fields} - set(FIELDS[section][kind])
-    unused = {field for field in unused if row.get(field) not in (None, 1 if field == "servers" else 0)}
+def _file_row(section: str, row: Document) -> tuple[Document, list[Problem]]:
+    """A class or center as the file has it, and a note for each cell that its type does not use.
+
+    Such cells are left by a change of type. They stay in the table, in case the type is changed back.
+    """
+    row_type, fields_by_type = type_of(section, row), FIELDS_BY_TYPE[section]
+    of_other_types = {field for fields in fields_by_type.values() for field in fields} - set(fields_by_type[row_type])
+    unused = sorted(field for field in of_other_types if row.get(field) not in (None, 1 if field == "servers" else 0))
+    what_it_is = f"{shown(row['name'])} is a {row_type.replace('_', '-')} {SECTIONS[section]}"
     notes = [
-        f"{shown(row['name'])} is a {kind.replace('_', '-')} {SECTIONS[section]}, so the {field.replace('_', ' ')} "
-        "cell is not used."
-        for field in sorted(unused)
+        Problem(section, f"{what_it_is}, so the {field.replace('_', ' ')} cell is not used.", "You can clear it.")
+        for field in unused
     ]
-    kept = {key: value for key, value in row.items() if key not in ("id", MEASURED_TIME, *unused)}
-    if "io" in kept:
-        kept["io"] = {"paths": []} | kept["io"]
-    return kept if kind == "queueing" else kept | {"type": kind}, notes
+    content = {key: value for key, value in row.items() if key not in ("id", MEASURED_TIME, *unused)}
+    if "io" in content:
+        content["io"] = {"paths": []} | content["io"]
+    return content if row_type == "queueing" else content | {"type": row_type}, notes
 
 
-def _demands(draft: Draft, class_id: str) -> Document:
-    routed, row = visits_by_routing(draft, class_id), dict(draft["demands"][class_id])
-    for center, entry in row.items():
+def _file_demands(draft: Draft, class_id: str) -> Document:
+    routed, demands = visits_by_routing(draft, class_id), dict(draft["demands"][class_id])
+    for center_id, entry in demands.items():
         if isinstance(entry, dict) and "demand" in entry:
-            # An unsettled total is wrong, or its visits are. Pass on whichever the checks should name.
-            visits = visits_of(entry, center, routed)
-            sound = isinstance(visits, int | float) and visits >= 0
-            row[center] = entry["demand"] if sound else {"visits": visits, "service_time": entry["demand"]}
+            # A total is still here only if it is wrong, or its visits are. Pass on whichever the checks should name.
+            total, visits = entry["demand"], visits_of(entry, center_id, routed)
+            demands[center_id] = total if is_non_negative(visits) else {"visits": visits, "service_time": total}
         elif isinstance(entry, dict) and routed is not None and "visits" in entry:
             # The routing overrides typed visits, which come back if it is cleared.
-            stated = entry["visits"]
-            if isinstance(stated, str) or not math.isclose(stated, routed.get(center, 0), rel_tol=VISIT_TOLERANCE):
-                row[center] = {key: value for key, value in entry.items() if key != "visits"}
-    return row
+            typed = entry["visits"]
+            if isinstance(typed, str) or not math.isclose(typed, routed.get(center_id, 0), rel_tol=VISIT_TOLERANCE):
+                demands[center_id] = {key: value for key, value in entry.items() if key != "visits"}
+    return demands
 
 
 @with_config(extra="allow")
@@ -232,14 +285,14 @@ class _Draft(TypedDict):
 
 
 def checked_draft(content: object) -> Draft:
-    """A draft that came from the address bar, where anything may have happened to it."""
+    """Check a draft that came from the page's address, and so may hold anything. Raises ModelError if it is damaged."""
     try:
         draft: Draft = dict(TypeAdapter(_Draft).validate_python(content))
-        if all(type_of(section, row) in FIELDS[section] for section in SECTIONS for row in draft[section]):
+        if all(type_of(section, row) in FIELDS_BY_TYPE[section] for section in SECTIONS for row in draft[section]):
             for section in (section for section in SUBSYSTEM_SECTIONS if section in draft):
-                draft[section] = [{"id": new_id()} | row for row in draft[section]]  # older links have rows without
+                draft[section] = [{"id": new_id()} | row for row in draft[section]]  # older links have no ids here
             read(draft)
             return draft
     except (ValueError, LookupError, TypeError, AttributeError, RecursionError):
         pass
-    raise ModelError("The unfinished edits in the link are damaged, and were left out.")
+    raise ModelError("The unfinished edits in the link are damaged, and were left out.", "Type them again.")

@@ -1,7 +1,7 @@
 """Follows what has been typed into one table on screen, and writes each change into the draft."""
 
 import copy
-from collections.abc import Mapping, Sequence
+from collections.abc import Callable, Mapping, Sequence
 from typing import Any
 
 from qnlib.dashboard.editing.draft import Draft, new_id
@@ -12,58 +12,71 @@ Row = dict[str, Cell]
 
 
 class TableEdits:
-    """A table reports all its edits since it was drawn, by position. Only what is new since the last report counts."""
+    """The edits of one table on screen.
+
+    Streamlit reports all of a table's edits since it was drawn, by row position. This class maps positions to the
+    draft's row ids, and writes only the cells that differ from the last report.
+    """
 
     def __init__(self, sheet: Sheet) -> None:
         self.sheet = sheet
         self.drawn = sheet.cells()
-        self._ids = [row["id"] for row in sheet.rows]
-        self._added: list[str] = []
-        self._last: dict[str, Row] = {key: dict(row) for key, row in zip(self._ids, self.drawn, strict=True)}
-        self._known, self._touched = copy.deepcopy(self._last), set[str]()
+        self._drawn_ids = [row["id"] for row in sheet.rows]
+        self._added_ids: list[str] = []
+        self._reported: dict[str, Row] = {key: dict(row) for key, row in zip(self._drawn_ids, self.drawn, strict=True)}
+        # The draft's cells at the last call of `is_outdated`, and the rows that this table has edited since.
+        self._checked = copy.deepcopy(self._reported)
+        self._edited_ids: set[str] = set()
 
     def is_outdated(self, sheet: Sheet) -> bool:
-        """Whether another table has changed a row that this one shows, since the last time that this was asked."""
-        before, touched = self._known, self._touched
-        self._known, self._touched = {row["id"]: own for row, own in zip(sheet.rows, sheet.cells(), strict=True)}, set()
-        return any(before.get(key) != self._known.get(key) for key in (before.keys() | self._known.keys()) - touched)
+        """Whether another table has changed a row that this one shows, since the last call."""
+        before, edited_here = self._checked, self._edited_ids
+        now = {row["id"]: cells for row, cells in zip(sheet.rows, sheet.cells(), strict=True)}
+        self._checked, self._edited_ids = now, set()
+        return bool(_differing(before, now) - edited_here)
 
     def apply(self, draft: Draft, report: Mapping[str, Any]) -> None:
+        """Write into the draft whatever is new in the table's report of its edits."""
         edited = {int(position): row for position, row in report.get("edited_rows", {}).items()}
         deleted, added = set(report.get("deleted_rows", [])), report.get("added_rows", [])
-        now: dict[str, Row] = {
+        on_screen: dict[str, Row] = {
             key: row | edited.get(position, {})
-            for position, (key, row) in enumerate(zip(self._ids, self.drawn, strict=True))
+            for position, (key, row) in enumerate(zip(self._drawn_ids, self.drawn, strict=True))
             if position not in deleted
         }
-        self._added = self._ids_of(added)
-        now |= {key: dict(row) for key, row in zip(self._added, added, strict=True)}
+        self._added_ids = self._ids_of(added)
+        on_screen |= {key: dict(row) for key, row in zip(self._added_ids, added, strict=True)}
 
-        rows = {
-            row["id"]: row for row in (draft.get(self.sheet.section, []) if self.sheet.section else self.sheet.rows)
-        }
-        rows = {key: rows.get(key, {"id": key}) for key in now}
-        if self.sheet.section and (rows or self.sheet.section in draft):
-            draft[self.sheet.section] = list(rows.values())
-        for key, row in now.items():
+        section = self.sheet.section
+        existing = {row["id"]: row for row in (draft.get(section, []) if section else self.sheet.rows)}
+        rows = {key: existing.get(key, {"id": key}) for key in on_screen}
+        if section and (rows or section in draft):
+            draft[section] = list(rows.values())
+        for key, cells in on_screen.items():
             for column in self.sheet.columns:
-                if column.write and row.get(column.key) != self._last.get(key, {}).get(column.key):
-                    column.write(draft, rows[key], row.get(column.key))
-        self._touched |= {key for key in now.keys() | self._last.keys() if now.get(key) != self._last.get(key)}
-        self._last = now
+                if column.write and cells.get(column.key) != self._reported.get(key, {}).get(column.key):
+                    column.write(draft, rows[key], cells.get(column.key))
+        self._edited_ids |= _differing(self._reported, on_screen)
+        self._reported = on_screen
 
     def _ids_of(self, added: Sequence[Row]) -> list[str]:
-        """Added rows close up when one is deleted, so they are recognized by content, then name, then order."""
-        free = list(self._added)
-        found: dict[int, str] = {}
-        for same in (
+        """The ids of the added rows. They move up when one is deleted, so they are matched by content or name first."""
+        unmatched = list(self._added_ids)
+        ids: dict[int, str] = {}
+        tests: list[Callable[[Row, Row], object]] = [
             lambda old, new: old == new and any(new.values()),
             lambda old, new: new.get("name") and old.get("name") == new["name"],
-            lambda old, new: len(added) >= len(self._added),
-        ):
+            lambda old, new: len(added) >= len(self._added_ids),
+        ]
+        for is_same in tests:
             for position, row in enumerate(added):
-                matches = (key for key in free if position not in found and same(self._last[key], row))  # type: ignore[no-untyped-call]
-                if key := next(matches, None):
-                    found[position] = key
-                    free.remove(key)
-        return [found.get(position) or new_id() for position in range(len(added))]
+                matches = (key for key in unmatched if is_same(self._reported[key], row))
+                if position not in ids and (key := next(matches, None)):
+                    ids[position] = key
+                    unmatched.remove(key)
+        return [ids.get(position) or new_id() for position in range(len(added))]
+
+
+def _differing(old: Mapping[str, Row], new: Mapping[str, Row]) -> set[str]:
+    """The ids of the rows that were added, deleted or changed."""
+    return {key for key in old.keys() | new.keys() if old.get(key) != new.get(key)}

@@ -1,63 +1,71 @@
-"""Goals and upgrades in a draft. An unfinished one is left out of the model with a note, and holds nothing else up."""
+"""Goals and upgrades in a draft. An unfinished one is left out of the model with a note, and blocks nothing else."""
 
 from pydantic import ValidationError
 
 from qnlib.model import messages
-from qnlib.model.changes.kinds import AMOUNTS, Upgrade
+from qnlib.model.changes.kinds import KINDS, Upgrade
 from qnlib.model.fields import Document, Part
 from qnlib.model.parts import Goal
-from qnlib.support.errors import Problem, capitalized
+from qnlib.support.errors import Problem
 
 SECTIONS: dict[str, type[Part]] = {"goals": Goal, "upgrades": Upgrade}
-# The changes that one row of the upgrade table can hold.
-SIMPLE_OPS = ("speed_up", "add_servers", "cache")
+NEEDED_CELLS = {"goals": ("limit",), "upgrades": ("name", "cost")}
+# The changes that one row of the upgrade table can hold, by op.
+UPGRADE_OPTIONS = {op: kind.upgrade_option for op, kind in KINDS.items() if kind.upgrade_option}
 
 
 def flattened(upgrade: Document) -> Document:
-    """An upgrade with its one simple change as the cells "op", "center" and "amount"."""
+    """An upgrade as a table's row: if it has one simple change, that becomes the cells "op", "center" and "amount"."""
     change, *others = upgrade["changes"]
-    if others or change["op"] not in SIMPLE_OPS or set(change) != {"op", "center", AMOUNTS[change["op"]]}:
+    amount_key = str(KINDS[change["op"]].amount_key)
+    if others or change["op"] not in UPGRADE_OPTIONS or set(change) != {"op", "center", amount_key}:
         return upgrade
-    cells = {"op": change["op"], "center": change["center"], "amount": change[AMOUNTS[change["op"]]]}
+    cells = {"op": change["op"], "center": change["center"], "amount": change[amount_key]}
     return {key: value for key, value in upgrade.items() if key != "changes"} | cells
 
 
 def keep_finished(document: Document) -> list[Problem]:
-    """Leave only sound goals and upgrades, in the file's form, and return a note for each of the others."""
+    """Leave only the valid goals and upgrades, in the file's form, and return a note for each of the others."""
     notes = []
     for section in SECTIONS.keys() & document.keys():
         rows, document[section] = document[section], []
         for number, row in enumerate(rows, start=1):
-            if content := _content(row):
-                if fault := _fault(section, content, document[section]):
-                    notes.append(Problem(section, f"Row {number} is not used yet. {fault}"))
-                else:
-                    document[section].append(content)
+            if not (content := _file_content(row)):
+                continue
+            if fault := _fault(section, content, document[section]):
+                cause, remedy = fault
+                notes.append(Problem(section, f"Row {number} is not used yet. {cause}".rstrip(), remedy))
+            else:
+                document[section].append(content)
     return notes
 
 
-def _content(row: Document) -> Document:
+def _file_content(row: Document) -> Document:
     content = {key: value for key, value in row.items() if key != "id"}
     if "changes" in content:  # from the file, where each change has its own amount
         content.pop("amount", None)
     elif "op" in content and "amount" in content:
-        op = content.pop("op")
-        content["changes"] = [{"op": op, "center": content.pop("center"), AMOUNTS[op]: content.pop("amount")}]
+        op, center, amount = content.pop("op"), content.pop("center"), content.pop("amount")
+        content["changes"] = [{"op": op, "center": center, KINDS[op].amount_key: amount}]
     return content
 
 
-def _fault(section: str, content: Document, earlier: list[Document]) -> str | None:
+def _fault(section: str, content: Document, earlier: list[Document]) -> tuple[str, str] | None:
+    """The cause and remedy of a row's first fault, if it has one. An empty cell needs no cause."""
     if section == "goals" and "measure" not in content:
-        return "Choose its goal."
-    if missing := [key for key in {"goals": ["limit"], "upgrades": ["name", "cost"]}[section] if key not in content]:
-        return f"Give its {' and '.join(missing)}."
+        return "", "Choose its goal."
+    if missing := [key for key in NEEDED_CELLS[section] if key not in content]:
+        return "", f"Give its {' and '.join(missing)}."
     if section == "upgrades" and "changes" not in content:
-        return "Give its amount." if "op" in content else "Choose what it does."
+        return "", "Give its amount." if "op" in content else "Choose what it does."
     if "name" in content and any(row["name"] == content["name"] for row in earlier):
-        return "Another upgrade has its name."
-    try:
-        SECTIONS[section].model_validate(content)
-    except ValidationError as error:
-        message = messages.problems(error, content, SECTIONS[section])[0].message
-        return capitalized(message.removeprefix("Change 1: "))
+        return "Another upgrade has its name.", "Rename one."
+    # A change is checked by itself first, so that the message names its cell and not "Change 1".
+    checks: list[tuple[type[Part], Document]] = [(KINDS[change["op"]], change) for change in content.get("changes", [])]
+    for part, part_content in (*checks, (SECTIONS[section], content)):
+        try:
+            part.model_validate(part_content)
+        except ValidationError as error:
+            problem = messages.problems(error, part_content, part)[0]
+            return problem.cause, problem.remedy
     return None

@@ -1,22 +1,24 @@
 """The Plan page's tables: goals, growth rates and upgrades."""
 
-from qnlib.dashboard.editing.draft import Draft, names_by_id, type_of
+from qnlib.dashboard.editing.columns import label_column, nested_column
+from qnlib.dashboard.editing.draft import Draft, named_rows, names_by_id, row_names, type_of
+from qnlib.dashboard.editing.plan_rows import UPGRADE_OPTIONS
 from qnlib.dashboard.editing.sheets import Column, Sheet, field_column, name_column, number_column, put, text
 from qnlib.formats import cells
 from qnlib.formats.cells import Cell
 from qnlib.model.fields import Document
 from qnlib.model.wording import goal_name
 
-UPGRADE_WORDS = {"speed_up": "{} faster (×)", "add_servers": "More servers at {}", "cache": "Cache at {} (hit ratio)"}
-OTHER_CHANGES = "(as in the file)"
+OTHER_CHANGES = "(as in the file)"  # shown for an upgrade whose changes do not fit in one row
+OFFERED_PERCENTILES = (50, 90, 95, 99)
 GOAL_KEYS = ("measure", "class", "center", "percentile")
 LIMIT_KINDS = {"response_time": "time", "throughput": "rate", "utilization": "share"}
 
 
 def goal_sheet(draft: Draft) -> Sheet:
     unit, (classes, centers) = draft.get("time_unit", "s"), names_by_id(draft)
-    queueing = [row["id"] for row in draft["centers"] if "name" in row and type_of("centers", row) != "delay"]
-    named = [row["id"] for row in draft["classes"] if "name" in row]
+    center_ids = [row["id"] for row in named_rows(draft, "centers") if type_of("centers", row) != "delay"]
+    class_ids = list(row_names(draft, "classes"))
 
     def words(row: Document) -> str | None:
         if "measure" not in row:
@@ -30,10 +32,14 @@ def goal_sheet(draft: Draft) -> Sheet:
     def write_limit(_: Draft, row: Document, cell: Cell) -> None:
         put(row, "limit", cells.number(cell, LIMIT_KINDS.get(row.get("measure", ""), "count"), unit))
 
-    offered = [
-        *({"measure": measure, "class": key} for key in named for measure in ("response_time", "throughput")),
-        *({"measure": "response_time", "class": key, "percentile": p} for key in named for p in (50, 90, 95, 99)),
-        *({"measure": "utilization", "center": key} for key in queueing),
+    offered: list[Document] = [
+        *({"measure": measure, "class": key} for key in class_ids for measure in ("response_time", "throughput")),
+        *(
+            {"measure": "response_time", "class": key, "percentile": p}
+            for key in class_ids
+            for p in OFFERED_PERCENTILES
+        ),
+        *({"measure": "utilization", "center": key} for key in center_ids),
         *({key: row[key] for key in GOAL_KEYS if key in row} for row in draft.get("goals", [])),
     ]
     options = {label: option for option in offered if (label := words(option))}
@@ -41,7 +47,7 @@ def goal_sheet(draft: Draft) -> Sheet:
     def write_goal(target: Draft, row: Document, cell: Cell) -> None:
         for key in GOAL_KEYS:
             put(row, key, options.get(str(cell), {}).get(key))
-        write_limit(target, row, row.get("limit"))  # "70%" may have been typed before it could be read
+        write_limit(target, row, row.get("limit"))  # "70%" may have been typed before the goal was chosen
 
     def show_limit(row: Document) -> object:
         limit = row.get("limit")
@@ -55,26 +61,16 @@ def goal_sheet(draft: Draft) -> Sheet:
 
 
 def growth_sheet(draft: Draft) -> Sheet:
-    def show(row: Document) -> object:
-        growth = row.get("growth")
+    def as_percent(growth: object) -> object:
         return 100 * growth if isinstance(growth, int | float) else growth
 
-    def write(target: Draft, row: Document, cell: Cell) -> None:
+    def parse(cell: Cell) -> object:
         percent = cells.number(cell.strip().removesuffix("%") if isinstance(cell, str) else cell)
-        own = next(own for own in target["classes"] if own["id"] == row["id"])
-        put(own, "growth", float(f"{percent / 100:.15g}") if isinstance(percent, int | float) else percent)
+        return float(f"{percent / 100:.15g}") if isinstance(percent, int | float) else percent
 
-    columns = (
-        Column("name", "Class", lambda row: row["name"], None, numeric=False),
-        Column(
-            "growth",
-            "Growth per period (%)",
-            show,
-            write,
-            "Compounded. A period is a month, a year or whatever you choose.",
-        ),
-    )
-    return Sheet(columns, [row for row in draft["classes"] if "name" in row], None)
+    explanation = "Compounded. A period is a month, a year or whatever you choose."
+    growth = nested_column("classes", ("growth",), "Growth per period (%)", parse, explanation, as_percent)
+    return Sheet((label_column("Class"), growth), named_rows(draft, "classes"), None)
 
 
 def upgrade_sheet(draft: Draft) -> Sheet:
@@ -83,20 +79,21 @@ def upgrade_sheet(draft: Draft) -> Sheet:
     def words(row: Document) -> str | None:
         if "op" not in row:
             return OTHER_CHANGES if "changes" in row else None
-        return UPGRADE_WORDS[row["op"]].format(centers.get(row["center"], row["center"]))
+        return UPGRADE_OPTIONS[row["op"]].label.format(centers.get(row["center"], row["center"]))
 
     offered = [
         {"op": op, "center": row["id"]}
-        for row in draft["centers"]
-        for op in UPGRADE_WORDS
-        if "name" in row and (op != "add_servers" or type_of("centers", row) == "queueing")
+        for row in named_rows(draft, "centers")
+        for op, option in UPGRADE_OPTIONS.items()
+        if option.center_type in (None, type_of("centers", row))
     ]
     options = {label: option for option in (*offered, *draft.get("upgrades", [])) if (label := words(option))}
 
     def write_kind(_: Draft, row: Document, cell: Cell) -> None:
-        if cell != OTHER_CHANGES:
+        chosen = options.get(str(cell), {})
+        if "changes" not in chosen:  # changes from the file can be kept, but not chosen
             for key in ("op", "center", "changes"):
-                put(row, key, options.get(str(cell), {}).get(key))
+                put(row, key, chosen.get(key))
 
     columns = (
         name_column("Upgrade"),

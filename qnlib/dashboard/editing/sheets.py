@@ -4,20 +4,31 @@ from collections.abc import Callable, Mapping, Sequence
 from dataclasses import dataclass, field, replace
 from typing import Any
 
-from qnlib.dashboard.editing.draft import Draft, in_proportion, started_rows, type_of, visits_by_routing, visits_of
+from qnlib.dashboard.editing.draft import (
+    Draft,
+    named_rows,
+    started_rows,
+    type_of,
+    visits_by_routing,
+    visits_of,
+    with_scaled_disk_times,
+    without_times,
+)
 from qnlib.formats import cells
 from qnlib.formats.cells import Cell
-from qnlib.model import units
 from qnlib.model.fields import Document
-from qnlib.model.parts import CENTER_FIELDS, LOAD_FIELDS
+from qnlib.model.parts import CENTER_FIELDS, LOAD_FIELDS, SERVICE_TIMES
 
 Writer = Callable[[Draft, Document, Cell], None]
-START = "\tstart"
+START = "\tstart"  # the id of the routing table's first row, which holds the probabilities of entering
 
 
 @dataclass(frozen=True)
 class Column:
-    """Two columns are equal when one can take over from the other on screen: a new label alone needs no redrawing."""
+    """One column of a table. `show` gives a row's cell, and `write` puts a typed cell into the draft.
+
+    Two columns are equal if one can replace the other on screen without a redraw, so labels are not compared.
+    """
 
     key: str
     label: str = field(compare=False)
@@ -32,14 +43,19 @@ class Column:
 
 @dataclass(frozen=True)
 class Sheet:
+    """An editable table: its columns, and the rows of the draft that it shows."""
+
     columns: tuple[Column, ...]
     rows: Sequence[Document]
     section: str | None  # the draft's list that added and deleted rows change; None if the rows are fixed
-    derived: object = None  # whatever else, outside this table, its cells were computed from
+    derived: object = None  # any other data that its cells depend on; the table is redrawn when this changes
 
     def cells(self) -> list[dict[str, Any]]:
         return [
-            {own.key: own.show(row) if own.several else cells.written(own.show(row)) for own in self.columns}
+            {
+                column.key: column.show(row) if column.several else cells.written(column.show(row))
+                for column in self.columns
+            }
             for row in self.rows
         ]
 
@@ -66,11 +82,13 @@ def center_sheet(draft: Draft, *, by_visits: bool) -> Sheet:
     unit, columns = draft.get("time_unit", "s"), [name_column("Center")]
     routed = {row["id"]: visits_by_routing(draft, row["id"]) for row in draft["classes"]}
     for row in started_rows(draft, "classes"):
-        make = _visit_columns if by_visits else _total_columns
-        columns += make(draft, row["id"], row.get("name", "(no name)"), routed[row["id"]])
+        columns_of = _visit_columns if by_visits else _total_columns
+        columns += columns_of(draft, row["id"], row.get("name", "(no name)"), routed[row["id"]])
     columns += [
         replace(
-            number_column("servers", "Servers", "count", unit, "Like servers that share one queue. Empty means 1."),
+            number_column(
+                "servers", "Servers", "count", unit, "Identical servers that share one queue. Empty means 1."
+            ),
             show=lambda row: row.get("servers", 1 if type_of("centers", row) == "queueing" and "name" in row else None),
         ),
         _type_column(
@@ -82,15 +100,16 @@ def center_sheet(draft: Draft, *, by_visits: bool) -> Sheet:
     if any(type_of("centers", row) == "load_dependent" or "rate_multipliers" in row for row in draft["centers"]):
         explanation = "Speed with 1, 2, … customers present, such as 1, 1.7, 2.2. The last holds for longer queues."
         columns.append(field_column("rate_multipliers", "Rate multipliers", cells.numbers, explanation, numeric=False))
-    return Sheet(tuple(columns), draft["centers"], "centers", {k: v for k, v in routed.items() if v is not None})
+    routed_visits = {class_id: visits for class_id, visits in routed.items() if visits is not None}
+    return Sheet(tuple(columns), draft["centers"], "centers", routed_visits)
 
 
 def routing_sheet(draft: Draft, class_id: str) -> Sheet:
-    """Probabilities from each row to each column."""
+    """A class's routing: the probability of going from each row to each column."""
 
     def probabilities(routing: Document, row: Document) -> Document:
-        found: Document = routing["enter"] if row["id"] == START else routing.get("next", {}).get(row["id"], {})
-        return found
+        by_center: Document = routing["enter"] if row["id"] == START else routing.get("next", {}).get(row["id"], {})
+        return by_center
 
     def column(center: Document) -> Column:
         def show(row: Document) -> object:
@@ -103,12 +122,13 @@ def routing_sheet(draft: Draft, class_id: str) -> Sheet:
 
         return Column(f"to {center['id']}", f"to {center['name']}", show, write)
 
-    centers = [row for row in draft["centers"] if "name" in row]
+    centers = named_rows(draft, "centers")
     first = Column("from", "From", lambda row: row["name"], None, numeric=False)
     return Sheet((first, *map(column, centers)), [{"id": START, "name": "(start)"}, *centers], None, class_id)
 
 
 def put(row: Document, key: str, value: object) -> None:
+    """Set a key, or remove it if the value is None."""
     if value is None:
         row.pop(key, None)
     else:
@@ -116,10 +136,12 @@ def put(row: Document, key: str, value: object) -> None:
 
 
 def text(cell: Cell) -> str | None:
+    """A cell's text with its white space tidied, or None if it is blank."""
     return " ".join(str(cell or "").split()) or None
 
 
 def field_column(key: str, label: str, parse: Callable[[Cell], object], help: str | None, **looks: Any) -> Column:
+    """A column for one key of the row. `looks` are the remaining fields of Column."""
     return Column(key, label, lambda row: row.get(key), lambda _, row, cell: put(row, key, parse(cell)), help, **looks)
 
 
@@ -143,8 +165,10 @@ def _entry(draft: Draft, class_id: str, row: Document) -> Any:
 def _time_per_visit(entry: Any) -> Any:
     if not isinstance(entry, dict):
         return entry
-    times = [entry[key] for key in units.SERVICE_TIMES if key in entry]
-    return None if not times else times[0] if any(isinstance(time, str) for time in times) else sum(times)
+    times = [entry[key] for key in SERVICE_TIMES if key in entry]
+    if not times:
+        return None
+    return times[0] if any(isinstance(time, str) for time in times) else sum(times)
 
 
 def _total_columns(draft: Draft, class_id: str, name: str, routed: dict[str, float] | None) -> list[Column]:
@@ -157,14 +181,16 @@ def _total_columns(draft: Draft, class_id: str, name: str, routed: dict[str, flo
         visits, time = visits_of(entry, row["id"], routed), _time_per_visit(entry)
         if isinstance(visits, str):
             return visits
-        if routed == {}:  # not known until the routing is mended
+        if routed == {}:  # not known until the routing is corrected
             return None
         return time if time is None or isinstance(time, str) else visits * time
 
     def write(target: Draft, row: Document, cell: Cell) -> None:
         entry, total = _entry(target, class_id, row), cells.number(cell, "time", unit)
-        keeps_visits = total is not None and (isinstance(entry, dict) or class_id in target.get("routing", {}))
-        value = (entry if isinstance(entry, dict) else {}) | {"demand": total} if keeps_visits else total
+        value: object = total
+        if total is not None and (isinstance(entry, dict) or class_id in target.get("routing", {})):
+            # The visits stay, and `normalize` divides the total by them.
+            value = (entry if isinstance(entry, dict) else {}) | {"demand": total}
         put(target["demands"].setdefault(class_id, {}), row["id"], value)
 
     label = f"{name} ({unit})" if len(draft["classes"]) > 1 else f"Demand ({unit})"
@@ -190,12 +216,12 @@ def _visit_columns(draft: Draft, class_id: str, name: str, routed: dict[str, flo
             old = _entry(target, class_id, row)
             entry = dict(old) if isinstance(old, dict) else {} if old is None else {"service_time": old}
             typed = cells.number(cell, kind, unit)
-            if key == "service_time" and (scaled := in_proportion(entry, typed)):
+            if key == "service_time" and (scaled := with_scaled_disk_times(entry, typed)):
                 target["demands"][class_id][row["id"]] = scaled
                 return
             if "demand" in entry or key == "service_time":
                 time = entry.get("demand")
-                entry = {k: v for k, v in entry.items() if k not in ("demand", *units.SERVICE_TIMES)}
+                entry = without_times(entry)
                 put(entry, "service_time", time)
             put(entry, key, typed)
             emptied = not entry or (set(entry) == {"visits"} and routed is not None)
@@ -205,8 +231,10 @@ def _visit_columns(draft: Draft, class_id: str, name: str, routed: dict[str, flo
 
     visits_help = "V: visits by one request. Empty means 1." if routed is None else "V: follows from the routing."
     write_visits = writer("visits", "count") if routed is None else None
-    several = len(draft["classes"]) > 1
-    labels = (f"{name}: visits", f"{name}: {unit}/visit") if several else ("Visits", f"Service time ({unit})")
+    has_several_classes = len(draft["classes"]) > 1
+    labels = (
+        (f"{name}: visits", f"{name}: {unit}/visit") if has_several_classes else ("Visits", f"Service time ({unit})")
+    )
     return [
         Column(f"visits {class_id}", labels[0], show_visits, write_visits, visits_help),
         Column(f"time {class_id}", labels[1], show_time, writer("service_time", "time"), "S: the time of one visit."),

@@ -1,4 +1,4 @@
-"""One person's work: the draft, the last complete model that it amounted to, and the way back."""
+"""One user's work: the draft, the last complete model that it described, and the history for undo and redo."""
 
 import copy
 import threading
@@ -6,27 +6,29 @@ from collections import deque
 from collections.abc import Callable
 from typing import NamedTuple
 
-from qnlib.dashboard.editing.draft import Draft, draft_of, ids_by_name, names_by_id, read, settle
-from qnlib.model.document import in_unit, renamed
+from qnlib.dashboard.editing.draft import Draft, convert_unit, draft_of, ids_by_name, names_by_id, normalize, read
+from qnlib.model.document import renamed
 from qnlib.model.fields import Document
 from qnlib.model.model import Model, bytes_held
 from qnlib.support.errors import ModelError, Problem
 
-# A large model has fewer steps, so that a server full of them stays within its memory.
+# A large model gets fewer undo steps, so that a server with many sessions stays within its memory.
 UNDO_STEPS, LEAST_UNDO_STEPS, UNDO_BYTES = 100, 5, 50_000_000
 
 
 class State(NamedTuple):
     draft: Draft
-    model: Model  # the draft's own if there are no problems, and otherwise the last complete one
+    model: Model  # what the draft describes if it has no problems, and otherwise the last complete model
     problems: list[Problem]
     notes: list[Problem]
 
 
 class Workspace:
+    """Holds the current state. Every edit goes through it, and is one step to undo."""
+
     def __init__(self, model: Model, draft: Draft | None = None) -> None:
         self.state = _state(draft_of(model) if draft is None else draft, model)
-        self.epoch = 0  # rises whenever the draft changes behind the back of the tables on screen
+        self.epoch = 0  # rises whenever the draft changes other than through the tables, which are then redrawn
         self.loads = 0  # rises whenever another model is opened
         self._undo: deque[State] = deque(maxlen=UNDO_STEPS)
         self._redo: list[State] = []
@@ -42,41 +44,41 @@ class Workspace:
         return bool(self._redo)
 
     def edit(self, change: Callable[[Draft], object], *, redraw: bool = False) -> None:
-        """Let `change` alter a copy of the draft. A change that alters nothing is no step to undo."""
+        """Let `change` alter a copy of the draft. If nothing is altered, no undo step is added."""
         with self.lock:
             draft = copy.deepcopy(self.state.draft)
             change(draft)
-            settle(draft, self.state.draft)
+            normalize(draft, self.state.draft)
             if draft != self.state.draft:
-                self._step(_state(draft, self.state.model))
+                self._push(_state(draft, self.state.model))
                 self.epoch += redraw
 
     def open(self, model: Model) -> None:
         with self.lock:
-            self._step(_state(draft_of(model), model))
+            self._push(_state(draft_of(model), model))
             self.epoch += 1
             self.loads += 1
 
     def set_unit(self, unit: str, *, convert: bool) -> None:
-        """Restate the same system in another unit, or keep the numbers and change what they mean."""
-        self.edit(lambda draft: draft.update(in_unit(draft, unit) if convert else {"time_unit": unit}), redraw=True)
+        """Change the time unit, and either convert every time and rate or keep the numbers as they are."""
+        self.edit(lambda draft: convert_unit(draft, unit) if convert else draft.update(time_unit=unit), redraw=True)
 
     def take_loads(self, model: Model) -> None:
         """Copy the populations and arrival rates of a model with the same classes."""
-        parts = {part.name: part for part in model.classes}
+        classes = {customer_class.name: customer_class for customer_class in model.classes}
 
         def change(draft: Draft) -> None:
             for row in draft["classes"]:
-                if part := parts.get(row.get("name")):
-                    row[part.load_field] = part.load
+                if customer_class := classes.get(row.get("name")):
+                    row[customer_class.load_field] = customer_class.load
 
         self.edit(change, redraw=True)
 
     def edit_scenarios(self, change: Callable[[list[Document]], object]) -> None:
-        """Let `change` alter the scenarios as the file has them. Raises ModelError if it breaks them."""
+        """Let `change` alter the scenarios in the form that a file has. Raises ModelError if it makes them invalid."""
         with self.lock:
             if self.state.problems:
-                raise ModelError("Finish the tables first: scenarios refer to the names in them.")
+                raise ModelError("Scenarios refer to the names in the Model page's tables.", "Finish the tables first.")
             document = self.state.model.to_dict()
             change(document.setdefault("scenarios", []))
             document = Model.from_dict(document).to_dict()
@@ -86,7 +88,9 @@ class Workspace:
         """Take the measured values of a model with the same names."""
         with self.lock:
             if self.state.problems:
-                raise ModelError("Finish the tables first: measured values refer to the names in them.")
+                raise ModelError(
+                    "Measured values refer to the names in the Model page's tables.", "Finish the tables first."
+                )
 
             def change(draft: Draft) -> None:
                 draft.pop("measured", None)
@@ -98,26 +102,27 @@ class Workspace:
     def replace_baseline(self, model: Model) -> None:
         """Take the system of `model`. Goals stay as they are typed, finished or not."""
         with self.lock:
-            named = renamed(self.state.draft, *names_by_id(self.state.draft))
             draft = draft_of(model)
-            typed = renamed(named, *ids_by_name(draft))
-            self._step(_state(draft | {key: typed[key] for key in ("goals",) if key in typed}, model))
+            if "goals" in (old := self.state.draft):
+                by_name = renamed({"goals": old["goals"]}, *names_by_id(old))
+                draft |= renamed(by_name, *ids_by_name(draft))
+            self._push(_state(draft, model))
             self.epoch += 1
 
     def undo(self) -> None:
-        self._travel(self._undo, self._redo)
+        self._move_in_history(self._undo, self._redo)
 
     def redo(self) -> None:
-        self._travel(self._redo, self._undo)
+        self._move_in_history(self._redo, self._undo)
 
-    def _step(self, state: State) -> None:
+    def _push(self, state: State) -> None:
         self._undo.append(self.state)
         self._redo.clear()
-        while len(self._undo) > LEAST_UNDO_STEPS and sum(bytes_held(own.model) for own in self._undo) > UNDO_BYTES:
+        while len(self._undo) > LEAST_UNDO_STEPS and sum(bytes_held(step.model) for step in self._undo) > UNDO_BYTES:
             self._undo.popleft()
         self.state = state
 
-    def _travel(self, source: deque[State] | list[State], target: deque[State] | list[State]) -> None:
+    def _move_in_history(self, source: deque[State] | list[State], target: deque[State] | list[State]) -> None:
         with self.lock:
             if source:
                 target.append(self.state)

@@ -4,6 +4,7 @@ from typing import Any
 
 import streamlit as st
 
+from qnlib.dashboard.editing.draft import row_names
 from qnlib.dashboard.editing.sheets import center_sheet, class_sheet, routing_sheet
 from qnlib.dashboard.editing.workspace import Workspace
 from qnlib.dashboard.panels import bound, choices, session, view
@@ -48,13 +49,13 @@ def center_table() -> None:
 def routing_table() -> None:
     work = session.current().work
     draft, routed = work.state.draft, list(work.state.draft.get("routing", {}))
-    classes = {row["id"]: row["name"] for row in draft["classes"] if "name" in row}
-    folder = st.expander("Routing", on_change="rerun", **open_at_first("routing", bool(routed)))
-    if folder.open and classes:
-        with folder:
+    classes = row_names(draft, "classes")
+    expander = st.expander("Routing", on_change="rerun", **open_at_first("routing", bool(routed)))
+    if expander.open and classes:
+        with expander:
             st.caption(
-                "The chance of going from each row to each column. What a row leaves short of 1 completes. "
-                "The visits follow from it; service times per visit stay. Leave it empty to type visits or totals."
+                "The probability of going from each row to each column; 1 minus a row's sum is that of completing. "
+                "The visits follow from it, and service times per visit stay. Leave it empty to type visits or totals."
             )
             class_id = next(iter(classes))
             if len(classes) > 1:
@@ -68,7 +69,7 @@ def routing_table() -> None:
 
 
 def overhead_notice() -> None:
-    """Overhead comes from a scenario that became the baseline, or from a file, and has no table."""
+    """Say that the model has overhead, which has no table. It comes from a file, or a scenario made the baseline."""
     work = session.current().work
     with st.container():
         if work.state.draft.get("overhead"):
@@ -84,7 +85,7 @@ def about() -> None:
 
 
 def open_at_first(name: str, is_open: bool) -> dict[str, Any]:
-    """An expander starts open if its part is in use, and is then left to the user."""
+    """The arguments for an expander that starts open if the model uses its feature, and is then left to the user."""
     choices.remember(name, is_open := choices.remembered(name, is_open))
     return {"expanded": is_open, "key": f"{name}-folder-{session.current().work.loads}"}
 
@@ -107,6 +108,7 @@ def _time_unit(work: Workspace) -> None:
 
 
 def _unit_notice(work: Workspace) -> None:
+    """Just after a change of unit, offer to keep the old numbers instead of converting them."""
     before, after = choices.remembered("converted", (None, None))
     unit = work.state.draft.get("time_unit", "s")
 

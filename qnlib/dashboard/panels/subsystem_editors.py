@@ -1,4 +1,4 @@
-"""The Model page's folders for what real systems have. Each opens by itself only if the model uses it."""
+"""The Model page's expanders for scheduling and the subsystems. Each starts open only if the model uses it."""
 
 from collections.abc import Callable, Collection
 
@@ -6,7 +6,7 @@ import streamlit as st
 
 from qnlib.dashboard.editing import disk_sheets
 from qnlib.dashboard.editing import subsystem_sheets as sheets
-from qnlib.dashboard.editing.draft import Draft
+from qnlib.dashboard.editing.draft import Draft, row_names
 from qnlib.dashboard.editing.workspace import Workspace
 from qnlib.dashboard.panels import bound, cached, choices, session, show
 from qnlib.dashboard.panels.editors import open_at_first
@@ -20,18 +20,20 @@ from qnlib.support.errors import ModelError
 def folders() -> None:
     draft = session.current().work.state.draft
     scheduled = any(row.get("discipline", "ps") != "ps" or "interference" in row for row in draft["centers"])
-    _folder("Scheduling and variability", scheduled, _scheduling)
-    _folder("Memory, pools and paging", bool(draft.get("memory") or draft.get("paging")), _memory, "memory", "paging")
-    _folder("Disk paths", bool(disk_sheets.disks_of(draft)), _disks, "path_elements")
-    _folder("Flow-equivalent centers", bool(draft.get("aggregates")), _aggregates, "aggregates")
-    _folder("Load levels", bool(draft.get("load_levels")), _levels, "load_levels")
+    has_memory = draft.get("memory") or draft.get("paging")
+    _expander("scheduling", "Scheduling and variability", scheduled, _scheduling)
+    _expander("memory", "Memory, pools and paging", has_memory, _memory, "memory", "paging")
+    _expander("disk", "Disk paths", disk_sheets.disks_of(draft), _disks, "path_elements")
+    _expander("flow-equivalent", "Flow-equivalent centers", draft.get("aggregates"), _aggregates, "aggregates")
+    _expander("load", "Load levels", draft.get("load_levels"), _levels, "load_levels")
 
 
-def _folder(title: str, used: bool, content: Callable[[Draft], None], *sections: str) -> None:
-    folder = st.expander(title, on_change="rerun", **open_at_first(title.split()[0].strip(",").lower(), used))
-    if folder.open:
-        with folder:
-            content(session.current().work.state.draft)
+def _expander(name: str, title: str, in_use: object, draw: Callable[[Draft], None], *sections: str) -> None:
+    """One expander, followed by the problems of its sections of the model, which show even while it is closed."""
+    expander = st.expander(title, on_change="rerun", **open_at_first(name, bool(in_use)))
+    if expander.open:
+        with expander:
+            draw(session.current().work.state.draft)
     with st.container():
         bound.findings(*sections)
 
@@ -39,7 +41,7 @@ def _folder(title: str, used: bool, content: Callable[[Draft], None], *sections:
 def _scheduling(draft: Draft) -> None:
     st.caption(
         "The order in which each center serves its queue. Except under processor sharing, the length of a visit "
-        "matters as well as the total demand, and so does its spread, the scv."
+        "matters as well as the total demand, and so does its variability, the scv."
     )
     bound.table("disciplines", sheets.center_scheduling_sheet(draft))
     bound.table("priorities", sheets.class_scheduling_sheet(draft))
@@ -51,20 +53,21 @@ def _memory(draft: Draft) -> None:
         "It is also a thread pool, a connection pool or an admission limit."
     )
     bound.table("memory", sheets.memory_sheet(draft))
-    st.caption("Paging: the more of a class are active, the fewer frames each has, and the more often it faults.")
+    st.caption(
+        "Paging: the more customers of a class are active, the fewer frames each has, and the more often it faults."
+    )
     bound.table("paging", sheets.paging_sheet(draft))
     model = session.current().work.state.model
     if model.memory or model.paging:
-        limited = {name for domain in model.memory for name in domain.classes} | {
-            own.class_name for own in model.paging
-        }
-        _rates(None, "Customers active", {domain.name: domain.capacity for domain in model.memory}, limited)
+        limited = {name for domain in model.memory for name in domain.classes}
+        limited |= {paging.class_name for paging in model.paging}
+        _rate_chart(None, "Customers active", {domain.name: domain.capacity for domain in model.memory}, limited)
 
 
 def _disks(draft: Draft) -> None:
     st.caption("Disks that name the same channel, controller or string compete for it, and their service takes longer.")
     bound.table("paths", disk_sheets.path_sheet(draft))
-    classes = {row["id"]: row["name"] for row in sheets.named_rows(draft, "classes")}
+    classes = row_names(draft, "classes")
     if not (disk_sheets.disks_of(draft) and classes):
         return
     with st.container():
@@ -72,9 +75,9 @@ def _disks(draft: Draft) -> None:
     bound.table("disk_times", disk_sheets.disk_time_sheet(draft, class_id))
     st.button(
         "Infer the seek times",
-        on_click=session.action(_infer),
+        on_click=session.action(_infer_seek_times),
         disabled=not disk_sheets.measured_times(draft),
-        help="For each disk with a measured time: its seek is what latency, transfer and contention leave of that.",
+        help="For each disk with a measured time: the seek is that time minus latency, transfer and contention.",
     )
     with st.container():
         failed_at, message = choices.remembered("seek_error", (None, ""))
@@ -84,10 +87,10 @@ def _disks(draft: Draft) -> None:
         bound.table("path_elements", elements)
 
 
-def _infer(work: Workspace) -> None:
+def _infer_seek_times(work: Workspace) -> None:
     try:
         if work.state.problems:
-            raise ModelError("Finish the tables first.")
+            raise ModelError("Seek times are inferred from a complete model.", "Finish the tables first.")
         inferred = infer_seek(work.state.model, disk_sheets.measured_times(work.state.draft))
         work.edit(lambda draft: disk_sheets.take_seeks(draft, inferred), redraw=True)
     except ModelError as error:
@@ -101,19 +104,20 @@ def _aggregates(draft: Draft) -> None:
     )
     bound.table("aggregates", sheets.aggregate_sheet(draft))
     if names := [aggregate.name for aggregate in session.current().work.state.model.aggregates]:
-        name = choices.select("Aggregate", "aggregate", {own: own for own in names}) if len(names) > 1 else names[0]
-        _rates(name, f"Customers inside {name}", {})
+        name = choices.select("Aggregate", "aggregate", {name: name for name in names}) if len(names) > 1 else names[0]
+        _rate_chart(name, f"Customers inside {name}", {})
 
 
 def _levels(draft: Draft) -> None:
     st.caption(
         "For a load that varies: a row for each period. Each is solved by itself, and the results are averaged. "
-        "A class's own load is the mean of its levels; when it changes, they change in proportion."
+        "A class's load is the mean of its levels; when it changes, they change in proportion."
     )
     bound.table("load_levels", sheets.level_sheet(draft))
 
 
-def _rates(aggregate: str | None, title: str, limits: dict[str, float], only: Collection[str] = ()) -> None:
+def _rate_chart(aggregate: str | None, title: str, limits: dict[str, float], only: Collection[str] = ()) -> None:
+    """Chart throughput against the customers in an aggregate or the whole system, for all or `only` some classes."""
     model, key = without_alternatives(session.current().work.state.model), "rates" if aggregate else "active"
     try:
         with st.spinner("Solving…"):

@@ -16,18 +16,18 @@ def sweep_panel(model: Model) -> None:
         system = view.system_choice(model, "In")
         if system is None:
             return
-        shown = [(measure, part.name) for part in system.classes for measure in ("response_time", "throughput")]
-        shown += [("utilization", center.name) for center in system.centers]
-        labels = {pair: f"{pair[0].replace('_', ' ').capitalize()} of {pair[1]}" for pair in shown}
+        results = [(measure, row.name) for row in system.classes for measure in ("response_time", "throughput")]
+        results += [("utilization", center.name) for center in system.centers]
+        labels = {(measure, name): f"{measure.replace('_', ' ').capitalize()} of {name}" for measure, name in results}
         measure, subject = choices.select("Show", "sweep_measure", labels)
     offered = parameters(system)
     with st.container(horizontal=True):
         first = offered[choices.select("Against", "sweep_x", {label: label for label in offered})]
-        ranges = [(first, *_ends(first))]
+        ranges = [(first, *_range_inputs(first))]
     with st.container(horizontal=True):
         others = {"": "Nothing else: draw a curve"} | {label: label for label in offered if label != first.label}
         if second := offered.get(choices.select("And against", "sweep_y", others)):
-            ranges.append((second, *_ends(second)))
+            ranges.append((second, *_range_inputs(second)))
     count = MAP_POINTS if second else CURVE_POINTS
     varied = [(parameter.template, parameter.values(low, high, count)) for parameter, low, high in ranges]
     if (table := jobs.result("sweep", sweep, system, *varied)) is None:
@@ -38,14 +38,13 @@ def sweep_panel(model: Model) -> None:
         figure = sweep_chart(system, table, measure, subject, first.label, {"Now": first.current})
     show.chart(figure, "sweep", "The result against the chosen inputs")
     saturated = "Where nothing is drawn, a center is saturated." if table["saturated"].any() else ""
-    show.notes(
-        filter(None, [saturated, "" if table["exact"].all() else "Some points are interpolated or approximate."])
-    )
+    approximate = "" if table["exact"].all() else "Some points are interpolated or approximate."
+    show.notes(filter(None, [saturated, approximate]))
     headings = {axis: parameter.label for axis, (parameter, _, _) in zip("xy", ranges, strict=False)}
     show.download("CSV", lambda: table.rename(columns=headings), "sweep")
 
 
-def _ends(parameter: Parameter) -> tuple[float, float]:
+def _range_inputs(parameter: Parameter) -> tuple[float, float]:
     low, high = [
         st.number_input(
             label, step=parameter.step, format="%g", width=140, **choices.kept(f"{label} {parameter}", float(end))

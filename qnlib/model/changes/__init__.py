@@ -1,1 +1,1 @@
-"""Changes, which make one model from another."""
+"""Changes, which make one model from another. Each kind is one subclass of `base.Change`."""
