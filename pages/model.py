@@ -6,8 +6,8 @@ from qnlib.dashboard.panels import editors, session, subsystem_editors
 from qnlib.dashboard.panels.load_panel import load_panel
 
 tables, charts = st.columns([45, 55], gap="medium")
-answers_first = session.current().answers_first
-if answers_first:
+charts_first = session.current().charts_first
+if charts_first:  # after an edit, so that the curves move at once
     with charts.container(key="curves"):
         load_panel()
 with tables:
@@ -17,6 +17,6 @@ with tables:
     editors.routing_table()
     subsystem_editors.folders()
     editors.about()
-if not answers_first:
+if not charts_first:
     with charts.container(key="curves"):
         load_panel()

@@ -15,10 +15,10 @@ if system is not None:
         show.tabs(
             "plan_tab",
             {
-                "Goal seek": partial(plan_panels.seek_panel, model, system),
+                "Goal seek": partial(plan_panels.goal_seek_panel, model, system),
                 "Growth": partial(plan_panels.growth_panel, model),
                 "Sensitivity": partial(plan_panels.sensitivity_panel, system),
                 "Uncertainty": partial(plan_panels.uncertainty_panel, system),
-                "Cheapest plan": partial(plan_panels.cheapest_panel, model, system),
+                "Cheapest plan": partial(plan_panels.cheapest_plan_panel, model, system),
             },
         )

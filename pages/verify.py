@@ -2,6 +2,6 @@
 
 from qnlib.dashboard.panels import verify_panels, view
 
-if found := verify_panels.run(view.current_model()):
-    verify_panels.comparison(found)
-    verify_panels.details(found)
+if verification := verify_panels.run(view.current_model()):
+    verify_panels.comparison(verification)
+    verify_panels.details(verification)

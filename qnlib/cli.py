@@ -1,4 +1,4 @@
-"""The qnlib command."""
+"""The qnlib command line. Each command's docstring is its help text."""
 
 import io
 import json
@@ -33,7 +33,8 @@ from qnlib.support.compiled import hasten_first_answers
 from qnlib.support.errors import ModelError, shown
 from qnlib.support.executors import use_cluster
 
-GOAL_MISSED, USAGE_ERROR = 1, 2
+GOAL_MISSED, USAGE_ERROR = 1, 2  # exit statuses
+MOST_CLASSES_SUMMARIZED = 5
 
 commands = typer.Typer(
     help="What-if analysis of computer systems with queueing network models.",
@@ -49,14 +50,19 @@ Scenario = Annotated[str | None, typer.Option(help="Apply this scenario of the f
 Scheduler = Annotated[
     str | None,
     typer.Option(
-        help="Send the work to this Dask scheduler.", callback=lambda address: address and use_cluster(address)
+        help="Run parallel work on the Dask scheduler at this address.",
+        callback=lambda address: address and use_cluster(address),
     ),
 ]
 AsJson = Annotated[bool, typer.Option("--json", help="Print JSON instead of tables.")]
-Encoding = Annotated[str | None, typer.Option(help="Of a CSV file that is not Unicode, such as cp1250.")]
-Decimal = Annotated[str | None, typer.Option(help="point or comma, where a number such as 1,234 leaves it open.")]
-Dates = Annotated[str | None, typer.Option(help="day-first or month-first, where the dates leave it open.")]
-TimeZone = Annotated[str | None, typer.Option(help="Of times that name none, such as Europe/Rome; UTC if absent.")]
+Encoding = Annotated[str | None, typer.Option(help="The encoding of a CSV file that is not Unicode, such as cp1250.")]
+Decimal = Annotated[
+    str | None, typer.Option(help="The decimal mark, point or comma, if numbers like 1,234 are ambiguous.")
+]
+Dates = Annotated[str | None, typer.Option(help="day-first or month-first, if the dates are ambiguous.")]
+TimeZone = Annotated[
+    str | None, typer.Option(help="The zone of times that give none, such as Europe/Rome. Default: UTC.")
+]
 Columns = Annotated[
     list[str] | None,
     typer.Option("--column", metavar="OLD=NEW", help='What a column holds, such as "cpu=CPU utilization (%)".'),
@@ -93,50 +99,55 @@ def solve(
         ),
     ] = "auto",
     scenario: Scenario = None,
-    seed: Annotated[int, typer.Option(help="Of a simulation.")] = 1,
-    precision: Annotated[float, typer.Option(help="A simulation stops at intervals of ± this share.")] = 0.01,
-    seconds: Annotated[float, typer.Option(help="A simulation stops after this long.")] = 30.0,
+    seed: Annotated[int, typer.Option(help="The random seed of a simulation.")] = 1,
+    precision: Annotated[
+        float, typer.Option(help="A simulation stops when its confidence intervals are within ± this fraction.")
+    ] = 0.01,
+    seconds: Annotated[float, typer.Option(help="A simulation's time limit, in seconds.")] = 30.0,
     scheduler: Scheduler = None,
     as_json: AsJson = False,
 ) -> None:
-    """Solve a model at its own load."""
+    """Solve a model at the load given in its file."""
     model = _model(file, scenario)
     solution = qnlib.solve(model, method, variability=variability, seed=seed, precision=precision, seconds=seconds)
     if as_json:
         return _print_json(solution.to_dict())
-    shown_tables = [
+    frames = [
         tables.class_table(solution),
         *tables.subsystem_tables(solution).values(),
         tables.center_table(solution),
     ]
     if len(model.classes) > 1:
-        shown_tables.append(tables.class_center_table(solution))
-    lead = [f"{model.name or file.name} ({method_used(solution.method, solution.exact)})"]
+        frames.append(tables.class_center_table(solution))
+    summary = [f"{model.name or file.name} ({method_used(solution.method, solution.exact)})"]
     if simulation := solution.simulation:
-        lead.append(f"Class results are within ±{wording.percentage(simulation.precision)}, at 95% confidence.")
-        shown_tables.append(study_tables.percentile_table(model, simulation))
+        summary.append(f"Class results are within ±{wording.percentage(simulation.precision)}, at 95% confidence.")
+        frames.append(study_tables.percentile_table(model, simulation))
     elif solution.method != "markov":
-        lead += [sentences.limit_sentence(model, qnlib.bottlenecks(model, part.name)) for part in model.classes[:5]]
-    return _print_report(lead, shown_tables, solution.warnings)
+        names = [customer_class.name for customer_class in model.classes[:MOST_CLASSES_SUMMARIZED]]
+        summary += [sentences.limit_sentence(model, qnlib.bottlenecks(model, name)) for name in names]
+    return _print_report(summary, frames, solution.warnings)
 
 
 @commands.command()
 def curve(
     file: File,
-    class_name: Annotated[str | None, typer.Option("--class", help="The class to follow; the first if absent.")] = None,
+    class_name: Annotated[
+        str | None, typer.Option("--class", help="The class to report on. Default: the first.")
+    ] = None,
     at: Annotated[str | None, typer.Option(help="Loads: 1,2,5 or 1:100 or 0.1:0.9:0.1 (first:last:step).")] = None,
     method: Method = "auto",
-    axis: Annotated[str, typer.Option(help="class (its load), all (a factor on every load) or mix (its share).")] = (
-        "class"
-    ),
+    axis: Annotated[
+        str, typer.Option(help="What to vary: class (its load), all (a factor on every load) or mix (its share).")
+    ] = ("class"),
     variability: Annotated[str, typer.Option(help="As for solve.")] = "auto",
     other_class: Annotated[str | None, typer.Option(help="The other class of a mix.")] = None,
     scenario: Scenario = None,
     as_json: AsJson = False,
 ) -> None:
-    """Throughput, response time and their bounds against load."""
+    """Print throughput, response time and their bounds against load."""
     model = _model(file, scenario)
-    found = qnlib.curve(
+    load_curve = qnlib.curve(
         model,
         class_name,
         None if at is None else _loads(at),
@@ -146,44 +157,55 @@ def curve(
         variability=variability,
     )
     if as_json:
-        return _print_json(found.to_dict())
-    lead = [
-        f"{model.name or file.name}: {found.class_name} ({method_used(found.method, found.exact)})",
-        sentences.limit_sentence(model, found.bottlenecks),
+        return _print_json(load_curve.to_dict())
+    summary = [
+        f"{model.name or file.name}: {load_curve.class_name} ({method_used(load_curve.method, load_curve.exact)})",
+        sentences.limit_sentence(model, load_curve.bottlenecks),
     ]
-    table = tables.curve_table(found, sentences.axis_title(Axis.of(model, class_name, axis, other_class))).iloc[:, :3]
+    table = tables.curve_table(load_curve, sentences.axis_title(Axis.of(model, class_name, axis, other_class))).iloc[
+        :, :3
+    ]
     for band in BANDS:
         for measure in MEASURES:
-            lower, upper = (found.points[f"{band}_{measure}_{side}"].map(wording.figure) for side in ("lower", "upper"))
+            lower, upper = (
+                load_curve.points[f"{band}_{measure}_{side}"].map(wording.figure) for side in ("lower", "upper")
+            )
             table[f"{band.capitalize()} {measure.replace('_', ' ')}"] = "[" + lower + ", " + upper + "]"
-    return _print_report(lead, [table], found.warnings)
+    return _print_report(summary, [table], load_curve.warnings)
 
 
 @commands.command()
 def compare(
     file: File,
     method: Method = "auto",
-    scenario: Annotated[str | None, typer.Option(help="Compare only this scenario, and judge only it.")] = None,
+    scenario: Annotated[
+        str | None, typer.Option(help="Compare only this scenario with the baseline, and check only its goals.")
+    ] = None,
     check: Annotated[bool, typer.Option("--check", help="Exit with status 1 if a goal is missed.")] = False,
     scheduler: Scheduler = None,
     as_json: AsJson = False,
 ) -> None:
-    """The baseline beside its scenarios."""
+    """Compare the model's scenarios with its baseline."""
     model = qnlib.load(file)
     if check and not model.goals:
-        raise ModelError(f'{file} has no goals to check. Add some, on the Plan page or under "goals".')
+        raise ModelError(f"{file} has no goals to check.", 'Add some, on the Plan page or under "goals".')
     if scenario is not None:
         model = model.model_copy(
             update={"scenarios": (model.scenarios[index_of("scenario", scenario, model.scenarios)],)}
         )
-    found = qnlib.compare(model, method)
+    comparison = qnlib.compare(model, method)
     if as_json:
-        _print_json(found.to_dict())
+        _print_json(comparison.to_dict())
     else:
-        lead = [line for name, lines in found.findings.items() for line in (name, *(f"  {line}" for line in lines))]
-        frames = [study_tables.comparison_table(model, found), study_tables.goal_comparison_table(model, found)]
-        _print_report(lead, [frame for frame in frames if not frame.empty], [])
-    if check and (missing := missing_goals(found, scenario)):
+        summary = [
+            line for name, lines in comparison.findings.items() for line in (name, *(f"  {line}" for line in lines))
+        ]
+        frames = [
+            study_tables.comparison_table(model, comparison),
+            study_tables.goal_comparison_table(model, comparison),
+        ]
+        _print_report(summary, [frame for frame in frames if not frame.empty], [])
+    if check and (missing := missing_goals(comparison, scenario)):
         print(f"The goals are not met in: {', '.join(missing)}", file=sys.stderr)
         for name, unmet in missing.items():
             for goal, result in study_tables.goal_status_table(model, unmet).itertuples(index=False):
@@ -198,9 +220,9 @@ def report(
     scheduler: Scheduler = None,
     method: Method = "auto",
 ) -> None:
-    """The whole study as one page that opens offline."""
+    """Write the whole study as one HTML page that opens offline."""
     if output.suffix.lower() not in report_file.SUFFIXES:
-        raise ModelError(f"A report is a web page. Give {output} a name that ends in .html.")
+        raise ModelError("A report is a web page.", f"Give {output} a name that ends in .html.")
     write_whole(qnlib.report(qnlib.load(file), method).encode(), output)
     print(f"Wrote {output}")
 
@@ -208,38 +230,40 @@ def report(
 @commands.command()
 def convert(
     source: Annotated[Path, typer.Argument(metavar="IN", help="A model: .json, .csv, .xlsx, .jmva or a report.")],
-    target: Annotated[Path, typer.Argument(metavar="OUT", help="Its ending chooses the format.")],
+    target: Annotated[Path, typer.Argument(metavar="OUT", help="The file to write. Its extension selects the format.")],
     encoding: Encoding = None,
     decimal: Decimal = None,
 ) -> None:
-    """Write a model in another format, and say what that drops."""
+    """Write a model in another format, and list anything that the format cannot hold."""
     _save(qnlib.load(source, encoding=encoding, decimal=decimal), target)
     print(f"Wrote {target}")
 
 
 @commands.command()
 def fit(
-    files: Annotated[list[Path], typer.Argument(metavar="MEASUREMENTS...", help="Tables, or the files of tools.")],
+    files: Annotated[
+        list[Path],
+        typer.Argument(metavar="MEASUREMENTS...", help="Tables, or the output of sysstat, JMeter or Locust."),
+    ],
     output: Annotated[Path | None, typer.Option("--output", "-o", help="The model file to write.")] = None,
-    servers: Annotated[list[str] | None, typer.Option(metavar="CENTER=N", help="Such as CPU=4.")] = None,
+    servers: Annotated[
+        list[str] | None, typer.Option(metavar="CENTER=N", help="A center's number of servers, such as CPU=4.")
+    ] = None,
     columns: Columns = None,
-    merge: Annotated[bool, typer.Option("--merge", help="Take all classes as one.")] = False,
+    merge: Annotated[bool, typer.Option("--merge", help="Merge all classes into one.")] = False,
     delay: Annotated[bool, typer.Option("--delay", help="Add unexplained response time as a delay center.")] = False,
-    classes: Annotated[int | None, typer.Option(help="Of a log of requests: how many classes to make.")] = None,
-    duration: Annotated[float | None, typer.Option(help="Of a log of requests: the seconds that it covers.")] = None,
+    classes: Annotated[int | None, typer.Option(help="How many classes to make from a log of requests.")] = None,
+    duration: Annotated[float | None, typer.Option(help="The seconds that a log of requests covers.")] = None,
     encoding: Encoding = None,
     decimal: Decimal = None,
     dates: Dates = None,
     time_zone: TimeZone = None,
     as_json: AsJson = False,
 ) -> None:
-    """A model from measurements, a load test, a log of requests or a design."""
-    counts: dict[str, Any] = _pairs("--servers", [item for own in servers or [] for item in re.split(r"(?<=\d),", own)])
-    found = qnlib.fit(
+    """Build a model from measurements, a load test, a log of requests or a design."""
+    fitted = qnlib.fit(
         files,
-        servers={
-            center: int(count) if re.fullmatch("[0-9]{1,9}", count) else count for center, count in counts.items()
-        },
+        servers=_server_counts(servers or []),
         columns=_pairs("--column", columns),
         merge=merge,
         delay=delay,
@@ -251,16 +275,16 @@ def fit(
         time_zone=time_zone,
     )
     if output:
-        _save(found.model, output, files)
+        _save(fitted.model, output, files)
     if as_json:
-        return _print_json(found.to_dict())
-    lead = [found.summary, *([qnlib.validate(found.model).verdict] if found.model.measured else [])]
+        return _print_json(fitted.to_dict())
+    summary = [fitted.summary, *([qnlib.validate(fitted.model).verdict] if fitted.model.measured else [])]
     frames = [
-        report_tables.demand_table(found),
-        report_tables.class_table(found.model),
-        report_tables.center_table(found),
+        report_tables.demand_table(fitted),
+        report_tables.class_table(fitted.model),
+        report_tables.center_table(fitted),
     ]
-    _print_report(lead, [frame for frame in frames if not frame.empty], found.warnings)
+    _print_report(summary, [frame for frame in frames if not frame.empty], fitted.warnings)
     return print(f"Wrote {output}" if output else "Nothing was written. To keep the model, add -o model.json.")
 
 
@@ -268,9 +292,13 @@ def fit(
 def validate(
     file: File,
     files: Annotated[
-        list[Path] | None, typer.Argument(metavar="[MEASUREMENTS...]", help="The model's own if absent.")
+        list[Path] | None,
+        typer.Argument(metavar="[MEASUREMENTS...]", help="Default: the measurements in the model file."),
     ] = None,
-    output: Annotated[Path | None, typer.Option("--output", "-o", help="Write the model with these values.")] = None,
+    output: Annotated[
+        Path | None,
+        typer.Option("--output", "-o", help="Write the model, with these measurements in it, to this file."),
+    ] = None,
     columns: Columns = None,
     encoding: Encoding = None,
     decimal: Decimal = None,
@@ -278,8 +306,8 @@ def validate(
     time_zone: TimeZone = None,
     as_json: AsJson = False,
 ) -> None:
-    """A model's answers beside measured values."""
-    found = qnlib.validate(
+    """Compare a model's results with measured values."""
+    validation = qnlib.validate(
         qnlib.load(file),
         files or None,
         columns=_pairs("--column", columns),
@@ -289,11 +317,11 @@ def validate(
         time_zone=time_zone,
     )
     if output:
-        _save(found.model, output, files or [])
+        _save(validation.model, output, files or [])
     if as_json:
-        return _print_json(found.to_dict())
-    notes = [*found.warnings, report_tables.VALIDATION_NOTE]
-    return _print_report([found.verdict], [report_tables.validation_table(found)], notes)
+        return _print_json(validation.to_dict())
+    notes = [*validation.warnings, report_tables.VALIDATION_NOTE]
+    return _print_report([validation.verdict], [report_tables.validation_table(validation)], notes)
 
 
 @commands.command()
@@ -303,6 +331,7 @@ def schema() -> None:
 
 
 def main() -> None:
+    """Run the command in sys.argv. A ModelError is printed without a traceback, and gives exit status 2."""
     hasten_first_answers()
     for stream in (sys.stdout, sys.stderr):
         if isinstance(stream, io.TextIOWrapper):  # a name in another script must not crash an old console
@@ -327,22 +356,35 @@ def _model(file: Path, scenario: str | None) -> qnlib.Model:
 
 def _save(model: qnlib.Model, target: Path, measurements: Iterable[Path] = ()) -> None:
     if target.suffix.lower() not in MODEL_SUFFIXES:
-        raise ModelError(f"Give {target} a name that ends in one of {', '.join(MODEL_SUFFIXES)}.")
+        raise ModelError(
+            f"{target} is not the name of a model file.",
+            f"Give it a name that ends in one of {', '.join(MODEL_SUFFIXES)}.",
+        )
     if target.exists() and any(target.samefile(path) for path in measurements):
-        raise ModelError(f"{target} holds the measurements. Give the model another name.")
+        raise ModelError(f"{target} holds the measurements.", "Give the model another name.")
     qnlib.save(model, target)
 
 
 def _pairs(flag: str, items: list[str] | None) -> dict[str, str]:
-    for item in (item for item in items or [] if "=" not in item):
-        raise ModelError(f"{flag} has {shown(item)}. Write a name, then = and its value.")
+    """The NAME=VALUE arguments of a repeated flag, as a dictionary."""
+    for item in items or []:
+        if "=" not in item:
+            raise ModelError(f"{flag} has {shown(item)}.", "Write a name, then = and its value.")
     return {name.strip(): value.strip() for name, _, value in (item.rpartition("=") for item in items or [])}
 
 
+def _server_counts(arguments: list[str]) -> dict[str, Any]:
+    """The counts in --servers flags such as "CPU=4,Disk=2". One that is not a number is left for `fit` to refuse."""
+    items = [item for argument in arguments for item in re.split(r"(?<=\d),", argument)]
+    counts = _pairs("--servers", items)
+    return {center: int(count) if re.fullmatch("[0-9]{1,9}", count) else count for center, count in counts.items()}
+
+
 def _loads(text: str) -> Iterator[float]:
+    """The loads that --at lists: numbers and first:last[:step] ranges, separated by commas."""
     for item in text.split(","):
         try:
-            numbers = [float(part) for part in item.split(":")]
+            numbers = [float(field) for field in item.split(":")]
         except ValueError:
             numbers = []
         if len(numbers) == 1:
@@ -350,9 +392,12 @@ def _loads(text: str) -> Iterator[float]:
             continue
         first, last, step = (*numbers, 1.0)[:3] if len(numbers) in (2, 3) else (0, 0, 0)
         if not (step > 0 and first <= last and math.isfinite(steps := (last - first) / step)):
-            raise ModelError(f"--at has {shown(item)}. Give numbers or rising ranges: 1,2,5 or 1:100 or 0.1:0.9:0.1.")
+            raise ModelError(
+                f"--at has {shown(item)}.", "Give numbers or rising ranges: 1,2,5 or 1:100 or 0.1:0.9:0.1."
+            )
         if len(numbers) == 2 and not math.isclose(steps, round(steps)):
-            raise ModelError(f"--at has {shown(item)}, which steps of 1 do not fit. Add a step: first:last:step.")
+            raise ModelError(f"--at has {shown(item)}, which steps of 1 do not fit.", "Add a step: first:last:step.")
+        # Rounded to 15 digits, so that 0.1 + 2 × 0.1 is 0.3.
         yield from (float(f"{first + i * step:.15g}") for i in range(math.floor(steps + 1e-9) + 1))
 
 
@@ -360,10 +405,11 @@ def _print_json(content: dict[str, Any]) -> None:
     print(json.dumps(content, indent=2, allow_nan=False))
 
 
-def _print_report(lead: Iterable[str], frames: Iterable[pd.DataFrame], notes: Iterable[str]) -> None:
+def _print_report(summary: Iterable[str], frames: Iterable[pd.DataFrame], notes: Iterable[str]) -> None:
+    """Print some opening lines, then the tables, then the notes."""
     # Wide enough that no number is ever cut short, and with markup off, since names are the user's text.
     console = Console(markup=False, highlight=False, emoji=False, width=10_000)
-    console.print("\n".join(lead))
+    console.print("\n".join(summary))
     for frame in frames:
         table = Table(box=box.SIMPLE_HEAD)
         for column in frame.columns:

@@ -7,12 +7,16 @@ from pathlib import Path
 from qnlib.support.installation import PACKAGE, ROOT
 
 SHELL = PACKAGE / "dashboard" / "shell.py"
-START_FILE = "QNLIB_MODEL"
+START_FILE_VARIABLE = "QNLIB_MODEL"  # names the model file that each new visitor starts with
 LOOPBACK = ("127.0.0.1", "localhost")
 
 
 def streamlit_arguments(flags: Sequence[str]) -> list[str]:
-    """The dashboard answers only to loopback names, unless it is told to listen on another address."""
+    """The arguments of Streamlit's command line, for the user's `flags`.
+
+    The dashboard accepts only loopback host names. If it is told to listen on another address, and is given no list of
+    hosts, it accepts any.
+    """
     words = [word for flag in flags for word in flag.split("=", 1)]
     settings = dict(zip(words, words[1:], strict=False))  # noqa: RUF007
     address = settings.get("--server.address") or os.environ.get("STREAMLIT_SERVER_ADDRESS", LOOPBACK[0])
@@ -22,8 +26,9 @@ def streamlit_arguments(flags: Sequence[str]) -> list[str]:
 
 
 def serve(start_file: Path | None, flags: Sequence[str]) -> None:
+    """Run the dashboard's server in this process until it is stopped."""
     from streamlit.web.cli import main
 
     if start_file is not None:
-        os.environ[START_FILE] = str(start_file.resolve())
+        os.environ[START_FILE_VARIABLE] = str(start_file.resolve())
     main(streamlit_arguments(flags), prog_name="qnlib app", windows_expand_args=False)

@@ -1,4 +1,4 @@
-"""Runs before every page: gathers edits, draws the toolbar, and hands over."""
+"""The script that Streamlit runs for every page: it collects pending edits, draws the toolbar and runs the page."""
 
 import streamlit as st
 
@@ -21,12 +21,13 @@ page = st.navigation(
     position="top",
 )
 st.container(key="shell").html(SHELL.with_suffix(".html"), unsafe_allow_javascript=True)
-with session.running(page.title):
+with session.running(page.url_path):
     session.mirror_to_address()
-    place, afterwards = st.container(key="toolbar"), page.title == "Model" and session.current().answers_first
-    if afterwards:
+    toolbar_place = st.container(key="toolbar")
+    toolbar_last = session.current().on_model_page and session.current().charts_first
+    if toolbar_last:
         page.run()
-    with place:
+    with toolbar_place:
         toolbar()
-    if not afterwards:
+    if not toolbar_last:
         page.run()

@@ -1,4 +1,4 @@
-"""Fills Numba's cache in a process of its own while the dashboard starts, so that few people ever wait for it."""
+"""Compiles the solvers' loops into Numba's cache in a background process, so that users seldom wait for that."""
 
 import functools
 import os
@@ -13,13 +13,14 @@ from qnlib.support.installation import PACKAGE
 
 @functools.cache
 def start() -> None:
+    """Start the background process, once. Meanwhile, this process solves small models without compiling."""
     compiled.hasten_first_answers()
     quiet = subprocess.DEVNULL
     subprocess.Popen([sys.executable, "-m", __name__], cwd=PACKAGE.parent, stdin=quiet, stdout=quiet, stderr=quiet)
 
 
 def _compile_all() -> None:
-    """Between them, the samples use every loop."""
+    """Solve every sample, which between them use every compiled loop. Stop early if the dashboard has exited."""
     if hasattr(os, "nice"):
         os.nice(19)
     parent = os.getppid()

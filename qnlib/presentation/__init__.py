@@ -1,1 +1,1 @@
-"""Results as sentences, tables, charts and the report. Nothing here knows of Streamlit."""
+"""Turns results into sentences, tables, charts and the report, without using Streamlit."""

@@ -21,7 +21,9 @@ from qnlib.studies.uncertainty import Uncertainty
 from qnlib.studies.verification import Verification
 from qnlib.support import wording
 
-MARKS = {
+# A smaller relative change rounds to 0.0%.
+LEAST_CHANGE_SHOWN = 0.0005
+STATUS_LABELS = {
     goals.NEEDS_SIMULATION: "needs simulation",
     goals.UNDECIDED: "? undecided",
     goals.MET: "✓ met",
@@ -29,22 +31,25 @@ MARKS = {
     goals.SATURATED: "✗ saturated",
     goals.NOT_APPLICABLE: "not applicable",
 }
+CHANGE_HEADINGS = {"response_time": "Time change", "throughput": "Throughput change"}
 
 
 def signed(share: float) -> str:
-    return f"{share:+.1%}".replace("-", "−") if abs(share) >= 0.0005 else "" if math.isnan(share) else "0%"
+    """A relative change as a percentage with its sign, such as "−12.5%". NaN gives an empty text."""
+    if math.isnan(share):
+        return ""
+    return f"{share:+.1%}".replace("-", "−") if abs(share) >= LEAST_CHANGE_SHOWN else "0%"
 
 
-def comparison_table(model: Model, found: Comparison) -> pd.DataFrame:
-    """A row for each scenario and class."""
-    joined = found.scenarios.merge(found.classes, "left", "scenario")
+def comparison_table(model: Model, comparison: Comparison) -> pd.DataFrame:
+    """Each class's results in each scenario, with their changes from the baseline and the scenario's bottleneck."""
+    joined = comparison.scenarios.merge(comparison.classes, "left", "scenario")
     solved = joined["status"] == SOLVED
     table = joined[["scenario"]].copy()
-    if found.classes["class"].nunique() > 1:
+    if comparison.classes["class"].nunique() > 1:
         table["class"] = joined["class"].fillna("")
     for measure in reversed(MEASURES):
         table[measure] = joined[measure].astype(float)
-        table[f"change_{measure[0]}"] = joined[f"{measure}_change"].astype(float).map(signed)
     used = joined["capacity_used"].map(wording.percentage)
     table["bottleneck"] = (joined["bottleneck"].astype("string") + " (" + used + ")").fillna("")
     if joined["cost"].notna().any():
@@ -53,106 +58,117 @@ def comparison_table(model: Model, found: Comparison) -> pd.DataFrame:
     notes = (notes + (solved & joined["exact"].ne(True)).map({True: " approximate", False: ""})).str.strip()
     if notes.ne("").any():
         table["note"] = notes
-    return headed(table, model).rename(columns={"Change r": "Time change", "Change t": "Throughput change"})
+    table = headed(table, model)
+    for measure, heading in CHANGE_HEADINGS.items():
+        position = list(table.columns).index(measure_title(measure, model.time_unit)) + 1
+        table.insert(position, heading, joined[f"{measure}_change"].astype(float).map(signed))
+    return table
 
 
 def goal_status_table(model: Model, checked: pd.DataFrame) -> pd.DataFrame:
-    """From `check_goals`."""
-    rows = [(row["goal"], _verdict(model, row)) for row in checked.to_dict("records")]
+    """Each goal with its status and value in words. `checked` is the table from `check_goals`."""
+    rows = [(row["goal"], _goal_result(model, row)) for row in checked.to_dict("records")]
     return pd.DataFrame(rows, columns=["Goal", "Result"])
 
 
-def goal_comparison_table(model: Model, found: Comparison) -> pd.DataFrame:
-    table = goal_status_table(model, found.goals).assign(Scenario=found.goals["scenario"])
+def goal_comparison_table(model: Model, comparison: Comparison) -> pd.DataFrame:
+    """The status of each goal (a column) in each scenario (a row)."""
+    table = goal_status_table(model, comparison.goals).assign(Scenario=comparison.goals["scenario"])
     return _by_scenario(table.rename(columns=str.lower), "result")
 
 
-def input_table(found: Comparison, scenario: str) -> pd.DataFrame:
-    rows = found.inputs[found.inputs["scenario"] == scenario]
+def input_table(comparison: Comparison, scenario: str) -> pd.DataFrame:
+    """The inputs that a scenario changes, with their values before and after."""
+    rows = comparison.inputs[comparison.inputs["scenario"] == scenario]
     return rows.drop(columns="scenario").set_axis(["Input", "Baseline", "Scenario"], axis="columns")
 
 
 def overlaid_table(curves: dict[str, Curve]) -> pd.DataFrame:
+    """The points of several scenarios' curves in one table."""
     return pd.concat({name: curve.points for name, curve in curves.items()}, names=["scenario"]).reset_index(level=0)
 
 
-def forecast_table(found: Forecast) -> pd.DataFrame:
-    last = found.periods.groupby("scenario")["period"].max()
-    words = [
-        f"✓ holds through period {last[row['scenario']]}"
-        if pd.isna(row["period"])
-        else f"✗ fails in period {row['period']}"
-        if row["period"]
-        else "✗ missed now"
-        for row in found.failures.to_dict("records")
-    ]
-    return _by_scenario(found.failures.assign(words=words), "words")
+def forecast_table(forecast: Forecast) -> pd.DataFrame:
+    """When each goal (a column) first fails in each scenario (a row)."""
+    last_period = forecast.periods.groupby("scenario")["period"].max()
+
+    def outcome(row: dict[Any, Any]) -> str:
+        if pd.isna(row["period"]):
+            return f"✓ holds through period {last_period[row['scenario']]}"
+        return f"✗ fails in period {row['period']}" if row["period"] else "✗ missed now"
+
+    outcomes = [outcome(row) for row in forecast.failures.to_dict("records")]
+    return _by_scenario(forecast.failures.assign(outcome=outcomes), "outcome")
 
 
-def forecast_sentence(found: Forecast, scenario: str) -> str:
-    rows = found.failures[found.failures["scenario"] == scenario].sort_values("period", kind="stable")
+def forecast_outcome(forecast: Forecast, scenario: str) -> str:
+    """Which goal fails first in a scenario, and when. It is worded to follow the scenario's name and a colon."""
+    rows = forecast.failures[forecast.failures["scenario"] == scenario].sort_values("period", kind="stable")
     if rows.empty:
-        return f"{scenario}: there is no forecast."
+        return "there is no forecast."
     if pd.isna(period := rows["period"].iloc[0]):
-        last = found.periods["period"][found.periods["scenario"] == scenario].max()
-        return f"{scenario}: every goal holds through period {last}."
-    return f'{scenario}: "{rows["goal"].iloc[0]}" ' + (
-        f"fails first, in period {period}." if period else "is missed already."
-    )
+        last = forecast.periods["period"][forecast.periods["scenario"] == scenario].max()
+        return f"every goal holds through period {last}."
+    goal = rows["goal"].iloc[0]
+    return f'"{goal}" fails first, in period {period}.' if period else f'"{goal}" is missed already.'
 
 
 def sensitivity_sentence(table: pd.DataFrame, measure: str, change: float) -> str:
-    top, words = table.iloc[0], measure.replace("_", " ")
+    """Which input affects the measure most, and by how much. `table` is from `sensitivity`."""
+    top, measure_name = table.iloc[0], measure.replace("_", " ")
     if not top["swing"] > 1e-9 * top["base"]:
-        return f"No input moves the {words}."
+        return f"No input affects the {measure_name}."
     if math.isinf(top["swing"]):
-        first = wording.listed(list(table["input"][table["swing"] == math.inf]))
-        return f"A change of {wording.percentage(change)} saturates the system, in: {first}."
+        saturating = wording.listed(list(table["input"][table["swing"] == math.inf]))
+        return f"A change of {wording.percentage(change)} in any of these inputs saturates the system: {saturating}."
     effects = " and ".join(signed(top[side] / top["base"] - 1) for side in ("low", "high"))
     size = wording.percentage(change)
-    return f"{top['input']} matters most: {size} less and more of it change the {words} by {effects}."
+    return f"{top['input']} matters most: lowering and raising it by {size} changes the {measure_name} by {effects}."
 
 
-def uncertainty_sentence(found: Uncertainty) -> str:
-    saturated = f" {found.saturated:.0%} of the draws saturate a center." if found.saturated else ""
-    if found.chance is None or found.margin is None:
+def uncertainty_sentence(uncertainty: Uncertainty) -> str:
+    """The chance of meeting all goals, and how often the random inputs saturate the system."""
+    saturated = f" {uncertainty.saturated:.0%} of the draws saturate a center." if uncertainty.saturated else ""
+    if uncertainty.chance is None or uncertainty.margin is None:
         return f"Add a goal to see the chance of meeting it.{saturated}"
-    points = math.ceil(100 * found.margin)
-    return f"The chance of meeting every goal is about {found.chance:.0%}, give or take {points} points.{saturated}"
+    points = math.ceil(100 * uncertainty.margin)
+    margin = f"{points} percentage point{'' if points == 1 else 's'}"
+    return f"The chance of meeting every goal is about {uncertainty.chance:.0%}, give or take {margin}.{saturated}"
 
 
-def chance_table(found: Uncertainty) -> pd.DataFrame:
-    return pd.DataFrame({"Goal": found.goals["goal"], "Chance": found.goals["chance"].map("{:.0%}".format)})
+def chance_table(uncertainty: Uncertainty) -> pd.DataFrame:
+    """The chance of meeting each goal."""
+    return pd.DataFrame({"Goal": uncertainty.goals["goal"], "Chance": uncertainty.goals["chance"].map("{:.0%}".format)})
 
 
 def frontier_table(model: Model, plan: Plan) -> pd.DataFrame:
-    marks = plan.frontier["goals_met"].map({True: MARKS[goals.MET], False: MARKS[goals.MISSED]})
-    return headed(plan.frontier[["plan", "cost", "response_time"]].assign(goals=marks), model)
+    """The sets of upgrades that give the best response time for their cost, and whether each meets the goals."""
+    statuses = plan.frontier["goals_met"].map({True: STATUS_LABELS[goals.MET], False: STATUS_LABELS[goals.MISSED]})
+    return headed(plan.frontier[["plan", "cost", "response_time"]].assign(goals=statuses), model)
 
 
-def verification_note(found: Verification) -> str:
-    note = "After ± stands the 95% confidence interval; one true value in twenty lies a little outside it."
-    against = f" In brackets is the error against {method_used(found.reference, exact=True)}."
-    return note + (against if found.table["method"].nunique() > 1 else "")
+def verification_note(verification: Verification) -> str:
+    """How to read `verification_table`."""
+    note = "± gives the 95% confidence interval; about one true value in twenty lies outside it."
+    against = f" Brackets give the error relative to {method_used(verification.reference, exact=True)}."
+    return note + (against if verification.table["method"].nunique() > 1 else "")
 
 
-def verification_table(model: Model, found: Verification) -> pd.DataFrame:
-    """A row for each class and measure, and a column for each method."""
+def verification_table(model: Model, verification: Verification) -> pd.DataFrame:
+    """Each class's throughput and response time (the rows) by each method (the columns), with the errors."""
     rows: dict[object, dict[str, str]] = {}
-    for row in found.table.to_dict("records"):
-        first = {"Class": row["class"], "Result": measure_title(row["measure"], model.time_unit)}
+    for row in verification.table.to_dict("records"):
+        labels = {"Class": row["class"], "Result": measure_title(row["measure"], model.time_unit)}
         error, method = row["error"], row["method"]
         cell = _with_interval(row) if method == "simulation" else wording.figure(row["value"])
-        cell += (
-            f" ({error:+.2%})".replace("-0.00", "+0.00").replace("-", "−")
-            if method != found.reference and math.isfinite(error)
-            else ""
-        )
-        rows.setdefault((row["class"], row["measure"]), first)[method_title(method)] = cell
+        if method != verification.reference and math.isfinite(error):
+            cell += f" ({error:+z.2%})".replace("-", "−")
+        rows.setdefault((row["class"], row["measure"]), labels)[method_title(method)] = cell
     return pd.DataFrame(list(rows.values()))
 
 
 def percentile_table(model: Model, simulation: Simulation) -> pd.DataFrame:
+    """The simulated percentiles of each class's response time, with their confidence intervals."""
     rows: dict[object, dict[str, str]] = {}
     for row in simulation.percentiles.to_dict("records"):
         heading = f"{row['percentile']:g}% under ({model.time_unit})"
@@ -161,16 +177,18 @@ def percentile_table(model: Model, simulation: Simulation) -> pd.DataFrame:
 
 
 def interval_table(simulation: Simulation) -> pd.DataFrame:
+    """Every simulated mean with its confidence interval."""
     table = simulation.intervals.replace({"class": {"": "(all)"}, "center": {"": "(all)"}})
     return table.assign(measure=table["measure"].str.replace("_", " ")).rename(columns=str.capitalize)
 
 
 def routing_inputs(model: Model) -> pd.DataFrame:
+    """Every routing probability of the model."""
     rows = [
-        (name, source, target, chance)
+        (name, source, target, probability)
         for name, routing in model.routing.items()
         for source, row in [("(start)", routing.enter), *routing.next.items()]
-        for target, chance in row.items()
+        for target, probability in row.items()
     ]
     return pd.DataFrame(rows, columns=["Class", "From", "To", "Probability"])
 
@@ -180,17 +198,21 @@ def _with_interval(row: dict[Any, Any]) -> str:
 
 
 def class_inputs(model: Model) -> pd.DataFrame:
+    """Each class's type and load, and its growth if any class has one."""
     fields = ("type", "population", "think_time", "arrival_rate")
     table = pd.DataFrame(
-        [{"class": part.name} | {field: getattr(part, field) for field in fields} for part in model.classes]
+        [
+            {"class": customer_class.name} | {field: getattr(customer_class, field) for field in fields}
+            for customer_class in model.classes
+        ]
     )
-    if any(part.growth for part in model.classes):
-        table["growth_per_period"] = [wording.percentage(part.growth) for part in model.classes]
+    if any(customer_class.growth for customer_class in model.classes):
+        table["growth_per_period"] = [wording.percentage(customer_class.growth) for customer_class in model.classes]
     return headed(table.dropna(axis="columns", how="all"), model)
 
 
 def center_inputs(model: Model) -> pd.DataFrame:
-    """With a column of demands for each class."""
+    """Each center's type, and each class's demand there."""
 
     def kind(center_type: str, servers: int, multipliers: tuple[float, ...] | None) -> str:
         if multipliers:
@@ -198,26 +220,25 @@ def center_inputs(model: Model) -> pd.DataFrame:
         return center_type if servers == 1 else f"{servers:,} servers"
 
     def demand(service: Service) -> str:
-        parts = "" if service.visits == 1 else f" = {wording.figure(service.visits)} × {wording.figure(service.time)}"
-        return wording.figure(service.demand) + parts if service.demand else ""
+        factors = "" if service.visits == 1 else f" = {wording.figure(service.visits)} × {wording.figure(service.time)}"
+        return wording.figure(service.demand) + factors if service.demand else ""
 
-    given = [services(model, part.name) for part in model.classes]
+    class_services = [services(model, customer_class.name) for customer_class in model.classes]
     rows = [
         (
-            c.name,
-            kind(c.type, c.servers, c.rate_multipliers),
-            *(demand(row.get(c.name, Service(0, 0))) for row in given),
+            center.name,
+            kind(center.type, center.servers, center.rate_multipliers),
+            *(demand(by_center.get(center.name, Service(0, 0))) for by_center in class_services),
         )
-        for c in model.centers
+        for center in model.centers
     ]
-    return pd.DataFrame(
-        rows, columns=["Center", "Type", *(f"Demand of {p.name} ({model.time_unit})" for p in model.classes)]
-    )
+    demand_headings = [f"Demand of {customer_class.name} ({model.time_unit})" for customer_class in model.classes]
+    return pd.DataFrame(rows, columns=["Center", "Type", *demand_headings])
 
 
 def subsystem_inputs(model: Model) -> list[pd.DataFrame]:
-    """Whatever the tables of classes and centers leave out, if there is anything."""
-    plain = (
+    """A table of the inputs that `class_inputs` and `center_inputs` omit, in a list; empty if there are none."""
+    shown_elsewhere = (
         "type",
         "population",
         "think_time",
@@ -231,21 +252,21 @@ def subsystem_inputs(model: Model) -> list[pd.DataFrame]:
     rows = [
         (f"{field_words(field).capitalize()} of {place}", field_value(field, value, model.time_unit))
         for (field, place), value in inputs(model).items()
-        if field not in plain and value not in (None, DEFAULTS.get(field))
+        if field not in shown_elsewhere and value not in (None, DEFAULTS.get(field))
     ]
     return [pd.DataFrame(rows, columns=["Input", "Value"])] if rows else []
 
 
-def _verdict(model: Model, row: dict[Any, Any]) -> str:
+def _goal_result(model: Model, row: dict[Any, Any]) -> str:
     value = f": {measure_value(row['measure'], row['value'], model.time_unit)}" if math.isfinite(row["value"]) else ""
     if row.get("margin", 0) > 0:
         margin = float(f"{row['margin']:.2g}")
         value += f" ± {measure_value(row['measure'], margin, model.time_unit)}"
-    return MARKS[row["status"]] + value
+    return STATUS_LABELS[row["status"]] + value
 
 
 def _by_scenario(table: pd.DataFrame, column: str) -> pd.DataFrame:
-    """A row for each scenario, and a column for each goal."""
+    """One column of a table of scenarios and goals, as a row for each scenario and a column for each goal."""
     rows: dict[object, dict[object, object]] = {}
     for row in table.to_dict("records"):
         rows.setdefault(row["scenario"], {"Scenario": row["scenario"]})[row["goal"]] = row[column]

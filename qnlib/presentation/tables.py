@@ -1,4 +1,4 @@
-"""Results as tables to read or download: headings in words, with units."""
+"""Solutions and curves as tables to read or download, with headings in words and units."""
 
 import numpy as np
 import pandas as pd
@@ -11,12 +11,13 @@ from qnlib.studies.bottlenecks import Bottlenecks
 from qnlib.studies.curves import Curve
 
 UTILIZATION_NOTE = (
-    "Utilization is per server at a queueing center, the share of time not empty at a load-dependent one, "
-    "and the mean number present at a delay center."
+    "Utilization is per server at a queueing center, the fraction of time not empty at a load-dependent center, "
+    "and the mean number of customers at a delay center."
 )
 
 
 def class_table(solution: Solution) -> pd.DataFrame:
+    """The results of each class and, if there are several, of all classes together."""
     table = solution.classes.reset_index()
     if len(table) > 1:
         table.loc[len(table)] = pd.Series({"class": "(all classes)", **solution.system.to_dict()})
@@ -24,36 +25,40 @@ def class_table(solution: Solution) -> pd.DataFrame:
 
 
 def center_table(solution: Solution) -> pd.DataFrame:
+    """The results of each center, over all classes."""
     return headed(solution.centers.reset_index(), solution.model)
 
 
 def subsystem_tables(solution: Solution) -> dict[str, pd.DataFrame]:
-    """By title: those that the model has."""
-    found = {"Memory domains": solution.domains, "Disk paths": solution.paths}
-    return {title: headed(table.reset_index(), solution.model) for title, table in found.items() if len(table)}
+    """The tables of memory domains and of disk paths, by title. One that the model has no rows for is left out."""
+    by_title = {"Memory domains": solution.domains, "Disk paths": solution.paths}
+    return {title: headed(table.reset_index(), solution.model) for title, table in by_title.items() if len(table)}
 
 
 def class_center_table(solution: Solution) -> pd.DataFrame:
-    """Each class at each center that it visits. Throughput here counts visits."""
+    """The results of each class at each center that it visits, with its visits, demand and rate of visits there."""
     model, table = solution.model, solution.class_centers.reset_index()
-    given = [services(model, part.name) for part in model.classes]
-    visits, times = np.array([row.get(center.name, Service(0, 0)) for row in given for center in model.centers]).T
+    class_services = [services(model, customer_class.name) for customer_class in model.classes]
+    rows = [by_center.get(center.name, Service(0, 0)) for by_center in class_services for center in model.centers]
+    visits, service_times = np.array(rows).T
     table.insert(2, "visits", visits)
-    table.insert(3, "demand", visits * times)
+    table.insert(3, "demand", visits * service_times)
     table.insert(4, "visit_rate", visits * solution.classes["throughput"].to_numpy().repeat(len(model.centers)))
     return headed(table[visits > 0].reset_index(drop=True), model)
 
 
-def bottleneck_table(model: Model, found: Bottlenecks) -> pd.DataFrame:
-    return headed(pd.DataFrame(list(found.ranked), columns=["center", "throughput_ceiling"]), model)
+def bottleneck_table(model: Model, bottlenecks: Bottlenecks) -> pd.DataFrame:
+    """The centers in the order in which they would saturate, each with the highest throughput that it allows."""
+    return headed(pd.DataFrame(list(bottlenecks.ranked), columns=["center", "throughput_ceiling"]), model)
 
 
 def curve_table(curve: Curve, load_title: str) -> pd.DataFrame:
+    """Every point of a curve, with its bounds."""
     return headed(curve.points, curve.model).rename(columns={"Load": load_title})
 
 
 def bounds_table(curve: Curve, measure: str, load_title: str) -> pd.DataFrame:
-    """One measure between its bounds, in rising order."""
+    """One measure of a curve between its bounds, with the columns in order from the lowest bound to the highest."""
     sides = [("asymptotic", "lower"), ("balanced", "lower"), ("balanced", "upper"), ("asymptotic", "upper")]
     bounds = [(f"{band}_{measure}_{side}", f"{band.capitalize()} {side}") for band, side in sides]
     title = measure_title(measure, curve.model.time_unit)
@@ -62,19 +67,24 @@ def bounds_table(curve: Curve, measure: str, load_title: str) -> pd.DataFrame:
 
 
 def residence_table(curve: Curve, load_title: str) -> pd.DataFrame:
+    """The residence time at each center, at each load of a curve."""
     table = curve.residence_times.add_suffix(f" ({curve.model.time_unit})")
     return table.rename_axis(load_title).reset_index(allow_duplicates=True)
 
 
 def rate_table(model: Model, rates: pd.DataFrame) -> pd.DataFrame:
+    """The throughput of a flow-equivalent center at each number of customers."""
     return rates.add_suffix(f" (/{model.time_unit})").rename_axis("Customers").reset_index(allow_duplicates=True)
 
 
 def distribution_table(probabilities: "pd.Series[float]") -> pd.DataFrame:
+    """The probability of each queue length."""
     return probabilities.reset_index().rename(columns=str.capitalize)
 
 
 def headed(table: pd.DataFrame, model: Model) -> pd.DataFrame:
+    """The table with its column keys as headings: "response_time" becomes "Response time (s)"."""
+
     def heading(column: str) -> str:
         words = column.replace("_", " ").capitalize()
         if "throughput" in column or "rate" in column:

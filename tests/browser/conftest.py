@@ -7,7 +7,7 @@ from playwright.sync_api import expect, sync_playwright
 
 from tests.browser.driver import Dashboard, serving
 
-PATIENCE = 45_000  # the first simulation compiles its loop
+TIMEOUT_MS = 45_000  # the first simulation compiles its loop
 
 
 @pytest.fixture(scope="session")
@@ -18,7 +18,7 @@ def browser():
         if path is None:
             reason = "Chromium is not installed: put it on PATH, or run `playwright install chromium`"
             (pytest.fail if os.environ.get("CI") else pytest.skip)(reason)
-        expect.set_options(timeout=PATIENCE)
+        expect.set_options(timeout=TIMEOUT_MS)
         yield playwright.chromium.launch(executable_path=path)
 
 
@@ -38,7 +38,7 @@ def visit(browser):
             viewport={"width": 1440, "height": 1000}, permissions=["clipboard-read", "clipboard-write"]
         )
         contexts.append(context)
-        context.set_default_timeout(PATIENCE)
+        context.set_default_timeout(TIMEOUT_MS)
         page = context.new_page()
         page.on("pageerror", lambda error: errors.append(error))
         page.goto(address)

@@ -23,6 +23,7 @@ POINTS = """(plot, name) => {
 
 @contextlib.contextmanager
 def serving(command, folder=ROOT, environment=None):
+    """Runs a dashboard on a free port and gives its address. Fails if the server logs a traceback."""
     with socket.socket() as probe:
         probe.bind(("127.0.0.1", 0))
         port = probe.getsockname()[1]
@@ -53,6 +54,7 @@ class Dashboard:
         self.page = page
 
     def settled(self):
+        """Waits until the page has finished running and drawing, and checks that it shows no exception."""
         self.page.get_by_role("button", name="Samples").wait_for()
         for _ in range(2):
             self.page.wait_for_timeout(300)
@@ -114,7 +116,7 @@ class Dashboard:
             self.page.wait_for_timeout(50)
 
     def type(self, text, finish="Enter"):
-        """Into the selected cell, without waiting for the page to answer."""
+        """Types into the selected cell, without waiting for the page to answer."""
         self.page.keyboard.press("Enter")
         self._fill(text, finish)
 

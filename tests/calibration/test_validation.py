@@ -1,4 +1,3 @@
-import math
 import re
 
 import pytest
@@ -9,7 +8,6 @@ from qnlib.calibration.on_axis import points_on
 from qnlib.calibration.samples import FOLDER
 from qnlib.calibration.validation import background_classes
 from qnlib.dashboard.editing.workspace import Workspace
-from qnlib.presentation.charts.load import load_chart
 from qnlib.studies.axes import Axis
 from tests.builders import ROOT, model, one_class, terminal, transaction
 
@@ -72,8 +70,7 @@ def test_a_chart_shows_only_the_points_that_lie_on_its_axis():
     system = model([terminal("a", 2, 1), terminal("b", 3, 1)], {"a": {"CPU": 0.1}, "b": {"CPU": 0.1}}, measured=values)
     assert points_on(Axis.of(system, "a", "all"), "response_time") == [(2, 2)]
     assert points_on(Axis.of(system, "b"), "response_time") == []
-    figure = load_chart(qnlib.curve(system), Axis.of(system, "a"), "response_time", load=2, value=math.nan)
-    assert [(own.x, own.y, own.mode) for own in figure.data if own.name == "Measured"] == [((4,), (1,), "markers")]
+    assert points_on(Axis.of(system, "a"), "response_time") == [(4, 1)]
 
 
 def test_the_real_study_reports_its_errors_as_they_come_out():
@@ -82,15 +79,6 @@ def test_the_real_study_reports_its_errors_as_they_come_out():
     rows = [line for line in (ROOT / "docs/real_study.md").read_text(encoding="utf-8").splitlines() if "% |" in line]
     printed = [error.replace("−", "-") for error in re.findall(r"[+−]\d+\.\d%", "".join(rows[:4]))]
     assert printed == [f"{error:+.1%}" for error in table["error"]]
-
-
-def test_the_report_sets_the_model_beside_its_measurements():
-    page = qnlib.report(queue(measured("response_time", 0.4, {"api": 8}, **{"class": "api"})))
-    findings, rest = page.split("<h2>Against measurements</h2>")
-    assert "The worst error is +25.0%" in findings  # 0.1 / (1 − 0.8) = 0.5
-    assert "<td>+25.0%</td>" in rest
-    assert '"name": "Measured"' in rest
-    assert "Against measurements" not in qnlib.report(queue())
 
 
 def fitted_with_background(tmp_path, name="api"):

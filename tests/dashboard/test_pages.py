@@ -17,7 +17,7 @@ from qnlib.model.modify import in_scenario
 from qnlib.support.installation import ROOT
 from tests.builders import DATA, SAMPLES, batch, domain, model, one_class, random_model, terminal, transaction
 
-ODD = {
+EDGE_CASES = {
     "nobody": one_class(batch("jobs", 0), {"cpu": 1}),
     "no arrivals": one_class(transaction("api", 0), {"cpu": 1}),
     "only delay": one_class(terminal("users", 5, 1), {"wan": 1}, {"wan": {"type": "delay"}}),
@@ -85,7 +85,7 @@ def test_a_sample_with_subsystems_draws_and_says_where_it_is_from(path):
     assert len(charts(page(app, "results"))) >= 3
 
 
-@pytest.mark.parametrize("system", [*ODD.values(), *(random_model(seed, fractions=True) for seed in range(8))])
+@pytest.mark.parametrize("system", [*EDGE_CASES.values(), *(random_model(seed, fractions=True) for seed in range(8))])
 def test_odd_models_draw_on_every_axis(system):
     app = opened(system)
     for index in range(min(len(box(app, "Vary").options), 3)) if len(system.classes) > 1 else ():
@@ -95,8 +95,8 @@ def test_odd_models_draw_on_every_axis(system):
 
 
 def test_approximate_headline_figures_say_so():
-    assert "approximate" in opened(ODD["wide"]).metric[0].delta
-    assert not opened(ODD["only delay"]).metric[0].delta
+    assert "approximate" in opened(EDGE_CASES["wide"]).metric[0].delta
+    assert not opened(EDGE_CASES["only delay"]).metric[0].delta
 
 
 def test_a_saturated_model_names_the_center_and_still_draws():
@@ -142,12 +142,13 @@ def with_study(system):
 
 
 @pytest.fixture
-def patient(monkeypatch):
+def wait_for_studies(monkeypatch):
+    """A page waits for its study to finish, instead of showing a progress bar."""
     monkeypatch.setattr(jobs, "WAIT_SECONDS", 100)
 
 
 @pytest.mark.parametrize("path", SAMPLES, ids=lambda path: path.stem)
-def test_a_sample_draws_the_other_pages(path, patient):
+def test_a_sample_draws_the_other_pages(path, wait_for_studies):
     app = opened(qnlib.load(path))
     assert len(charts(page(app, "what_if"))) == 2
     for name in ("what_if", "plan", "measure", "verify", "learn"):
@@ -155,9 +156,9 @@ def test_a_sample_draws_the_other_pages(path, patient):
         assert not app.error, name
 
 
-@pytest.mark.parametrize("name", [name for name in ODD if name not in ("wide", "a billion")])
-def test_odd_models_get_an_answer_or_a_message_in_every_study(name, patient):
-    app = opened(with_study(ODD[name]))
+@pytest.mark.parametrize("name", [name for name in EDGE_CASES if name not in ("wide", "a billion")])
+def test_odd_models_get_an_answer_or_a_message_in_every_study(name, wait_for_studies):
+    app = opened(with_study(EDGE_CASES[name]))
     tabs = {
         "what_if": ["Compare", "Sweep"],
         "plan": ["Goal seek", "Growth", "Sensitivity", "Uncertainty", "Cheapest plan"],
@@ -168,10 +169,10 @@ def test_odd_models_get_an_answer_or_a_message_in_every_study(name, patient):
             app.session_state[f"{title}_tab"] = label
             tab = next(tab for tab in checked(app).tabs if tab.label == label)
             assert tab.markdown or tab.error or tab.get("plotly_chart")
-    assert "Findings" in qnlib.report(with_study(ODD[name]))
+    assert "Findings" in qnlib.report(with_study(EDGE_CASES[name]))
 
 
-def test_every_form_shows_its_change_without_altering_it(patient):
+def test_every_form_shows_its_change_without_altering_it(wait_for_studies):
     system = qnlib.load(DATA / "format_1/study.json")
     changes = [*system.to_dict()["scenarios"][0]["changes"], *new_changes(system).values()]
     system = qnlib.Model.from_dict(system.to_dict() | {"scenarios": [{"name": "All", "changes": changes}]})
@@ -181,7 +182,7 @@ def test_every_form_shows_its_change_without_altering_it(patient):
     assert app.session_state["session"].work.state.model == system
 
 
-def test_a_form_saves_percentages_and_refuses_nonsense(patient):
+def test_a_form_saves_percentages_and_refuses_nonsense(wait_for_studies):
     scenario = {"name": "Cut", "changes": [{"op": "scale_demand", "center": "cpu", "factor": 0.75}]}
     app = page(opened(one_class(batch("jobs", 1), {"cpu": 2}, scenarios=[scenario])), "what_if")
     checked(app.button(key="change-0-0-edit").click())
@@ -193,7 +194,7 @@ def test_a_form_saves_percentages_and_refuses_nonsense(patient):
     assert "It must not be blank" in app.error[0].value
 
 
-def test_a_new_target_starts_from_its_own_value(patient):
+def test_a_new_target_starts_from_its_own_value(wait_for_studies):
     scenario = {"name": "Set", "changes": [{"op": "set", "class": "u", "field": "population", "value": 30}]}
     app = page(opened(one_class(terminal("u", 10, 7), {"cpu": 2}, scenarios=[scenario])), "what_if")
     checked(box(checked(app.button(key="change-0-0-edit").click()), "What").select("Think time (s)"))
@@ -204,14 +205,14 @@ def test_a_new_target_starts_from_its_own_value(patient):
     ("name", "expected"),
     [("nobody", "no load"), ("only delay", "agrees"), ("far past saturation", "is saturated"), ("tiny", "cannot tell")],
 )
-def test_verify_answers_odd_models(name, expected, patient):
-    app = page(opened(ODD[name]), "verify")
+def test_verify_answers_odd_models(name, expected, wait_for_studies):
+    app = page(opened(EDGE_CASES[name]), "verify")
     checked(next(button for button in app.button if button.label == "Verify").click())
     assert any(expected in element.value for element in (*app.error, *app.markdown))
 
 
 def test_a_widget_that_the_browser_draws_late_starts_from_the_right_value():
-    """It has only its default then, since a value is sent once."""
+    """A value is sent to a widget only once, so a widget that is drawn later has only its default."""
     app = checked(page(opened(qnlib.load(SAMPLES[10])), "what_if"))
     app = checked(checked(box(app, "Scenario").select_index(1)))
     assert {toggle.proto.default for toggle in app.toggle} == {True}

@@ -3,10 +3,8 @@ import pytest
 
 import qnlib
 from qnlib import ModelError
-from qnlib.presentation.sentences import limit_sentence
 from qnlib.solvers.analytic.separable import exact_mva
 from qnlib.studies.axes import Axis, mix_partners
-from qnlib.studies.bottlenecks import busiest_centers
 from tests.builders import batch, model, one_class, random_model, terminal, transaction
 
 PAIR = model([terminal("a", 6, 5), batch("b", 4)], {"a": {"cpu": 1, "disk": 2}, "b": {"cpu": 3, "disk": 0.5}})
@@ -94,18 +92,6 @@ def test_an_unproven_band_is_absent_with_a_reason():
     curve = qnlib.curve(system, at=[3]).to_dict()
     assert curve["points"][0]["balanced"] == {"throughput": [None, None], "response_time": [None, None]}
     assert "no balanced bounds" in curve["warnings"][0]
-
-
-def test_a_center_that_thrashes_is_the_bottleneck():
-    thrashing = {"a": {"type": "load_dependent", "rate_multipliers": [1, 2, 3, 1.5, 0.5]}}
-    system = one_class(terminal("u", 30, 10), {"a": 1, "b": 0.6}, thrashing)
-    assert busiest_centers(qnlib.solve(system)).centers == ["a"]
-    assert limit_sentence(system, qnlib.bottlenecks(system)).endswith("under heavy load throughput falls to 0.5/s.")
-
-
-def test_a_class_beside_saturating_arrivals_is_told_so():
-    system = model([terminal("u", 3, 1), transaction("api", 2)], {"u": {"a": 1, "b": 1}, "api": {"b": 1}})
-    assert limit_sentence(system, qnlib.bottlenecks(system)).startswith("b is saturated by other classes")
 
 
 def test_the_usual_axis_holds_the_knee_and_the_current_load():

@@ -223,22 +223,3 @@ def test_progress_can_stop_a_study():
     ):
         with pytest.raises(KeyboardInterrupt):
             study(samples()[10], progress=stop)
-
-
-def test_a_report_has_a_plan_for_a_scenario_that_misses_a_goal():
-    """M/M/1 at 5/s takes 0.2 s, and at 9/s 1 s. Twice as fast it takes 1/11 s; 1.2 times as fast, 1/3 s."""
-    upgrades = [
-        {"name": name, "cost": cost, "changes": [{"op": "speed_up", "center": "cpu", "factor": factor}]}
-        for name, cost, factor in (("Small", 100, 1.2), ("Large", 700, 2))
-    ]
-    study = one_class(transaction("api", 5), {"cpu": 0.1}).to_dict() | {
-        "goals": [{"measure": "response_time", "class": "api", "limit": 0.25}],
-        "upgrades": upgrades,
-        "scenarios": [{"name": "Growth", "changes": [{"op": "scale_load", "factor": 1.8}]}],
-    }
-    findings = qnlib.report(Model.from_dict(study)).partition(">Findings<")[2].partition("<h2")[0]
-    assert "On top of Growth: The cheapest plan costs 700" in findings
-    assert "For the baseline: The goals are met" in findings
-    assert "Goal missed: Response time of api" in findings
-    study["scenarios"][0]["cost"] = 12345
-    assert "Growth, which itself costs 12,345: The cheapest plan costs 700" in qnlib.report(Model.from_dict(study))

@@ -1,4 +1,4 @@
-"""Recent answers, by the model's content. They are shared by all visitors, and nobody changes them."""
+"""A cache of recent solutions and curves, keyed by the model. All visitors share them, so they must not be changed."""
 
 import functools
 import threading
@@ -18,14 +18,14 @@ Arguments = ParamSpec("Arguments")
 Result = TypeVar("Result")
 
 MOST_BYTES = 100_000_000
-# With the model that is its key: an answer and its bytes.
+# Each entry is an answer and its size in bytes, which includes the model in its key.
 _answers: cachetools.LRUCache[Any, tuple[Any, int]] = cachetools.LRUCache(MOST_BYTES, lambda entry: entry[1])
-# A class that opens one slow model together solves it once.
+# Visitors who ask for the same answer at the same time wait for one computation of it.
 _solving = threading.Condition()
 
 
-def _remembered(function: Callable[Arguments, Result]) -> Callable[Arguments, Result]:
-    """For a function whose first argument is a model or an axis."""
+def _cached(function: Callable[Arguments, Result]) -> Callable[Arguments, Result]:
+    """Cache a function whose first argument is a model or an axis."""
 
     @cachetools.cached(_answers, functools.partial(cachetools.keys.hashkey, function), condition=_solving)
     def entry(subject: Any, *rest: Any) -> tuple[Any, int]:
@@ -36,39 +36,50 @@ def _remembered(function: Callable[Arguments, Result]) -> Callable[Arguments, Re
         return answer, bytes_held(subject.model if isinstance(subject, Axis) else subject) + 8 * numbers
 
     def answer(*arguments: Arguments.args, **options: Arguments.kwargs) -> Result:
-        found: Result = entry(*arguments, **options)[0]
-        return found
+        result: Result = entry(*arguments, **options)[0]
+        return result
 
     return answer
 
 
 def _stop_if_outdated() -> None:
-    """Streamlit ends a run whose visitor has moved on at its next look at the session's state."""
+    """Read the session state. Streamlit raises there if the visitor has done something that replaces this run."""
     st.session_state.get("session")
 
 
-rate_curve = _remembered(qnlib.rate_curve)
-queue_distribution = _remembered(qnlib.queue_distribution)
+rate_curve = _cached(qnlib.rate_curve)
+queue_distribution = _cached(qnlib.queue_distribution)
 
 
-@_remembered
+@_cached
 def curve(axis: Axis, end: float, method: str) -> qnlib.Curve:
-    names = [part.name for part in axis.model.classes]
+    """The curve along `axis` up to the load `end`. `method` is a choice from the pages' Method list."""
+    names = [customer_class.name for customer_class in axis.model.classes]
     other = None if axis.other is None else names[axis.other]
-    core, technique = _method_and_technique(method)
+    mva_method, technique = _method_and_technique(method)
     return qnlib.curve(
-        axis.model, names[axis.c], axis.points(end), core, axis=axis.kind, other_class=other, variability=technique
+        axis.model,
+        names[axis.c],
+        axis.points(end),
+        mva_method,
+        axis=axis.kind,
+        other_class=other,
+        variability=technique,
     )
 
 
-@_remembered
+@_cached
 def solve(model: qnlib.Model, method: str) -> qnlib.Solution:
-    core, technique = _method_and_technique(method)
-    return qnlib.solve(model, core, variability=technique)
+    """The model's solution. `method` is a choice from the pages' Method list."""
+    mva_method, technique = _method_and_technique(method)
+    return qnlib.solve(model, mva_method, variability=technique)
 
 
 def _method_and_technique(choice: str) -> tuple[str, str]:
-    """The pages offer both in one list. The techniques were made for Schweitzer's method."""
+    """The `method` and `variability` arguments for a choice from the Method list, which offers both kinds.
+
+    The techniques for variable service times were published as extensions of Schweitzer's method.
+    """
     if choice in TECHNIQUES[1:]:
         return "schweitzer", choice
     return choice, "auto" if choice == "auto" else "standard"

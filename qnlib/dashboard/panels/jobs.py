@@ -1,4 +1,4 @@
-"""Runs a study beside the page, so that it shows progress, can be stopped, and outlives an unrelated click."""
+"""Runs a study in a background thread, so that it shows progress, can be stopped, and survives a rerun of the page."""
 
 import threading
 import time
@@ -25,9 +25,12 @@ class StoppedError(Exception):
 
 
 class Job:
+    """One call of a study, which starts at once in its own thread. `call` is the study, arguments and options."""
+
     def __init__(self, call: tuple[Callable[..., Any], tuple[Any, ...], dict[str, Any]]) -> None:
         self.call = call
-        self.share, self.watched = 0.0, time.monotonic()
+        self.fraction_done = 0.0
+        self.last_watched = time.monotonic()
         self.stopped = False
         self.value: Any = None
         self.error: Exception | None = None
@@ -37,19 +40,19 @@ class Job:
     def stop(self) -> None:
         self.stopped = not self.done.is_set()
 
-    def _advance(self, share: float) -> None:
-        self.share = share
-        self._check()
+    def _record_progress(self, fraction_done: float) -> None:
+        self.fraction_done = fraction_done
+        self._stop_if_unwanted()
 
-    def _check(self) -> None:
-        if self.stopped or time.monotonic() - self.watched > ABANDONED_SECONDS:
+    def _stop_if_unwanted(self) -> None:
+        if self.stopped or time.monotonic() - self.last_watched > ABANDONED_SECONDS:
             raise StoppedError
 
     def _run(self) -> None:
         study, arguments, options = self.call
         try:
-            with fair_use.watched(self._check):
-                self.value = study(*arguments, **options, progress=self._advance)
+            with fair_use.watched(self._stop_if_unwanted):
+                self.value = study(*arguments, **options, progress=self._record_progress)
         except StoppedError:
             self.stopped = True
         except Exception as error:  # raised again on the page
@@ -58,18 +61,22 @@ class Job:
 
 
 def result(name: str, study: Callable[..., T], *arguments: Any, **options: Any) -> T | None:
-    """The study's answer, or None after showing its progress or error. It runs again only for other arguments."""
-    own = session.current()
-    running: dict[str, Job] = own.jobs
-    job, call = running.get(name), (study, arguments, options)
+    """The result of `study(*arguments, **options)`, or None after showing its progress or its error.
+
+    The job is kept under `name`, and runs again only when the arguments change.
+    """
+    current = session.current()
+    jobs: dict[str, Job] = current.jobs
+    job, call = jobs.get(name), (study, arguments, options)
     if job is None or job.call != call:
         if job:
             job.stop()
-        job = running[name] = Job(call)
+        job = jobs[name] = Job(call)
         job.done.wait(WAIT_SECONDS)
     done = job.done.is_set()
-    if not own.whole_run and (own.has_timer or not done):
-        # A progress bar's timer would outlive a fragment's rerun, and blank the page by writing to a lost place.
+    if not current.in_full_run and (current.has_progress_bar or not done):
+        # Rerun the whole page. A progress bar's timer outlives a rerun of a fragment, and would then blank the page by
+        # writing to a container that no longer exists.
         st.rerun()
     place = st.container()
     if job.stopped:
@@ -77,9 +84,9 @@ def result(name: str, study: Callable[..., T], *arguments: Any, **options: Any) 
             st.caption("Stopped.", width="content")
             st.button("Run again", key=f"again-{name}", on_click=_forget, args=(name,))
     elif not done:
-        own.has_timer = True
+        current.has_progress_bar = True
         with place:
-            _watch(name, job)
+            _progress_bar(name, job)
     elif isinstance(job.error, ModelError):
         with place:
             show.error(job.error)
@@ -95,10 +102,10 @@ def _forget(name: str) -> None:
 
 
 @st.fragment(run_every=POLL_SECONDS)
-def _watch(name: str, job: Job) -> None:
-    job.watched = time.monotonic()
+def _progress_bar(name: str, job: Job) -> None:
+    job.last_watched = time.monotonic()
     if job.done.is_set() or job.stopped:
         st.rerun()
     with st.container(horizontal=True, vertical_alignment="center"):
-        st.progress(min(job.share, 1.0), "Working…")
+        st.progress(min(job.fraction_done, 1.0), "Working…")
         st.button("Stop", key=f"stop-{name}", on_click=job.stop, icon=":material/stop:")

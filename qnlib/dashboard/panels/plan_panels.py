@@ -30,7 +30,7 @@ NO_GOALS = "Add a goal in the table to use this. Click its empty row, choose the
 
 
 def goal_panel(model: Model) -> Model | None:
-    """Returns the system to plan for."""
+    """Draw the goals and their status. Return the baseline or scenario to plan for, or None if its changes fail."""
     st.markdown("**Goals**")
     bound.table("goals", goal_sheet(session.current().work.state.draft))
     _unused_rows("goals")
@@ -43,47 +43,51 @@ def goal_panel(model: Model) -> Model | None:
 def _goal_status(system: Model, key: str) -> None:
     if (checked := jobs.result(key, check_goals, system)) is not None:
         show.table(study_tables.goal_status_table(system, checked), key)
-        how = (
-            "A value with ± is simulated."
-            if checked["margin"].notna().any()
-            else "These values are interpolated or approximate."
-        )
-        show.notes([] if checked["exact"].all() else [how])
+        is_simulated = checked["margin"].notna().any()
+        note = "A value with ± is simulated." if is_simulated else "These values are interpolated or approximate."
+        show.notes([] if checked["exact"].all() else [note])
 
 
-def seek_panel(model: Model, system: Model) -> None:
+def goal_seek_panel(model: Model, system: Model) -> None:
+    """The most load, least speed-up or fewest servers that meets the goals. `system` is from `goal_panel`."""
     if not _has_goals(system):
         return
     with st.container(horizontal=True):
         question = choices.select("Find", "question", QUESTIONS)
         if question == "load":
-            whose = {part.name: part.name for part in system.classes} | (
-                {"": "All classes together"} if len(system.classes) > 1 else {}
-            )
-            subject = choices.select("Of", "seek_class", whose, "")
+            classes = {customer_class.name: customer_class.name for customer_class in system.classes}
+            if len(classes) > 1:
+                classes[""] = "All classes together"
+            subject = choices.select("Of", "seek_class", classes, "")
         else:
-            centers = {c.name: c.name for c in system.centers if question == "speed" or c.type == "queueing"}
+            centers = {
+                center.name: center.name
+                for center in system.centers
+                if question == "speed" or center.type == "queueing"
+            }
             if not centers:
                 st.info("No center is a queueing center, so none has servers.")
                 return
             subject = choices.select("At", "seek_center", centers, view.likely_bottleneck(system))
-    if (found := jobs.result("seek", _seek, system, question, subject)) is None:
+    if (answer := jobs.result("seek", _seek, system, question, subject)) is None:
         return
-    show.lead(sentences.for_system(model, view.planned_scenario(model), found.sentence))
-    if found.changes:
-        _scenario_button(model, QUESTIONS[question] + (f" ({subject})" if subject else ""), found.changes)
-    st.caption("At that answer:" if found.changes else "At the nearest miss:")
-    if found.changes:
-        _goal_status(modify(system, found.changes), "answer")
+    show.lead(sentences.for_system(model, view.planned_scenario(model), answer.sentence))
+    if answer.changes:
+        _scenario_button(model, QUESTIONS[question] + (f" ({subject})" if subject else ""), answer.changes)
+    st.caption("At that answer:" if answer.changes else "At the closest that it comes to the goals:")
+    if answer.changes:
+        _goal_status(modify(system, answer.changes), "answer")
     else:
-        show.table(study_tables.goal_status_table(system, found.goals), "miss")
-    if found.value is not None:
-        _seek_chart(system, found.changes[0], found.value)
+        show.table(study_tables.goal_status_table(system, answer.goals), "miss")
+    if answer.value is not None:
+        _seek_chart(system, answer.changes[0], answer.value)
 
 
 def _seek_chart(system: Model, change: Document, value: float) -> None:
-    """The first goal's measure on both sides of the answer."""
-    parameter = next(own for own in parameters(system).values() if with_amount(own.template, value) == change)
+    """Chart the first goal's measure against the input that was sought, on both sides of the answer."""
+    parameter = next(
+        candidate for candidate in parameters(system).values() if with_amount(candidate.template, value) == change
+    )
     varied = (parameter.template, parameter.around(value))
     goal = searchable(modify(system, [change]))[0]
     if (table := jobs.result("seek_chart", sweep, system, varied)) is not None:
@@ -94,6 +98,7 @@ def _seek_chart(system: Model, change: Document, value: float) -> None:
 
 
 def growth_panel(model: Model) -> None:
+    """The growth rates, and when each goal first fails in the baseline and in each scenario."""
     left, right = st.columns([3, 2])
     with left:
         bound.table("growth", growth_sheet(session.current().work.state.draft))
@@ -101,36 +106,32 @@ def growth_panel(model: Model) -> None:
     bound.findings("classes")
     if not _has_goals(model):
         return
-    if not any(part.growth for part in model.classes):
+    if not any(customer_class.growth for customer_class in model.classes):
         st.info("Type how fast each class grows, to see when each goal first fails.")
-    elif (found := jobs.result("growth", forecast, model, periods)) is not None:
+    elif (outlook := jobs.result("growth", forecast, model, periods)) is not None:
         order = [name for name, _, _ in variants(model)]
-        show.lead(study_tables.forecast_sentence(found, view.planned_scenario(model) or order[0]))
-        show.table(study_tables.forecast_table(found), "growth")
-        goals = list(found.periods["goal"].unique())
-        goal = (
-            choices.select("Goal to draw", "growth_goal", {goal: goal for goal in goals})
-            if len(goals) > 1
-            else goals[0]
+        scenario = view.planned_scenario(model) or order[0]
+        show.lead(f"{scenario}: {study_tables.forecast_outcome(outlook, scenario)}")
+        show.table(study_tables.forecast_table(outlook), "growth")
+        goals = list(outlook.periods["goal"].unique())
+        goal = goals[0]
+        if len(goals) > 1:
+            goal = choices.select("Goal to draw", "growth_goal", {name: name for name in goals})
+        show.chart(
+            charts.growth_chart(model, outlook, order, goal), "growth_chart", "The goal's measure in each period"
         )
-        show.chart(charts.growth_chart(model, found, order, goal), "growth_chart", "The goal's measure in each period")
-        show.notes(
-            [
-                *found.warnings,
-                *(
-                    []
-                    if found.periods["exact"].all()
-                    else ["Some periods are interpolated between whole populations, or approximate."]
-                ),
-            ]
-        )
-        show.download("CSV", found.periods.copy, "growth")
+        notes = list(outlook.warnings)
+        if not outlook.periods["exact"].all():
+            notes.append("Some periods are interpolated between whole populations, or approximate.")
+        show.notes(notes)
+        show.download("CSV", outlook.periods.copy, "growth")
 
 
 def sensitivity_panel(system: Model) -> None:
+    """The inputs ranked by their effect on one class's throughput or response time."""
     with st.container(horizontal=True):
         name, measure = _class_and_measure(system)
-        change = _share("Move each input by ± (%)", "sensitivity", 10, least=1)
+        change = _percentage_input("Move each input by ± (%)", "sensitivity", 10, least=1)
     if (table := jobs.result("sensitivity", sensitivity, system, name, measure, change)) is not None:
         show.lead(study_tables.sensitivity_sentence(table, measure, change))
         show.chart(charts.tornado_chart(table, measure, change), "tornado", "The effect of each input, ranked")
@@ -141,33 +142,34 @@ def sensitivity_panel(system: Model) -> None:
 
 
 def uncertainty_panel(system: Model) -> None:
+    """The likely range of a class's curve, and the chance of meeting the goals, when the inputs are uncertain."""
     with st.container(horizontal=True):
         name, measure = _class_and_measure(system)
         errors = {
-            key: _share(f"{key.replace('_', ' ').capitalize()} ± (%)", f"error of {key}", start)
-            for key, start in (("demands", 10), ("loads", 10), ("think_times", 0))
+            key: _percentage_input(f"{key.replace('_', ' ').capitalize()} ± (%)", f"error of {key}", default)
+            for key, default in (("demands", 10), ("loads", 10), ("think_times", 0))
         }
         seed = st.number_input("Seed", 0, **choices.kept("seed", 1))
-    if (found := jobs.result("uncertainty", uncertainty, system, name, **errors, seed=seed)) is not None:
-        show.lead(study_tables.uncertainty_sentence(found) + left_out(system))
-        show.chart(charts.uncertainty_chart(Axis.of(system, name), found, measure), "band", "The band of likely curves")
-        if len(found.goals) > 1:
-            show.table(study_tables.chance_table(found), "chances")
-        approximate = "" if found.method == "mva" else " Each is solved approximately."
-        st.caption(f"From 200 draws, with each input drawn on its own and evenly within its range.{approximate}")
-        show.download("CSV", found.band.copy, "uncertainty")
+    if (study := jobs.result("uncertainty", uncertainty, system, name, **errors, seed=seed)) is not None:
+        show.lead(study_tables.uncertainty_sentence(study) + left_out(system))
+        show.chart(charts.uncertainty_chart(Axis.of(system, name), study, measure), "band", "The band of likely curves")
+        if len(study.goals) > 1:
+            show.table(study_tables.chance_table(study), "chances")
+        approximate = "" if study.method == "mva" else " Each is solved approximately."
+        st.caption(f"From 200 draws, each input being drawn independently and uniformly in its range.{approximate}")
+        show.download("CSV", study.band.copy, "uncertainty")
 
 
-def cheapest_panel(model: Model, system: Model) -> None:
+def cheapest_plan_panel(model: Model, system: Model) -> None:
+    """The upgrades on offer, and the cheapest set of them that meets the goals."""
     bound.table("upgrades", upgrade_sheet(session.current().work.state.draft))
     _unused_rows("upgrades")
     if not _has_goals(system):
         return
+    planned = view.planned_scenario(model)
     if not model.upgrades:
         st.info("List what could be bought, to find the cheapest set that meets the goals.")
-    elif (
-        plan := jobs.result("plan", cheapest_plan, with_upgrades(model, planned := view.planned_scenario(model)))
-    ) is not None:
+    elif (plan := jobs.result("plan", cheapest_plan, with_upgrades(model, planned))) is not None:
         show.lead(sentences.for_system(model, planned, plan.sentence))
         show.notes([*plan.warnings, *([sentences.ON_TOP] if planned else [])])
         if plan.changes:
@@ -190,34 +192,38 @@ def _seek(system: Model, question: str, subject: str, *, progress: Progress) -> 
 
 
 def _has_goals(model: Model) -> bool:
+    """Whether the model has goals. If not, show how to add one."""
     if not model.goals:
         st.info(NO_GOALS)
     return bool(model.goals)
 
 
 def _unused_rows(section: str) -> None:
+    """Warn of the rows in a table that are left out of the model."""
     place = st.empty()
     if notes := [note.message for note in session.current().work.state.notes if note.section == section]:
         place.warning(show.plain("\n".join(notes)))
 
 
 def _class_and_measure(system: Model) -> tuple[str, str]:
-    names = {part.name: part.name for part in system.classes}
+    names = {customer_class.name: customer_class.name for customer_class in system.classes}
     name = choices.select("Class", "class", names) if len(names) > 1 else system.classes[0].name
     return name, choices.select("Result", "measure", MEASURE_NAMES)
 
 
-def _share(label: str, name: str, start: int, least: int = 0) -> float:
-    percent: int = st.number_input(label, least, 90, step=5, **choices.kept(name, start))
+def _percentage_input(label: str, name: str, default: int, least: int = 0) -> float:
+    """Draw an input for a percentage, and return it as a fraction."""
+    percent: int = st.number_input(label, least, 90, step=5, **choices.kept(name, default))
     return percent / 100
 
 
 def _scenario_button(model: Model, name: str, changes: list[Document], cost: float | None = None) -> None:
-    """The answer was found for the scenario being planned for, so that one's changes come first."""
+    """Draw a button that adds an answer as a scenario, after the changes of the scenario that it was found for."""
     planned: Document = next(
         (row for row in model.to_dict().get("scenarios", []) if row["name"] == view.planned_scenario(model)), {}
     )
-    cost = sum(costs) if (costs := [c for c in (cost, planned.get("cost")) if c is not None]) else None
+    costs = [amount for amount in (cost, planned.get("cost")) if amount is not None]
+    total_cost = sum(costs) if costs else None
     if st.button("Make it a scenario", type="primary", disabled=bool(session.current().work.state.problems)):
-        scenario_panel.add_scenario(name, [*planned.get("changes", []), *changes], cost)
+        scenario_panel.add_scenario(name, [*planned.get("changes", []), *changes], total_cost)
         st.switch_page(ROOT / "pages" / "what_if.py")

@@ -17,26 +17,27 @@ from qnlib.support.errors import ModelError
 
 @st.fragment
 def results_panel() -> None:
+    """Draw the whole Results page, at the load and by the method that the user has chosen."""
     model = view.current_model()
     if not view.fits_on_a_page(model, "Solve it with the command qnlib solve."):
         return
     try:
         with st.container(horizontal=True, vertical_alignment="bottom", gap="medium"):
-            seen = view.load_slider(*view.axis_and_method(model))
+            chosen = view.load_slider(*view.axis_and_method(model))
     except ModelError as error:
         show.error(error)
         return
-    view.trial_notice(seen)
+    view.trial_notice(chosen)
 
     solution: Solution | None = None
     try:
         with st.spinner("Solving…"):
-            solution = seen.solution()
+            solution = chosen.solution()
     except ModelError as error:
         show.error(error)
 
     if solution is None:
-        time_against_load(seen, None)
+        time_against_load(chosen, None)
         return
 
     show.notes([f"Method: {method_used(solution.method, solution.exact)}.", *solution.warnings])
@@ -44,56 +45,61 @@ def results_panel() -> None:
     with left:
         utilization(solution)
     with right:
-        time_at_this_load(solution, seen.class_name)
+        time_at_this_load(solution, chosen.class_name)
     left, right = st.columns(2, gap="large")
     with left:
         queue_lengths(solution)
     with right:
-        time_against_load(seen, solution)
-    network(solution, seen.class_name)
+        time_against_load(chosen, solution)
+    network(solution, chosen.class_name)
     result_tables(solution)
 
 
 def utilization(solution: Solution) -> None:
+    """Name the bottleneck, and chart the centers' utilizations."""
     busiest = bottleneck(solution)
     if busiest is None:
         show.lead("No queueing center has any work at this load.")
         return
-    show.lead(
-        f"The bottleneck is {wording.listed(busiest.centers)}, at {wording.percentage(busiest.used)} of capacity."
-    )
+    names = wording.listed([f'"{name}"' for name in busiest.centers])
+    subject = "The bottleneck is" if len(busiest.centers) == 1 else "The bottlenecks are"
+    show.lead(f"{subject} {names}, at {wording.percentage(busiest.used)} of capacity.")
     show.chart(results.utilization_chart(solution), "utilization", "Utilization of each center")
     if len(paths := solution.paths["utilization"]):
-        st.caption(
-            show.plain(f"The busiest part of the disk paths is {paths.idxmax()}, at {wording.percentage(paths.max())}.")
-        )
+        busiest_element = f'"{paths.idxmax()}", at {wording.percentage(paths.max())}'
+        st.caption(show.plain(f"The busiest part of the disk paths is {busiest_element}."))
     if any(center.type == "load_dependent" for center in solution.model.centers):
-        st.caption("A load-dependent center's utilization is the share of time that it is not empty.")
+        st.caption("A load-dependent center's utilization is the fraction of time that it is not empty.")
 
 
 def time_at_this_load(solution: Solution, class_name: str) -> None:
+    """Chart a class's residence time at each center."""
     show.lead(sentences.time_sentence(solution, class_name))
     show.chart(results.residence_chart(solution, class_name), "residence", "Residence time at each center")
 
 
-def time_against_load(seen: View, solution: Solution | None) -> None:
+def time_against_load(chosen: View, solution: Solution | None) -> None:
+    """Chart the residence times against load. `solution` is None if the current load cannot be solved."""
     try:
-        curve = seen.curve()
+        curve = chosen.curve()
     except ModelError as error:
         show.error(error)
         return
     with st.container(horizontal=True, vertical_alignment="center"):
         st.markdown("**Where the time goes as load grows**", width="stretch")
-        show.download("CSV", lambda: tables.residence_table(curve, sentences.axis_title(seen.axis)), "residence_times")
-    current = 0 if solution is None else float(solution.classes["response_time"].iloc[seen.axis.c])
-    figure = results.residence_against_load_chart(curve, seen.axis, seen.load, current)
+        show.download(
+            "CSV", lambda: tables.residence_table(curve, sentences.axis_title(chosen.axis)), "residence_times"
+        )
+    current = 0 if solution is None else float(solution.classes["response_time"].iloc[chosen.axis.c])
+    figure = results.residence_against_load_chart(curve, chosen.axis, chosen.load, current)
     show.chart(figure, "residence_against_load", "Residence time at each center against load")
     show.notes(sentences.notes_beside(curve.warnings, solution.warnings if solution else ()))
 
 
 def queue_lengths(solution: Solution) -> None:
+    """Chart the distribution of the queue at a center or, in a model that is not separable, at a memory domain."""
     model, busiest = solution.model, busiest_centers(solution)
-    names = [part.name for part in (model.centers if is_separable(model) else model.memory)]
+    names = [place.name for place in (model.centers if is_separable(model) else model.memory)]
     if not names:
         return
     heading = st.container(horizontal=True, vertical_alignment="center")
@@ -117,6 +123,7 @@ def queue_lengths(solution: Solution) -> None:
 
 
 def network(solution: Solution, class_name: str) -> None:
+    """Draw the diagram of a class's path."""
     show.lead(f"The path of {class_name}")
     try:
         st.graphviz_chart(diagram(solution, class_name), alt="Diagram of the network")
@@ -125,12 +132,13 @@ def network(solution: Solution, class_name: str) -> None:
         return
     if class_name not in solution.model.routing:
         st.caption(
-            "This class has no routing, so its path follows from its visit counts. The path changes no mean of a "
-            "separable model."
+            "This class has no routing, so its path follows from its visit counts. In a separable model, the mean "
+            "results do not depend on the path."
         )
 
 
 def result_tables(solution: Solution) -> None:
+    """Show every table of results, each with a download button."""
     frames = {
         "Classes": tables.class_table(solution),
         **tables.subsystem_tables(solution),
@@ -143,4 +151,4 @@ def result_tables(solution: Solution) -> None:
             st.markdown(f"**{title}**", width="stretch")
             show.download("CSV", frame.copy, name)
         show.table(frame, name)
-    st.caption(tables.UTILIZATION_NOTE + " Queue length counts those in service. Response time leaves think time out.")
+    st.caption(tables.UTILIZATION_NOTE + " Queue length includes those in service. Response time excludes think time.")

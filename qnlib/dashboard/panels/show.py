@@ -1,4 +1,4 @@
-"""Puts text, charts and tables on a page, with the user's text kept as text."""
+"""Puts text, charts and tables on a page, without letting a user's text act as Markdown."""
 
 import re
 from collections.abc import Callable, Iterable, Mapping
@@ -13,50 +13,57 @@ from qnlib.support import wording
 from qnlib.support.errors import abridged
 
 PUNCTUATION = re.compile(r"([\\`*_{}\[\]<>#+=|~$&:-]|(?<=\d)[.)](?=\s|$))")
-# Streamlit finds links, emoji codes and arrows after it has read the escapes. An invisible joiner breaks them up.
-TRIGGERS = re.compile(r"(:(?=//|[\w/+-]+:)|(?<=www)(?=\.)|@(?=\w)|[-<>~](?=[-=>]))", re.IGNORECASE)
+# Streamlit finds links, emoji codes and arrows after it has read the escapes. An invisible character stops that.
+AUTO_FORMATTED = re.compile(r"(:(?=//|[\w/+-]+:)|(?<=www)(?=\.)|@(?=\w)|[-<>~](?=[-=>]))", re.IGNORECASE)
 CHART_SETTINGS = {"displaylogo": False, "displayModeBar": False}
 
 
 def plain(text: str) -> str:
     """Markdown that shows exactly this text."""
-    lines = (PUNCTUATION.sub(r"\\\1", TRIGGERS.sub("\\1\N{WORD JOINER}", line.strip())) for line in text.splitlines())
+    lines = (
+        PUNCTUATION.sub(r"\\\1", AUTO_FORMATTED.sub("\\1\N{WORD JOINER}", line.strip())) for line in text.splitlines()
+    )
     return "  \n".join(lines)
 
 
 def error(message: object) -> None:
+    """Show a message or an exception in an error box."""
     st.error(plain(str(message)), icon=":material/error:")
 
 
 def errors(messages: Iterable[str]) -> None:
+    """Show the first few messages, if there are any, in one error box."""
     if lines := abridged(list(messages)):
         error("\n".join(lines))
 
 
 def notes(messages: Iterable[str]) -> None:
+    """Show the first few distinct messages, if there are any, in small print."""
     if lines := abridged(list(dict.fromkeys(messages))):
         st.caption(plain("\n".join(lines)))
 
 
 def lead(sentence: str) -> None:
+    """Show a panel's main finding in bold."""
     st.markdown(f"**{plain(sentence)}**")
 
 
 def chart(figure: go.Figure, key: str, description: str) -> None:
+    """Show a figure. `description` is its text for screen readers."""
     st.plotly_chart(figure, key=key, config=CHART_SETTINGS, alt=description)
 
 
 def table(frame: pd.DataFrame, key: str, **settings: Any) -> None:
-    """Numbers show four digits, and still sort as numbers."""
+    """Show a read-only table. Numbers have four significant digits, and still sort as numbers."""
     numeric = frame.select_dtypes("number").columns
     small = frame.size <= 20_000  # styling costs a Python call for each cell
-    styled = frame.style.format(_cell, numeric) if small else frame
-    # A locked editor, because st.dataframe loses copying along with its own CSV button.
+    styled = frame.style.format(_cell_text, numeric) if small else frame
+    # A disabled editor, because turning off st.dataframe's own CSV button also turns off copying from it.
     st.data_editor(styled, key=f"table-{key}", disabled=True, hide_index=True, placeholder=wording.MISSING, **settings)
 
 
 def tabs(key: str, panels: Mapping[str, Callable[[], object]]) -> None:
-    """Only the open tab is computed."""
+    """Show a tab for each panel, by title. Only the open tab's panel is run."""
     for tab, panel in zip(st.tabs(list(panels), key=key, on_change="rerun"), panels.values(), strict=True):
         if tab.open:
             with tab:
@@ -64,6 +71,7 @@ def tabs(key: str, panels: Mapping[str, Callable[[], object]]) -> None:
 
 
 def download(label: str, frame: Callable[[], pd.DataFrame], name: str) -> None:
+    """Show a button that downloads a table as CSV. `frame` is called only when the button is clicked."""
     st.download_button(
         label,
         lambda: csv_export.write(frame()),
@@ -76,5 +84,5 @@ def download(label: str, frame: Callable[[], pd.DataFrame], name: str) -> None:
     )
 
 
-def _cell(value: object) -> str:
+def _cell_text(value: object) -> str:
     return wording.figure(value if isinstance(value, int | float) else None)

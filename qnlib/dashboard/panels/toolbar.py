@@ -1,4 +1,4 @@
-"""The model's name, and Samples, Open, Save, Export, Share and Undo: the same on every page."""
+"""The toolbar on every page: the model's name, and Samples, Open, Save, Export, Share, Report, Undo and Redo."""
 
 import re
 from functools import lru_cache, partial
@@ -66,8 +66,8 @@ def toolbar() -> None:
 
 
 def _samples() -> None:
-    def offer(model: Model, **looks: Any) -> None:
-        st.button(show.plain(model.name), on_click=session.action(lambda work: work.open(model)), **looks)
+    def sample_button(model: Model, **appearance: Any) -> None:
+        st.button(show.plain(model.name), on_click=session.action(lambda work: work.open(model)), **appearance)
 
     # A new key closes the popover once a model has been opened.
     key = f"samples-{session.current().work.loads}"
@@ -79,8 +79,8 @@ def _samples() -> None:
             with st.container(width=320, gap=None):
                 st.markdown(f"**{group}**")
                 for model in models:
-                    offer(model, type="tertiary")
-        offer(BLANK, icon=":material/add:")
+                    sample_button(model, type="tertiary")
+        sample_button(BLANK, icon=":material/add:")
 
 
 def _open() -> None:
@@ -88,7 +88,7 @@ def _open() -> None:
     # New keys empty the uploader and close the popover, so that the same file can be opened again.
     key = f"upload-{current.uploads}"
 
-    def opening(work: Workspace) -> None:
+    def open_upload(work: Workspace) -> None:
         if file := st.session_state[key]:
             current.uploads += 1
             try:
@@ -96,12 +96,14 @@ def _open() -> None:
                 model, current.notices = from_bytes(file.getvalue(), file.name, Conventions(decimal=decimal))
                 work.open(model)
             except ModelError as error:
-                current.alert = f"{error}\nYour model is as it was."
+                current.alert = f"{error}\nYour model is unchanged."
 
     with st.popover("Open", icon=":material/folder_open:", key=f"open-{key}"):
         label = "A model (.json, .xlsx, .csv or .jmva), or a report (.html)"
-        st.file_uploader(label, key=key, max_upload_size=limits.FILE_BYTES // 10**6, on_change=session.action(opening))
-        st.caption("Undo brings back the present model. Measurements go on the Measure page.")
+        st.file_uploader(
+            label, key=key, max_upload_size=limits.FILE_BYTES // 10**6, on_change=session.action(open_upload)
+        )
+        st.caption("Undo brings back the current model. Measurements go on the Measure page.")
         with st.container(horizontal=True, vertical_alignment="center"):
             for suffix in ("xlsx", "csv"):
                 st.download_button(
@@ -113,7 +115,9 @@ def _open() -> None:
                     type="tertiary",
                     icon=":material/download:",
                 )
-        st.segmented_control("Decimal mark, if a table leaves it in doubt", list(DECIMAL_MARKS), key=f"decimal-{key}")
+        st.segmented_control(
+            "Decimal mark, if a table's numbers are ambiguous", list(DECIMAL_MARKS), key=f"decimal-{key}"
+        )
 
 
 def _export(work: Workspace) -> None:
@@ -128,7 +132,7 @@ def _export(work: Workspace) -> None:
                 show.error(error)
                 continue
             st.download_button(label, data, _file_name(work.state.model.name, suffix), media_type, on_click="ignore")
-            show.notes(notes or ["It keeps everything."])
+            show.notes(notes or ["This format keeps the whole model."])
 
 
 def _share(work: Workspace) -> None:
@@ -137,21 +141,21 @@ def _share(work: Workspace) -> None:
         return
     with popover:
         try:
-            token = session.current().parameters.get(links.PARAMETER) or links.encode(work.state.model)
+            token = session.current().url_parameters.get(links.PARAMETER) or links.encode(work.state.model)
         except ModelError as error:
             show.error(error)
             return
         page = st.context.url or "http://localhost:8501"
-        st.write("This link holds the whole model, but not what a slider is trying. Nothing is stored on the server.")
-        of_page = {key: value for key, value in st.query_params.items() if key not in address.KEYS}
-        st.code(f"{page}?{urlencode(of_page | {links.PARAMETER: token})}", language=None, width=420)
+        st.write("This link contains the whole model, but not the sliders' positions. Nothing is stored on the server.")
+        page_parameters = {key: value for key, value in st.query_params.items() if key not in address.KEYS}
+        st.code(f"{page}?{urlencode(page_parameters | {links.PARAMETER: token})}", language=None, width=420)
         if urlsplit(page).hostname in LOOPBACK:
             st.caption(
                 f"It opens wherever qnlib runs at {urlsplit(page).netloc}, as on this computer. "
-                "To someone without qnlib, send the Report."
+                "For someone without qnlib, send the report instead."
             )
         if len(token) > SAFE_LINK_CHARACTERS:
-            st.caption("A link this long may be cut on its way. The file is safer.")
+            st.caption("Mail programs and proxies may truncate a link this long. It is safer to send the model file.")
         if work.state.problems:
             st.warning("The tables are not complete, so the link holds the last complete model.")
 
@@ -168,6 +172,7 @@ def _report(work: Workspace) -> None:
 
 
 def _file_name(model_name: str, suffix: str = "json") -> str:
-    return (
-        "_".join(re.split(r"""[\s\x00-\x1f<>:"/\\|?*.,']+""", model_name.lower()))[:80].strip("_") or "model"
-    ) + f".{suffix}"
+    """A name for a download, made from the model's name without the characters that file systems refuse."""
+    words = re.split(r"""[\s\x00-\x1f<>:"/\\|?*.,']+""", model_name.lower())
+    stem = "_".join(words)[:80].strip("_") or "model"
+    return f"{stem}.{suffix}"

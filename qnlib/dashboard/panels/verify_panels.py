@@ -19,7 +19,7 @@ from qnlib.support.errors import ModelError
 
 
 def run(model: Model) -> Verification | None:
-    """Nothing runs until the button is pressed, and an edit or another setting needs it pressed again."""
+    """Draw the settings and the Verify button. Return the result once it has been run for this model and settings."""
     with st.container(horizontal=True, vertical_alignment="bottom"):
         system = view.system_choice(model, "System")
         percent = st.number_input(
@@ -38,27 +38,29 @@ def run(model: Model) -> Verification | None:
     if system and choices.remembered("verified", None) == (system, options):
         return jobs.result("verify", verify, system, **options)
     st.write(
-        "Verify simulates the model, solves its Markov chain where that is small enough, and sets each MVA method "
-        "beside them. The simulation also gives percentiles of response time."
+        "Verify simulates the model, solves its Markov chain where that is small enough, and compares each MVA "
+        "method with them. The simulation also gives percentiles of response time."
     )
     return None
 
 
-def comparison(found: Verification) -> None:
-    show.lead(found.verdict)
-    show.notes(found.warnings)
-    model = found.simulated.model
-    show.table(study_tables.verification_table(model, found), "verification")
+def comparison(verification: Verification) -> None:
+    """Show the verdict, the table of results by method, and the goals as simulated."""
+    show.lead(verification.verdict)
+    show.notes(verification.warnings)
+    model = verification.simulated.model
+    show.table(study_tables.verification_table(model, verification), "verification")
     with st.container(horizontal=True, vertical_alignment="center"):
-        st.caption(study_tables.verification_note(found), width="stretch")
-        show.download("CSV", found.table.copy, "verification")
+        st.caption(study_tables.verification_note(verification), width="stretch")
+        show.download("CSV", verification.table.copy, "verification")
     if model.goals:
         st.markdown("**Goals, by simulation**")
-        show.table(study_tables.goal_status_table(model, found.goals), "goals")
+        show.table(study_tables.goal_status_table(model, verification.goals), "goals")
 
 
-def details(found: Verification) -> None:
-    model, simulation = found.simulated.model, found.simulated.simulation
+def details(verification: Verification) -> None:
+    """Show one class's distribution of response time and load curves, and every confidence interval."""
+    model, simulation = verification.simulated.model, verification.simulated.simulation
     if simulation is None or simulation.percentiles.empty:
         return
     names = list(simulation.percentiles["class"].unique())
@@ -68,7 +70,7 @@ def details(found: Verification) -> None:
     with left:
         _distribution(simulation, axis, name)
     with right:
-        _along_the_curve(axis, simulation.seed)
+        _simulated_curves(axis, simulation.seed)
     with st.expander("Every simulated mean, with its interval"):
         show.table(study_tables.interval_table(simulation), "intervals")
         show.download("CSV", simulation.intervals.copy, "intervals")
@@ -76,26 +78,26 @@ def details(found: Verification) -> None:
 
 def _distribution(simulation: Simulation, axis: Axis, name: str) -> None:
     with st.container(horizontal=True, vertical_alignment="center"):
-        st.markdown("**How response times are spread**", width="stretch")
+        st.markdown("**Distribution of response time**", width="stretch")
         show.download("CSV", simulation.histogram.copy, "histogram")
     show.chart(
         histogram_chart(simulation, name, axis.c, axis.model.time_unit), "histogram", "Histogram of response time"
     )
     show.table(study_tables.percentile_table(axis.model, simulation), "percentiles")
-    assumed = (
+    path_note = (
         ""
         if name in axis.model.routing
         else " This class has no routing, so its path is the one drawn on the Results page."
     )
-    st.caption(f"Unlike the means, percentiles depend on the path and on the spread of service times.{assumed}")
+    st.caption(f"Unlike the means, percentiles depend on the path and on the distribution of service times.{path_note}")
 
 
-def _along_the_curve(axis: Axis, seed: int) -> None:
+def _simulated_curves(axis: Axis, seed: int) -> None:
     st.markdown("**Simulated points on the load curves**")
     try:
         curve = cached.curve(axis, reaching_end(axis), "auto")
     except ModelError:
-        st.caption("MVA cannot solve this model, so there is no curve to lay them over.")
+        st.caption("MVA cannot solve this model, so there is no curve to draw them on.")
         return
     points = None
     if st.toggle("Simulate at several loads", **choices.kept("along", False)):
@@ -104,5 +106,9 @@ def _along_the_curve(axis: Axis, seed: int) -> None:
         figure = load_chart(curve, axis, measure, load=axis.current, value=math.nan, simulated=points)
         show.chart(figure, f"verify_{measure}", f"{measure.replace('_', ' ')} against load, with simulated points")
     if points is not None:
-        show.notes([] if points["converged"].all() else ["A hollow point ran out of time before it settled."])
+        show.notes(
+            []
+            if points["converged"].all()
+            else ["A hollow point is from a simulation that reached its time limit before it converged."]
+        )
         show.download("CSV", points.copy, "simulated_points")

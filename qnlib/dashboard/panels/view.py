@@ -1,4 +1,4 @@
-"""The controls that say how to look at the model: class, load axis, method and load. The pages share them."""
+"""The controls that several pages share: the class, load axis, method, load and scenario to show."""
 
 from dataclasses import dataclass
 
@@ -27,16 +27,18 @@ METHOD_HELP = (
 )
 SUBSYSTEM_HELP = (
     "Automatic is the most accurate. The others are the published approximations for this model's subsystems. "
-    "The Verify page sets them beside a simulation."
+    "The Verify page compares them with a simulation."
 )
 
 
 @dataclass(frozen=True)
 class View:
+    """What the user has chosen to look at."""
+
     axis: Axis
-    method: str
-    end: float
-    load: float
+    method: str  # a choice from the Method list
+    end: float  # of the load axis
+    load: float  # where the slider is
 
     @property
     def class_name(self) -> str:
@@ -50,11 +52,11 @@ class View:
 
 
 def current_model() -> Model:
-    """The model to show. While the tables are not complete, that is an earlier one, and the page says so."""
+    """The model to show. While the tables have errors, it is the last complete model, and a warning says so."""
     state = session.current().work.state
     place = st.empty()
     if state.problems:
-        cause = "" if session.current().page == "Model" else f" On the Model page: {state.problems[0].message}"
+        cause = "" if session.current().on_model_page else f" On the Model page: {state.problems[0].message}"
         place.warning(
             show.plain(
                 f"The tables are not complete. These results, Save and Share use the last complete model.{cause}"
@@ -64,24 +66,24 @@ def current_model() -> Model:
     return state.model
 
 
-def fits_on_a_page(model: Model, mend: str) -> bool:
-    """Whether it is small enough for a table of every class at every center. If not, this says so."""
+def fits_on_a_page(model: Model, remedy: str) -> bool:
+    """Whether a table of every class at every center is small enough to show. If not, show an error with `remedy`."""
     if (cells := demand_cells(model)) > limits.TABLE_DEMANDS:
-        show.error(f"Classes × centers is {cells:,}; the limit for a table is {limits.TABLE_DEMANDS:,}. {mend}")
+        show.error(f"Classes × centers is {cells:,}; the limit for a table is {limits.TABLE_DEMANDS:,}. {remedy}")
     return cells <= limits.TABLE_DEMANDS
 
 
 def axis_and_method(model: Model) -> tuple[Axis, str]:
-    """Draws its choices into the row that the caller has opened."""
-    names = [part.name for part in model.classes]
+    """Draw the Class, Vary and Method boxes in the current container, and return the axis and method chosen."""
+    names = [customer_class.name for customer_class in model.classes]
     name, kind, other = names[0], "class", None
     if len(names) > 1:
         name = choices.select("Class", "class", {name: name for name in names}, width=120)
         axes = {("class", None): "This class", ("all", None): "All classes"} | {
             ("mix", partner): f"Mix with {partner}" for partner in mix_partners(model, name)
         }
-        usual = ("all" if Axis.of(model, name).always_saturated else "class", None)
-        kind, other = choices.select("Vary", "axis", axes, usual, width=135)
+        default = ("all" if Axis.of(model, name).always_saturated else "class", None)
+        kind, other = choices.select("Vary", "axis", axes, default, width=135)
     return Axis.of(model, name, kind, other), _method(model)
 
 
@@ -95,63 +97,68 @@ def _method(model: Model) -> str:
 
 
 def axis_end(axis: Axis) -> float:
-    return choices.remembered(_name("end", axis), None, lambda end: end is not None and end > 0) or reaching_end(axis)
+    """The load at which the axis ends: the user's choice, or else the default."""
+    return choices.remembered(_choice_name("end", axis), None, lambda end: end is not None and end > 0) or reaching_end(
+        axis
+    )
 
 
 def axis_end_input(axis: Axis) -> None:
+    """Draw the input for the end of the load axis. The axis of a mix has a fixed end, and gets none."""
     if axis.kind != "mix":
-        usual = reaching_end(axis)
+        default = reaching_end(axis)
         st.number_input(
             "End of the load axis",
-            1.0 if axis.counts_customers else usual / 1e6,
-            float(min(axis.furthest, usual * 1e6)),
-            step=axis.step(usual),
+            1.0 if axis.counts_customers else default / 1e6,
+            float(min(axis.furthest, default * 1e6)),
+            step=axis.step(default),
             format="%g",
-            placeholder=f"Automatic ({wording.figure(usual)})",
-            **choices.clearable(choices.kept(_name("end", axis), None, variant=usual)),
+            placeholder=f"Automatic ({wording.figure(default)})",
+            **choices.clearable(choices.kept(_choice_name("end", axis), None, variant=default)),
         )
 
 
 def load_slider(axis: Axis, method: str) -> View:
-    """The slider tries a load without changing the model. It goes back when the model's own load is edited."""
-    end, own, name = axis_end(axis), axis.current, _name("load", axis)
-    if choices.remembered(f"start of {name}", None) != own:
-        choices.remember(f"start of {name}", own)
-        _go_back(axis)
+    """Draw the slider that tries a load without changing the model. Editing the model's load resets it."""
+    end, model_load, name = axis_end(axis), axis.current, _choice_name("load", axis)
+    if choices.remembered(f"start of {name}", None) != model_load:
+        choices.remember(f"start of {name}", model_load)
+        _reset_slider(axis)
     load = st.slider(
         show.plain(sentences.axis_title(axis)),
         0.0,
-        float(max(end, own)),
+        float(max(end, model_load)),
         step=axis.step(end) if not axis.counts_customers or end > 1000 else 1.0,
         format="plain" if axis.counts_customers else "%.4g",
-        **choices.kept(name, own, lambda load: load <= max(end, own), (end, own)),
+        **choices.kept(name, model_load, lambda load: load <= max(end, model_load), (end, model_load)),
     )
     return View(axis, method, end, float(load))
 
 
 def trial_notice(view: View) -> None:
-    """Says when the slider has left the model's own load."""
+    """If the slider is not at the model's load, say so, and offer to go back or to keep the slider's load."""
     axis, place = view.axis, st.empty()
     if view.load == axis.current:
         return
     with place.container(horizontal=True, vertical_alignment="center", gap="xsmall"):
-        tried, own = load_in_words(axis, view.load), load_in_words(axis, axis.current)
-        st.caption(show.plain(f"Trying {tried}; the model has {own}."), width="content")
-        st.button("Go back", on_click=_go_back, args=(axis,), type="tertiary", icon=":material/undo:")
+        tried, in_model = load_in_words(axis, view.load), load_in_words(axis, axis.current)
+        st.caption(show.plain(f"Trying {tried}; the model has {in_model}."), width="content")
+        st.button("Go back", on_click=_reset_slider, args=(axis,), type="tertiary", icon=":material/undo:")
         if not session.current().work.state.problems and st.button("Keep", type="tertiary", icon=":material/check:"):
-            _go_back(axis)
+            _reset_slider(axis)
             session.current().work.take_loads(axis.model_at(view.load))
             st.rerun()
 
 
-def _go_back(axis: Axis) -> None:
-    choices.remember(_name("load", axis), axis.current)
+def _reset_slider(axis: Axis) -> None:
+    choices.remember(_choice_name("load", axis), axis.current)
 
 
-def _name(choice: str, axis: Axis) -> str:
-    part = axis.model.classes[axis.c]
-    whose = "" if axis.kind == "all" else (axis.c, axis.other, part.is_open and axis.model.time_unit)
-    return f"{choice} {axis.kind} {whose}"
+def _choice_name(choice: str, axis: Axis) -> str:
+    """The name under which a choice is stored. Each axis has its own slider position and end."""
+    customer_class = axis.model.classes[axis.c]
+    axis_identity = "" if axis.kind == "all" else (axis.c, axis.other, customer_class.is_open and axis.model.time_unit)
+    return f"{choice} {axis.kind} {axis_identity}"
 
 
 def planned_scenario(model: Model) -> str | None:
@@ -161,9 +168,11 @@ def planned_scenario(model: Model) -> str | None:
 
 
 def system_choice(model: Model, label: str) -> Model | None:
-    """The baseline or a scenario. None, after saying why, if that scenario does not apply."""
+    """Draw the choice of baseline or scenario, and return its model. If its changes fail, show why and return None."""
     if model.scenarios:
-        choices.select(label, "system", {-1: "The baseline"} | dict(enumerate(part.name for part in model.scenarios)))
+        choices.select(
+            label, "system", {-1: "The baseline"} | dict(enumerate(scenario.name for scenario in model.scenarios))
+        )
     try:
         return in_scenario(model, planned_scenario(model))
     except ModelError as error:
@@ -172,6 +181,7 @@ def system_choice(model: Model, label: str) -> Model | None:
 
 
 def likely_bottleneck(system: Model) -> str | None:
+    """The center that saturates first for the first class, as the default of a choice of center. None if unknown."""
     try:
         return next((center for center, _ in bottlenecks(system).ranked), None)
     except ModelError:

@@ -1,1 +1,1 @@
-"""Results as figures. Nothing here knows of Streamlit."""
+"""Turns results into Plotly figures and Graphviz diagrams."""

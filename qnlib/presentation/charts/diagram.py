@@ -19,46 +19,56 @@ INK = "#1c222b"
 
 
 def diagram(solution: Solution, class_name: str) -> str:
-    """Arrows follow the class's routing. Without one, they follow what its visit counts imply."""
+    """Graphviz source for a class's path. Arrows follow its routing or, without one, what its visit counts imply."""
     model = solution.model
-    part, given = model.classes[class_index(model, class_name)], services(model, class_name)
+    customer_class = model.classes[class_index(model, class_name)]
+    class_services = services(model, class_name)
     routed = class_name in model.routing
     nodes = {
         center.name: f"center{k}"
         for k, center in enumerate(model.centers)
-        if center.name in given and (given[center.name].visits if routed else given[center.name].demand)
+        if center.name in class_services
+        and (class_services[center.name].visits if routed else class_services[center.name].demand)
     }
-    end = END if part.is_open else START
+    end = END if customer_class.is_open else START
     if routing := model.routing.get(class_name) or central_server(visited(model, class_name)):
         arrows = _routed_arrows(routing, nodes, end)
     else:
         arrows = [(tail, head, "") for tail, head in itertools.pairwise([START, *nodes.values(), end])]
     if len(nodes) > MOST_CENTERS or len(arrows) > MOST_ARROWS:
-        raise ModelError(f"A diagram of more than {MOST_CENTERS} centers or {MOST_ARROWS} arrows could not be read.")
+        raise ModelError(
+            f"There is no diagram, because it would have more than {MOST_CENTERS} centers or {MOST_ARROWS} arrows.",
+            "See the tables for each center's results.",
+        )
 
-    if part.is_open:
-        source = ["arrivals", wording.rate(part.load, model.time_unit)]
+    if customer_class.is_open:
+        source = ["arrivals", wording.rate(customer_class.load, model.time_unit)]
     else:
-        thinking = [f"think {wording.duration(part.think_time, model.time_unit)}"] if part.think_time else []
-        source = [count_of_customers(part.load, part), *thinking]
+        thinking = (
+            [f"think {wording.duration(customer_class.think_time, model.time_unit)}"]
+            if customer_class.think_time
+            else []
+        )
+        source = [count_of_customers(customer_class.load, customer_class), *thinking]
     lines = [
         f"graph [rankdir={'LR' if len(nodes) <= 8 else 'TB'}, bgcolor=transparent, nodesep=0.3, ranksep=0.4]",
         f'node [fontname=Helvetica, fontsize=11, style=filled, fillcolor="#f1f3f6", fontcolor="{INK}", penwidth=2]',
         f'edge [fontname=Helvetica, fontsize=11, color="{style.GREY}", fontcolor="{style.GREY}"]',
-        f'{START} [label={_label(part.name, *source)}, color="{style.GREY}", shape=cds, margin="0.25,0.2"]',
-        *([f'{END} [label="done", color="{style.GREY}", shape=box]'] if part.is_open else []),
+        f'{START} [label={_label(customer_class.name, *source)}, color="{style.GREY}", shape=cds, margin="0.25,0.2"]',
+        *([f'{END} [label="done", color="{style.GREY}", shape=box]'] if customer_class.is_open else []),
         *(
-            _center(solution, k, center, given[center.name])
+            _center_node(solution, k, center, class_services[center.name])
             for k, center in enumerate(model.centers)
             if center.name in nodes
         ),
-        # Light arrows back to the start leave the rest in a straight line.
-        *(f'{tail} -> {head} [label="{words}", weight={1 if head == START else 9}]' for tail, head, words in arrows),
+        # A low weight on the arrows back to the start lets Graphviz put the other nodes in a straight line.
+        *(f'{tail} -> {head} [label="{label}", weight={1 if head == START else 9}]' for tail, head, label in arrows),
     ]
     return "digraph network {\n" + "\n".join(lines) + "\n}"
 
 
 def _routed_arrows(routing: Routing, nodes: dict[str, str], end: str) -> list[tuple[str, str, str]]:
+    """The tail, head and label of each arrow. What a center's probabilities leave of 1 goes to the node `end`."""
     rows = {START: routing.enter} | {node: routing.next.get(name, {}) for name, node in nodes.items()}
     arrows = []
     for tail, row in rows.items():
@@ -67,20 +77,21 @@ def _routed_arrows(routing: Routing, nodes: dict[str, str], end: str) -> list[tu
     return arrows
 
 
-def _center(solution: Solution, k: int, center: Center, service: Service) -> str:
+def _center_node(solution: Solution, k: int, center: Center, service: Service) -> str:
     time = wording.duration(service.time, solution.model.time_unit)
     lines = [center.name, time if service.visits == 1 else f"{wording.figure(service.visits)} visits × {time}"]
+    busy = f"{wording.percentage(solution.centers['utilization'].iloc[k])} busy"
     if center.type == "delay":
         lines.append("delay")
+    elif center.type == "load_dependent":
+        lines.append(f"load-dependent, {busy}")
     else:
-        kind = "load-dependent, " if center.type == "load_dependent" else f"{center.servers} servers, "
-        busy = wording.percentage(solution.centers["utilization"].iloc[k])
-        lines.append(f"{'' if kind == '1 servers, ' else kind}{busy} busy")
+        lines.append(busy if center.servers == 1 else f"{center.servers} servers, {busy}")
     shape = "ellipse" if center.type == "delay" else 'box, style="filled,rounded"'
     return f'center{k} [label={_label(*lines)}, color="{style.center_colour(k)}", shape={shape}]'
 
 
 def _label(*lines: str) -> str:
-    """Graphviz reads backslash escapes and HTML entities inside quotes."""
+    """A quoted Graphviz label. The text is escaped, since Graphviz reads backslashes and HTML entities in it."""
     escaped = (style.label(line).replace("\\", "\\\\").replace('"', '\\"') for line in lines)
     return '"' + "\\n".join(escaped) + '"'

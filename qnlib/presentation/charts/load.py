@@ -9,10 +9,11 @@ import pandas as pd
 import plotly.graph_objects as go
 
 from qnlib.calibration.on_axis import points_on
+from qnlib.model.system import index_of
 from qnlib.model.wording import measure_title
 from qnlib.presentation import sentences
 from qnlib.presentation.charts import style
-from qnlib.presentation.charts.goal_lines import goal_limits, mark_goals, with_goals
+from qnlib.presentation.charts.goal_lines import MOST_STRETCH, goal_limits, mark_goals, top_including_goals
 from qnlib.presentation.charts.measured import measured_trace
 from qnlib.presentation.charts.simulated import estimates
 from qnlib.solvers.methods import method_used
@@ -24,8 +25,12 @@ from qnlib.support.errors import capitalized
 HOVER = f"%{{y:{style.NUMBER}}}"
 SECONDARY_BOTTLENECKS = 3
 HEIGHT = 245
-Trace = dict[str, Any]  # a figure would check a go.Scatter a second time
-SATURATED = style.faded(style.ALARM, 0.14)
+Trace = dict[str, Any]  # not a go.Scatter, which a figure would validate a second time
+SATURATED_FILL = style.faded(style.ALARM, 0.14)
+# Response time climbs steeply above this fraction of the saturating load, so that part does not set an axis's height.
+NEAR_SATURATION = 0.9
+# An unbounded band is drawn up to this many times the height of the axis.
+OFF_THE_CHART = 50
 
 
 def load_chart(
@@ -39,26 +44,30 @@ def load_chart(
     secondary: bool = False,
     simulated: pd.DataFrame | None = None,
 ) -> go.Figure:
-    """`load` and `value` mark the current point. `exact` is drawn beside an approximate curve."""
+    """One measure of a curve against load, with its bounds, goals and measurements.
+
+    `load` and `value` mark the current point. `exact` is a curve to draw beside an approximate one, `secondary` adds
+    the asymptotes of the next bottlenecks, and `simulated` is a table from `simulated_points`.
+    """
     points, colour, unit = curve.points, style.colour(axis.c), curve.model.time_unit
     ceilings = curve.bottlenecks.ranked[1 : 1 + SECONDARY_BOTTLENECKS] if secondary and axis.kind == "class" else ()
     top = (
-        throughput_top(curve, [c for _, c in ceilings])
+        throughput_top(curve, [ceiling for _, ceiling in ceilings])
         if measure == "throughput"
         else response_time_top(curve, axis, value)
     )
     limits = goal_limits(curve.model, measure, curve.class_name)
     end = points["load"].max()
-    measured = {own: [point for point in points_on(axis, own) if point[0] <= end] for own in MEASURES}
-    top = max([with_goals(top, limits), *(1.08 * value for _, value in measured[measure])])
+    measured = {name: [point for point in points_on(axis, name) if point[0] <= end] for name in MEASURES}
+    top = max([top_including_goals(top, limits), *(1.08 * value for _, value in measured[measure])])
     traces = [
         *bands(curve, measure, top, colour),
-        line_trace(points["load"], points[measure], _name(curve), {"color": colour, "width": 3}, legendrank=1),
+        line_trace(points["load"], points[measure], _method_name(curve), {"color": colour, "width": 3}, legendrank=1),
     ]
     if exact is not None:
         line = {"color": style.colour(axis.c + 3), "width": 1.8, "dash": "dot"}
-        traces.append(line_trace(exact.points["load"], exact.points[measure], _name(exact), line, legendrank=2))
-    traces += [_secondary(curve, axis, measure, center, ceiling) for center, ceiling in ceilings]
+        traces.append(line_trace(exact.points["load"], exact.points[measure], _method_name(exact), line, legendrank=2))
+    traces += [_secondary_asymptote(curve, axis, measure, center, ceiling) for center, ceiling in ceilings]
     traces.append(marker(load, value, colour))
     traces += [] if simulated is None else [estimates(simulated, measure)]
     traces += [measured_trace(measured[measure])] if any(measured.values()) else []
@@ -71,6 +80,7 @@ def load_chart(
 
 
 def bands(curve: Curve, measure: str, top: float, colour: str) -> list[Trace]:
+    """The traces of the asymptotic and balanced bounds, for an axis that ends at `top`."""
     return [
         *_band(curve, "asymptotic", measure, top, style.faded(style.GREY, 0.13), {"dash": "dash", "width": 1.3}),
         *_band(curve, "balanced", measure, top, style.faded(colour, 0.22), {"width": 0}),
@@ -78,13 +88,14 @@ def bands(curve: Curve, measure: str, top: float, colour: str) -> list[Trace]:
 
 
 def marker(load: float, value: float, colour: str) -> go.Scatter:
+    """The dot that marks the current load on a curve."""
     dot = {"color": colour, "size": 12, "line": {"color": "white", "width": 2}}
     y = [value if math.isfinite(value) else None]
     return go.Scatter(x=[load], y=y, mode="markers", marker=dot, showlegend=False, hoverinfo="skip", name="Now")
 
 
 def load_layout(curve: Curve, axis: Axis, title: str, top: float, height: int, load: float) -> dict[str, Any]:
-    """The frame of any chart against load: the current load, N* and saturation are marked."""
+    """The layout of a chart against load, with the current load, the knee N* and the saturated loads marked."""
     end = float(curve.points["load"].max())
     shapes, notes = [style.upright(load, {"color": style.faded(style.colour(axis.c), 0.5), "width": 1})], []
     knee, saturation = curve.bottlenecks.n_star if axis.counts_customers else None, axis.saturation
@@ -92,15 +103,15 @@ def load_layout(curve: Curve, axis: Axis, title: str, top: float, height: int, l
         shapes.append(style.upright(knee, {"color": style.GREY, "width": 1, "dash": "dot"}))
         notes.append(style.note(knee, f"N* = {wording.figure(knee, 3)}", "left" if knee < 0.8 * end else "right"))
     if saturation and saturation < end:
-        shapes.append(_shaded(saturation, end))
+        shapes.append(_saturated_region(saturation, end))
         notes.append(style.note(saturation, f"Saturated from {wording.figure(saturation)}", "right"))
         notes[-1].update(y=0, yanchor="bottom")  # the curves leave through the top
-    if axis.kind == "mix":  # saturated at either end, or at both
+    if axis.kind == "mix":  # a mix can be saturated at either end, or at both
         points = zip(curve.points["load"].tolist(), curve.points["throughput"].isna().tolist(), strict=True)
-        for full, run in itertools.groupby(points, lambda point: bool(point[1])):
-            if full:
-                loads = [at for at, _ in run]
-                shapes.append(_shaded(loads[0], loads[-1]))
+        for is_saturated, run in itertools.groupby(points, lambda point: bool(point[1])):
+            if is_saturated:
+                loads = [point[0] for point in run]
+                shapes.append(_saturated_region(loads[0], loads[-1]))
                 notes.append(style.note(loads[0], "Saturated", "left"))
     return style.layout(
         height,
@@ -113,48 +124,51 @@ def load_layout(curve: Curve, axis: Axis, title: str, top: float, height: int, l
 
 
 def response_time_top(curve: Curve, axis: Axis, current: float) -> float:
-    """Follows the solution, but not all the way up its last climb to saturation."""
+    """The top of a response-time axis. It covers the curve, except for the steep climb just before saturation."""
     times = curve.points.set_index("load")["response_time"].dropna()
     if times.empty:
         return 1.0
     top = times.max()
-    if (saturation := axis.saturation) and (calm := times[times.index <= 0.9 * saturation]).size:
-        top = max(calm.max(), min(top, 3 * calm.min()))
+    if (saturation := axis.saturation) and (moderate := times[times.index <= NEAR_SATURATION * saturation]).size:
+        top = max(moderate.max(), min(top, 3 * moderate.min()))
     elif axis.kind == "mix":
         top = min(top, 6 * times.median())
     return 1.2 * float(np.nanmax([top, current]))
 
 
 def throughput_top(curve: Curve, secondary: list[float]) -> float:
-    reached = float(curve.points["throughput"].fillna(0).max())
-    near = [*secondary, curve.points["asymptotic_throughput_upper"].max()]
-    return 1.15 * max([reached, *(ceiling for ceiling in near if ceiling < 4 * reached)]) or 1.0
+    """The top of a throughput axis. It covers the curve, and the bottlenecks' ceilings that are not far above it."""
+    highest = float(curve.points["throughput"].fillna(0).max())
+    ceilings = [*secondary, curve.points["asymptotic_throughput_upper"].max()]
+    return 1.15 * max([highest, *(ceiling for ceiling in ceilings if ceiling < MOST_STRETCH * highest)]) or 1.0
 
 
-def _name(curve: Curve) -> str:
+def _method_name(curve: Curve) -> str:
     return capitalized(method_used(curve.method, curve.exact))
 
 
 def line_trace(x: Any, y: Any, name: str, line: dict[str, Any], **settings: Any) -> Trace:
-    x, y = (np.asarray(values, float) for values in (x, y))  # Plotly checks and copies a list item by item
+    """A line with the usual hover text."""
+    x, y = (np.asarray(values, float) for values in (x, y))  # Plotly would validate a list item by item
     return {"x": x, "y": y, "name": name, "mode": "lines", "line": line, "hovertemplate": HOVER} | settings
 
 
 def _band(curve: Curve, band: str, measure: str, top: float, fill: str, edge: dict[str, Any]) -> list[Trace]:
-    """A side with no bound is open: the shade runs to the edge of the chart."""
+    """The shading and edges of one pair of bounds. Where a bound is missing, the shading runs to the chart's edge."""
     columns = ("load", "throughput", f"{band}_{measure}_lower", f"{band}_{measure}_upper")
     table = np.array([curve.points[name].to_numpy() for name in columns])
-    loads, _, lower, upper = table[:, ~np.isnan(table[1]) & ~np.isnan(table[2:]).all(axis=0)]
+    is_solved, has_a_bound = ~np.isnan(table[1]), ~np.isnan(table[2:]).all(axis=0)
+    loads, _, lower, upper = table[:, is_solved & has_a_bound]
     if not len(loads):
         return []
-    # An open class's throughput has only a ceiling. Shade from there to zero would fill the chart and say nothing.
+    # An open class's throughput has only an upper bound. Shading from there to zero would just fill the chart.
     is_ceiling = measure == "throughput" and any(
-        own.is_open and own.name == curve.class_name for own in curve.model.classes
+        customer_class.is_open and customer_class.name == curve.class_name for customer_class in curve.model.classes
     )
     name = f"{band.capitalize()} bounds"
     shade = {
         "x": np.append(loads, loads[::-1]),
-        "y": np.append(upper if is_ceiling else np.nan_to_num(lower), np.fmin(upper, 50 * top)[::-1]),
+        "y": np.append(upper if is_ceiling else np.nan_to_num(lower), np.fmin(upper, OFF_THE_CHART * top)[::-1]),
         "name": name,
         "legendgroup": band,
         "mode": "none",
@@ -171,17 +185,17 @@ def _band(curve: Curve, band: str, measure: str, top: float, fill: str, edge: di
     ]
 
 
-def _secondary(curve: Curve, axis: Axis, measure: str, center: str, ceiling: float) -> Trace:
+def _secondary_asymptote(curve: Curve, axis: Axis, measure: str, center: str, ceiling: float) -> Trace:
     """The heavy-load asymptote that would hold if this center were the bottleneck (Lazowska et al., Figure 5.4)."""
     loads = np.array([0, curve.points["load"].max()])
-    part = curve.model.classes[axis.c]
+    customer_class = curve.model.classes[axis.c]
     values = np.full(2, ceiling)
     if measure == "response_time":
-        values = np.full(2, np.nan) if part.is_open else loads / ceiling - (part.think_time or 0)
-    position = [own.name for own in curve.model.centers].index(center)
+        values = np.full(2, np.nan) if customer_class.is_open else loads / ceiling - (customer_class.think_time or 0)
+    position = index_of("center", center, curve.model.centers)
     line = {"color": style.center_colour(position), "width": 1.3, "dash": "dashdot"}
     return line_trace(loads, values, f"Limit of {style.label(center)}", line)
 
 
-def _shaded(first: float, last: float) -> dict[str, Any]:
-    return style.upright(first, {"width": 0}) | {"type": "rect", "x1": last, "fillcolor": SATURATED}
+def _saturated_region(first: float, last: float) -> dict[str, Any]:
+    return style.upright(first, {"width": 0}) | {"type": "rect", "x1": last, "fillcolor": SATURATED_FILL}

@@ -1,5 +1,7 @@
 """Measurements as points: on the load charts, as a regression's residuals, and as clusters of requests."""
 
+import math
+
 import pandas as pd
 import plotly.graph_objects as go
 
@@ -10,7 +12,7 @@ MOST_CENTERS = 8
 
 
 def measured_trace(points: list[tuple[float, float]]) -> go.Scatter:
-    """Without points, it is still an entry in the legend."""
+    """Measured (load, value) points for a load chart. With no points, it still gives the legend its entry."""
     loads, values = zip(*points, strict=True) if points else ([None], [None])
     return go.Scatter(
         x=list(loads),
@@ -23,11 +25,12 @@ def measured_trace(points: list[tuple[float, float]]) -> go.Scatter:
 
 
 def residual_chart(residuals: pd.DataFrame, centers: list[str], against: str) -> go.Figure:
-    """Against "fitted" or "interval", for the busiest centers. Of many intervals, an even sample is drawn."""
+    """Measured minus fitted utilization at the busiest centers, against the column "fitted" or "interval"."""
     traces, groups = [], residuals.groupby("center", sort=False)
     for center in groups["measured"].mean().nlargest(MOST_CENTERS).index:
         rows = groups.get_group(center)
-        rows = rows.iloc[:: -(-len(rows) * min(groups.ngroups, MOST_CENTERS) // MOST_POINTS)]
+        stride = math.ceil(len(rows) * min(groups.ngroups, MOST_CENTERS) / MOST_POINTS)
+        rows = rows.iloc[::stride]
         traces.append(
             go.Scatter(
                 x=rows[against].tolist(),
@@ -37,13 +40,13 @@ def residual_chart(residuals: pd.DataFrame, centers: list[str], against: str) ->
                 name=style.label(center),
             )
         )
-    across = style.axis("Fitted utilization", tickformat="~p") if against == "fitted" else style.axis("Interval")
-    up = style.axis("Residual (percentage points)", zeroline=True, zerolinecolor=style.GREY)
-    return go.Figure(traces, style.layout(260, xaxis=across, yaxis=up, showlegend=True))
+    x_axis = style.axis("Fitted utilization", tickformat="~p") if against == "fitted" else style.axis("Interval")
+    y_axis = style.axis("Residual (percentage points)", zeroline=True, zerolinecolor=style.GREY)
+    return go.Figure(traces, style.layout(260, xaxis=x_axis, yaxis=y_axis, showlegend=True))
 
 
 def cluster_chart(requests: pd.DataFrame, classes: list[str]) -> go.Figure:
-    """The first two resources. An axis is logarithmic unless it has zeros to show."""
+    """Requests by their use of the first two resources, coloured by class. An axis without zeros is logarithmic."""
     columns = list(requests.columns[:2])
     traces = [
         go.Scatter(
@@ -56,5 +59,8 @@ def cluster_chart(requests: pd.DataFrame, classes: list[str]) -> go.Figure:
         for c, name in enumerate(classes)
         if len(rows := requests[requests.index == name])
     ]
-    axes = [style.axis(own) | ({"type": "log", "tickformat": ",~r"} if requests[own].all() else {}) for own in columns]
+    axes = [
+        style.axis(column) | ({"type": "log", "tickformat": ",~r"} if requests[column].all() else {})
+        for column in columns
+    ]
     return go.Figure(traces, style.layout(320, xaxis=axes[0], yaxis=axes[1] if len(axes) > 1 else {}, showlegend=True))

@@ -11,7 +11,8 @@ from qnlib.model.model import Model
 from qnlib.model.wording import measure_title
 from qnlib.presentation import sentences
 from qnlib.presentation.charts import load, style
-from qnlib.presentation.charts.goal_lines import goal_limits, in_view, mark_goals, with_goals
+from qnlib.presentation.charts.goal_lines import goal_limits, mark_goals, top_including_goals, top_near_current
+from qnlib.presentation.study_tables import LEAST_CHANGE_SHOWN
 from qnlib.studies.axes import Axis
 from qnlib.studies.growth import Forecast
 from qnlib.studies.plans import Plan
@@ -22,23 +23,25 @@ HEIGHT = 340
 MOST_BARS = 12
 
 
-def growth_chart(model: Model, found: Forecast, order: Sequence[str], goal: str) -> go.Figure:
-    """One goal's measure over time, in each scenario. A line ends where its system saturates."""
-    rows = found.periods[found.periods["goal"] == goal]
+def growth_chart(model: Model, forecast: Forecast, order: Sequence[str], goal: str) -> go.Figure:
+    """One goal's measure in each period and scenario. A line ends where its system saturates.
+
+    `order` lists the baseline and the scenarios, and gives each its colour.
+    """
+    rows = forecast.periods[forecast.periods["goal"] == goal]
     measure, limit = rows["measure"].iloc[0], float(rows["limit"].iloc[0])
     traces = [
         load.line_trace(
-            own["period"],
-            own["value"],
+            scenario_rows["period"],
+            scenario_rows["value"],
             style.label(str(name)),
             {"color": style.colour(order.index(str(name))), "width": 2.5},
         )
-        for name, own in rows.groupby("scenario", sort=False)
+        for name, scenario_rows in rows.groupby("scenario", sort=False)
     ]
-    highest, at_first = (
-        float(values.fillna(0).max()) for values in (rows["value"], rows["value"][rows["period"] == 0])
-    )
-    top = 1.15 * max(limit, at_first, min(highest, 3 * limit))
+    values = rows["value"].fillna(0)
+    highest, highest_now = float(values.max()), float(values[rows["period"] == 0].max())
+    top = 1.15 * max(limit, highest_now, min(highest, 3 * limit))
     layout = style.layout(
         HEIGHT,
         xaxis=style.axis("Periods from now", rows["period"].max(), dtick=1 if rows["period"].max() < 13 else None),
@@ -51,19 +54,19 @@ def growth_chart(model: Model, found: Forecast, order: Sequence[str], goal: str)
 
 
 def tornado_chart(table: pd.DataFrame, measure: str, change: float) -> go.Figure:
-    """The change in the measure when each input is lowered and raised. A bar that saturates runs to the edge."""
+    """The change in the measure when each input is lowered and raised. A bar runs to the edge if it saturates."""
     rows = table[:MOST_BARS]
     effects = rows[["low", "high"]].div(rows["base"], axis="index") - 1
-    reach = 1.35 * float(effects.abs().fillna(0).to_numpy().max()) or 0.01
+    axis_end = 1.35 * float(effects.abs().fillna(0).to_numpy().max()) or 0.01
     traces = [
         go.Bar(
-            x=effects[side].fillna(reach if measure == "response_time" else -reach).tolist(),
+            x=effects[side].fillna(axis_end if measure == "response_time" else -axis_end).tolist(),
             y=list(range(len(rows))),
             orientation="h",
             name=f"Input {sign}{wording.percentage(change)}",
             marker_color=style.colour(position),
             text=[
-                "saturates" if math.isnan(effect) else f"{effect:+.1%}" if abs(effect) >= 0.0005 else ""
+                "saturates" if math.isnan(effect) else f"{effect:+.1%}" if abs(effect) >= LEAST_CHANGE_SHOWN else ""
                 for effect in effects[side]
             ],
             textposition=["inside" if math.isnan(effect) else "outside" for effect in effects[side]],
@@ -78,7 +81,7 @@ def tornado_chart(table: pd.DataFrame, measure: str, change: float) -> go.Figure
     layout = style.layout(
         110 + 32 * len(rows),
         xaxis=style.axis(
-            title, range=[-reach, reach], tickformat="+~p", showgrid=True, zeroline=True, zerolinecolor=style.GREY
+            title, range=[-axis_end, axis_end], tickformat="+~p", showgrid=True, zeroline=True, zerolinecolor=style.GREY
         ),
         yaxis=names | {"autorange": "reversed", "automargin": True, "showgrid": False, "zeroline": False},
         barmode="relative",
@@ -86,33 +89,38 @@ def tornado_chart(table: pd.DataFrame, measure: str, change: float) -> go.Figure
     return go.Figure(traces, layout)
 
 
-def uncertainty_chart(axis: Axis, found: Uncertainty, measure: str) -> go.Figure:
+def uncertainty_chart(axis: Axis, uncertainty: Uncertainty, measure: str) -> go.Figure:
+    """The median of a measure against load, inside the band from its 5th to its 95th percentile."""
     model, colour = axis.model, style.colour(axis.c)
-    rows = found.band[found.band["measure"] == measure].dropna(subset="low")
+    rows = uncertainty.band[uncertainty.band["measure"] == measure].dropna(subset="low")
     limits = goal_limits(model, measure, model.classes[axis.c].name)
-    calm = rows[rows["load"] <= max(0.9 * (axis.saturation or math.inf), axis.current)]
-    top = with_goals(1.3 * float(np.nan_to_num(calm["median"].to_numpy()).max(initial=0)) or 1, limits)
+    moderate = rows[rows["load"] <= max(load.NEAR_SATURATION * (axis.saturation or math.inf), axis.current)]
+    top = top_including_goals(1.3 * float(np.nan_to_num(moderate["median"].to_numpy()).max(initial=0)) or 1, limits)
     if measure == "response_time":
-        top = in_view(top, rows["high"][rows["load"] == axis.current].tolist(), limits)
-    high = rows["high"].fillna(50 * top) if measure == "response_time" else rows["high"].fillna(rows["low"])
+        top = top_near_current(top, rows["high"][rows["load"] == axis.current].tolist(), limits)
+    high = (
+        rows["high"].fillna(load.OFF_THE_CHART * top)
+        if measure == "response_time"
+        else rows["high"].fillna(rows["low"])
+    )
     shade = go.Scatter(
         x=[*rows["load"], *rows["load"][::-1]],
         y=[*rows["low"], *high[::-1]],
-        name="Nine draws in ten",
+        name="Middle 90% of draws",
         mode="none",
         fill="toself",
         fillcolor=style.faded(colour, 0.25),
         hoverinfo="skip",
     )
     edges = [
-        load.line_trace(rows["load"], rows[side], words, {"width": 0, "color": colour}, showlegend=False)
-        for side, words in (("low", "5th percentile"), ("high", "95th percentile"))
+        load.line_trace(rows["load"], rows[side], label, {"width": 0, "color": colour}, showlegend=False)
+        for side, label in (("low", "5th percentile"), ("high", "95th percentile"))
     ]
     median = load.line_trace(rows["load"], rows["median"], "Median", {"color": colour, "width": 3})
     now = [load.marker(axis.current, value, colour) for value in rows["median"][rows["load"] == axis.current]]
     layout = style.layout(
         HEIGHT,
-        xaxis=style.axis(sentences.axis_title(axis), found.band["load"].max()),
+        xaxis=style.axis(sentences.axis_title(axis), uncertainty.band["load"].max()),
         yaxis=style.axis(measure_title(measure, model.time_unit), top),
         hovermode="x unified",
     )
@@ -121,7 +129,7 @@ def uncertainty_chart(axis: Axis, found: Uncertainty, measure: str) -> go.Figure
 
 
 def frontier_chart(model: Model, plan: Plan) -> go.Figure:
-    """The best response time that each budget buys."""
+    """The best response time that upgrades give at each cost, with the cheapest plan marked."""
     rows = plan.frontier.dropna(subset="response_time")
     steps = go.Scatter(
         x=rows["cost"].tolist(),
@@ -142,24 +150,24 @@ def frontier_chart(model: Model, plan: Plan) -> go.Figure:
     )
     points = [
         go.Scatter(
-            x=rows["cost"][among].tolist(),
-            y=rows["response_time"][among].tolist(),
-            text=[style.text(words) for words in rows["plan"][among]],
+            x=rows["cost"][in_group].tolist(),
+            y=rows["response_time"][in_group].tolist(),
+            text=[style.text(label) for label in rows["plan"][in_group]],
             name=name,
             mode="markers",
             marker=marker,
             cliponaxis=False,
             hovertemplate=f"%{{text}}<br>Cost %{{x:,}}: %{{y:{style.NUMBER}}} {model.time_unit}<extra></extra>",
         )
-        for name, among, marker in groups
-        if among.any()
+        for name, in_group, marker in groups
+        if in_group.any()
     ]
     limits = goal_limits(model, "response_time", plan.class_name)
     title = measure_title("response_time", model.time_unit)
     layout = style.layout(
         HEIGHT,
         xaxis=style.axis("Cost", 1.05 * max(rows["cost"], default=0) or 1, tickformat=",~r"),
-        yaxis=style.axis(title, with_goals(1.1 * max(rows["response_time"], default=1), limits)),
+        yaxis=style.axis(title, top_including_goals(1.1 * max(rows["response_time"], default=1), limits)),
         showlegend=True,
     )
     mark_goals(layout, limits, "response_time", model.time_unit)

@@ -13,7 +13,7 @@ HEIGHT = 230
 
 
 def rate_chart(model: Model, rates: pd.DataFrame, title: str, limits: dict[str, float]) -> go.Figure:
-    """`rates` is a rate curve, and `limits` are the capacities to mark on it."""
+    """Throughput against the number of customers, from `rate_curve`. `limits` are the capacities to mark, by name."""
     traces = [
         go.Scatter(
             x=[0, *rates.index],

@@ -1,5 +1,6 @@
 """Charts of one solution: utilization, where the time goes, and queue lengths."""
 
+import math
 from collections.abc import Sequence
 from typing import Any
 
@@ -22,21 +23,21 @@ MOST_COLUMNS = 400
 
 
 def utilization_chart(solution: Solution) -> go.Figure:
-    """The busiest queueing centers, each split by class."""
+    """The utilization of the busiest queueing centers, as bars split by class, with any goals marked."""
     model = solution.model
     queueing = [center.name for center in model.centers if center.type != "delay"]
     totals = solution.centers["utilization"][queueing].sort_values(ascending=False, kind="stable")[:MOST_BARS]
     by_class, rows = solution.class_centers["utilization"], list(range(len(totals)))
     traces = [
         go.Bar(
-            x=by_class.loc[part.name][totals.index].tolist(),
+            x=by_class.loc[customer_class.name][totals.index].tolist(),
             y=rows,
             orientation="h",
-            name=style.label(part.name),
+            name=style.label(customer_class.name),
             marker_color=style.colour(c),
             hovertemplate="%{x:.1%}",
         )
-        for c, part in enumerate(model.classes)
+        for c, customer_class in enumerate(model.classes)
     ]
     notes = [_bar_note(row, total, wording.percentage(total)) for row, total in enumerate(totals)]
     layout = _bar_layout(list(totals.index), len(queueing), "Utilization", 1.13, notes)
@@ -63,7 +64,7 @@ def utilization_chart(solution: Solution) -> go.Figure:
 
 
 def residence_chart(solution: Solution, class_name: str) -> go.Figure:
-    """The centers where a class spends most time."""
+    """A class's residence times, as bars for the centers where it spends the most time."""
     times, unit = sentences.time_by_place(solution, class_name), solution.model.time_unit
     longest = times[times > 0].sort_values(ascending=False, kind="stable")[:MOST_BARS]
     bars = go.Bar(
@@ -82,11 +83,12 @@ def residence_chart(solution: Solution, class_name: str) -> go.Figure:
 
 
 def residence_against_load_chart(curve: Curve, axis: Axis, load: float, current: float) -> go.Figure:
-    """Response time as a stack of residence times. Beyond the colours, the smallest are drawn as one."""
+    """Response time against load as a stack of residence times. If colours run out, the smallest share one layer."""
     places = curve.residence_times.columns
     times = curve.residence_times.dropna().set_axis(range(len(places)), axis="columns")
     visited = times.loc[:, times.any()]
-    largest = visited.max().nlargest(len(style.COLOURS) - (visited.shape[1] > len(style.COLOURS))).index
+    has_other_layer = visited.shape[1] > len(style.COLOURS)
+    largest = visited.max().nlargest(len(style.COLOURS) - has_other_layer).index
     layers = [(style.label(places[k]), style.center_colour(k), times[k]) for k in sorted(largest)]
     if (rest := visited.drop(columns=largest)).size:
         layers.append((f"{rest.shape[1]} other centers", style.GREY, rest.sum(axis=1)))
@@ -111,11 +113,13 @@ def residence_against_load_chart(curve: Curve, axis: Axis, load: float, current:
 
 
 def distribution_chart(probabilities: "pd.Series[float]", center_position: int) -> go.Figure:
-    """Shows the lengths that hold all but a thousandth of the time, grouped where there are very many."""
+    """The distribution of a queue's length, without tails of about 0.1%. Very many lengths are drawn in groups."""
     values = probabilities.to_numpy()
     first, last = np.searchsorted(values.cumsum(), [1e-4, 1 - 1e-3])
-    first, last = 0 if first < last / 2 else first, max(last + 2, 4)
-    width = -(-(last - first) // MOST_COLUMNS)
+    if first < last / 2:  # start at zero, unless that would leave half of the chart empty
+        first = 0
+    last = max(last + 2, 4)
+    width = math.ceil((last - first) / MOST_COLUMNS)
     starts = np.arange(first, min(last, len(values)), width)
     heights = np.add.reduceat(values[: starts[-1] + width], starts)
     bars = go.Bar(
@@ -125,17 +129,18 @@ def distribution_chart(probabilities: "pd.Series[float]", center_position: int) 
         hovertemplate="%{x}: %{y:.3~p}<extra></extra>",
     )
     title = "Customers present" + (f", in groups of {width}" if width > 1 else "")
-    across = style.axis(title, range=[first - 0.6 * width, last - 0.4 * width], dtick=1 if last - first < 16 else None)
-    return go.Figure(bars, style.layout(HEIGHT - 16, xaxis=across, yaxis=style.axis("Share of time", tickformat="~p")))
+    x_axis = style.axis(title, range=[first - 0.6 * width, last - 0.4 * width], dtick=1 if last - first < 16 else None)
+    return go.Figure(bars, style.layout(HEIGHT - 16, xaxis=x_axis, yaxis=style.axis("Share of time", tickformat="~p")))
 
 
-def _bar_note(row: int, length: float, words: str) -> dict[str, Any]:
-    return {"x": length, "y": row, "text": words, "showarrow": False, "xanchor": "left", "xshift": 3}
+def _bar_note(row: int, length: float, text: str) -> dict[str, Any]:
+    return {"x": length, "y": row, "text": text, "showarrow": False, "xanchor": "left", "xshift": 3}
 
 
 def _bar_layout(
     names: Sequence[str], count: int, title: str, end: float, notes: list[dict[str, Any]]
 ) -> dict[str, Any]:
+    """The layout of a chart of horizontal bars, which shows `names` out of `count` centers."""
     title += f", highest {len(names)} of {count} centers" if count > len(names) else ""
     rows = {"tickvals": list(range(len(names))), "ticktext": [style.label(name) for name in names]}
     rows_axis = rows | {"range": [max(len(names), 3) - 0.5, -0.5], "automargin": True, "showgrid": False}

@@ -12,7 +12,7 @@ BARS = 60
 
 
 def estimates(points: pd.DataFrame, measure: str) -> go.Scatter:
-    """Never joined: each is a separate experiment."""
+    """Simulated means with error bars. They are not joined by a line, since each comes from a separate simulation."""
     rows, colour = points[points["measure"] == measure].dropna(), style.colour(1)
     return go.Scatter(
         x=rows["load"].tolist(),
@@ -22,7 +22,7 @@ def estimates(points: pd.DataFrame, measure: str) -> go.Scatter:
         marker={
             "color": colour,
             "size": 8,
-            "symbol": ["diamond" if sure else "diamond-open" for sure in rows["converged"]],
+            "symbol": ["diamond" if converged else "diamond-open" for converged in rows["converged"]],
         },
         name="Simulation",
         hovertemplate=f"%{{y:{style.NUMBER}}}",
@@ -30,21 +30,21 @@ def estimates(points: pd.DataFrame, measure: str) -> go.Scatter:
 
 
 def histogram_chart(simulation: Simulation, class_name: str, position: int, unit: str) -> go.Figure:
-    """In bars of equal width, to a little past the 99th percentile."""
+    """A class's response times in bars of equal width, up to a little past the 99th percentile."""
     bins = simulation.histogram[simulation.histogram["class"] == class_name]
-    marks = simulation.percentiles[simulation.percentiles["class"] == class_name].set_index("percentile")["value"]
-    edges = np.linspace(0, 1.15 * marks[99] or 1, BARS + 1)
-    reached = bins["share"].cumsum()
-    corners = [
-        np.column_stack(pair).ravel() for pair in ((bins["low"], bins["high"]), (reached - bins["share"], reached))
-    ]
+    percentiles = simulation.percentiles[simulation.percentiles["class"] == class_name].set_index("percentile")["value"]
+    edges = np.linspace(0, 1.15 * percentiles[99] or 1, BARS + 1)
+    # The simulator's bins are not the bars, so the cumulative distribution is interpolated at the bars' edges.
+    cumulative = bins["share"].cumsum()
+    bin_edges = np.column_stack([bins["low"], bins["high"]]).ravel()
+    cumulative_at_edges = np.column_stack([cumulative - bins["share"], cumulative]).ravel()
     bars = go.Bar(
         x=((edges[:-1] + edges[1:]) / 2).tolist(),
-        y=np.diff(np.interp(edges, corners[0], corners[1])).tolist(),
+        y=np.diff(np.interp(edges, bin_edges, cumulative_at_edges)).tolist(),
         marker_color=style.colour(position),
         hovertemplate=f"About %{{x:.3~r}} {unit}: %{{y:.3~p}}<extra></extra>",
     )
-    shown = marks[[50, 95, 99]]
+    marked = percentiles[[50, 95, 99]]
     line = {"color": style.GREY, "width": 1, "dash": "dot"}
     return go.Figure(
         bars,
@@ -52,10 +52,10 @@ def histogram_chart(simulation: Simulation, class_name: str, position: int, unit
             300,
             xaxis=style.axis(measure_title("response_time", unit), edges[-1]),
             yaxis=style.axis("Share of requests", tickformat="~p"),
-            shapes=[style.upright(at, line) | {"layer": "above"} for at in shown],
+            shapes=[style.upright(time, line) | {"layer": "above"} for time in marked],
             annotations=[
-                style.note(at, f"{percent:g}%", "left") | {"y": 1 - 0.08 * row}
-                for row, (percent, at) in enumerate(shown.items())
+                style.note(time, f"{percent:g}%", "left") | {"y": 1 - 0.08 * row}
+                for row, (percent, time) in enumerate(marked.items())
             ],
             bargap=0.05,
         ),

@@ -3,48 +3,50 @@
 import html
 from typing import Any
 
-# After Okabe and Ito's colour-blind safe set, shifted to mid tones that show on white and on near-black.
+# Based on Okabe and Ito's colour-blind safe palette, shifted to mid tones that show on white and on near-black.
 COLOURS = ("#1f83cf", "#e69f00", "#009e73", "#d55e00", "#cc79a7", "#56b4e9", "#8c6fd6", "#a6a034", "#a9714b", "#44b5b0")
 GREY = "#868e99"
 ALARM = "#d55e00"
 GOAL = "#e0457b"
-NUMBER = ",.4~r"
+NUMBER = ",.4~r"  # four significant digits, in d3's notation
 LONGEST_LABEL = 32
 
 
 def colour(position: int) -> str:
-    """By a class's row in its table, so that it is the same on every page."""
+    """The colour of the class or scenario at this position in the model, which is the same on every page."""
     return COLOURS[position % len(COLOURS)]
 
 
 def center_colour(position: int) -> str:
-    """Starts past the colours of the first classes, so that a center is not mistaken for one."""
+    """The colour of a center. The sequence skips the first two classes' colours, so that they are not confused."""
     return colour(position + 2)
 
 
 def faded(hex_colour: str, opacity: float) -> str:
+    """A colour made partly transparent."""
     red, green, blue = bytes.fromhex(hex_colour[1:])
     return f"rgba({red},{green},{blue},{opacity})"
 
 
 def text(name: str) -> str:
-    """Plotly would read tags and links in a user's text."""
+    """A user's text, escaped so that Plotly does not read tags or links in it."""
     return html.escape(name, quote=False)
 
 
 def label(name: str) -> str:
+    """A user's text, escaped and shortened to fit in a legend or on an axis."""
     return text(name if len(name) <= LONGEST_LABEL else name[: LONGEST_LABEL - 1] + "…")
 
 
 def axis(title: str, end: float | None = None, **settings: Any) -> dict[str, Any]:
-    """An axis that starts at zero. Powers of ten are spelt out: Plotly's "50m" would read as a unit."""
+    """An axis from zero to `end`. It writes powers of ten, since Plotly's "50m" for 0.05 would look like a unit."""
     extent = {"rangemode": "tozero"} if end is None else {"range": [0, end]}
     common = {"exponentformat": "power", "minexponent": 5, "separatethousands": True, "hoverformat": NUMBER}
     return {"title": {"text": text(title)}, "automargin": True} | extent | common | settings
 
 
 def layout(height: int, **settings: Any) -> dict[str, Any]:
-    """The legend sits above the plot, where it covers no data."""
+    """The layout that all charts start from. Its legend is above the plot, where it covers no data."""
     return {
         "height": height,
         "margin": {"l": 68, "r": 12, "t": 8, "b": 8},
@@ -54,8 +56,10 @@ def layout(height: int, **settings: Any) -> dict[str, Any]:
 
 
 def upright(x: float, line: dict[str, Any]) -> dict[str, Any]:
+    """A vertical line at `x`, over the full height of the plot."""
     return {"type": "line", "x0": x, "x1": x, "y0": 0, "y1": 1, "yref": "paper", "line": line, "layer": "below"}
 
 
 def note(x: float, words: str, anchor: str) -> dict[str, Any]:
+    """A label at the top of the plot, with its "left" or "right" end (`anchor`) at `x`."""
     return {"x": x, "y": 1, "yref": "paper", "text": words, "showarrow": False, "xanchor": anchor, "yanchor": "top"}

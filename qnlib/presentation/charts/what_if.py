@@ -1,4 +1,4 @@
-"""Scenarios side by side, and sweeps."""
+"""Charts that compare scenarios, and that show a sweep of one or two inputs."""
 
 from collections.abc import Sequence
 
@@ -10,7 +10,13 @@ from qnlib.model.model import Model
 from qnlib.model.wording import goal_sentence, measure_title
 from qnlib.presentation import sentences
 from qnlib.presentation.charts import load, style
-from qnlib.presentation.charts.goal_lines import goal_limits, in_view, mark_goals, with_goals
+from qnlib.presentation.charts.goal_lines import (
+    MOST_STRETCH,
+    goal_limits,
+    mark_goals,
+    top_including_goals,
+    top_near_current,
+)
 from qnlib.studies.axes import Axis
 from qnlib.studies.curves import Curve
 
@@ -19,18 +25,21 @@ DASHES = ("solid", "dash", "dot", "dashdot")
 
 
 def scenario_chart(curves: dict[str, Curve], order: Sequence[str], chosen: str | None, measure: str) -> go.Figure:
-    """Each scenario's curve with its own load marked, and the bounds of the chosen one. `order` gives the colours."""
+    """Each scenario's curve with its current load marked, and the bounds of the `chosen` scenario.
+
+    `order` lists the baseline and the scenarios, and gives each its colour.
+    """
     axes = {name: Axis.of(curve.model, curve.class_name) for name, curve in curves.items()}
-    now = {name: _value_at(curves[name], axis.current, measure) for name, axis in axes.items()}
+    current_values = {name: _value_at(curves[name], axis.current, measure) for name, axis in axes.items()}
     first, unit = next(iter(curves)), next(iter(curves.values())).model.time_unit
     if measure == "throughput":
         top = max(load.throughput_top(curve, []) for curve in curves.values())
     else:
-        top = max(load.response_time_top(curves[name], axis, now[name]) for name, axis in axes.items())
+        top = max(load.response_time_top(curves[name], axis, current_values[name]) for name, axis in axes.items())
     limits = goal_limits(curves[first].model, measure, curves[first].class_name)
     if measure == "response_time":
-        top = in_view(top, list(now.values()), limits)
-    top = with_goals(top, limits)
+        top = top_near_current(top, list(current_values.values()), limits)
+    top = top_including_goals(top, limits)
     traces = load.bands(curves[chosen], measure, top, style.colour(order.index(chosen))) if chosen in curves else []
     for trace in traces:
         trace.update(showlegend=False, hoverinfo="skip", hovertemplate=None)
@@ -39,7 +48,9 @@ def scenario_chart(curves: dict[str, Curve], order: Sequence[str], chosen: str |
         line = {"color": style.colour(position), "width": 3.5 if name == chosen else 2}
         line["dash"] = DASHES[position // len(style.COLOURS) % len(DASHES)]
         traces.append(load.line_trace(curve.points["load"], curve.points[measure], style.label(name), line))
-    traces += [load.marker(axis.current, now[name], style.colour(order.index(name))) for name, axis in axes.items()]
+    traces += [
+        load.marker(axis.current, current_values[name], style.colour(order.index(name))) for name, axis in axes.items()
+    ]
     layout = style.layout(
         HEIGHT,
         xaxis=style.axis(sentences.axis_title(axes[first]), 1.01 * curves[first].points["load"].max()),
@@ -54,18 +65,19 @@ def scenario_chart(curves: dict[str, Curve], order: Sequence[str], chosen: str |
 def sweep_chart(
     model: Model, table: pd.DataFrame, measure: str, subject: str, title: str, marks: dict[str, float]
 ) -> go.Figure:
-    rows = _of(table, measure, subject)
+    """A measure of one class or center against the swept input. `marks` are input values to mark, by label."""
+    rows = _rows_of(table, measure, subject)
     limits = goal_limits(model, measure, subject)
-    top = with_goals(1.15 * _calm_top(rows["value"]), limits)
+    top = top_including_goals(1.15 * _scale_top(rows["value"]), limits)
     trace = load.line_trace(rows["x"], rows["value"], style.label(subject), {"color": style.colour(0), "width": 3})
     trace["mode"] = "lines+markers" if len(rows) <= 20 else "lines"
     layout = style.layout(
         HEIGHT + 20,
         xaxis=style.axis(title, 1.02 * rows["x"].max()),
         yaxis=style.axis(measure_title(measure, model.time_unit), top),
-        shapes=[style.upright(at, {"color": style.GREY, "width": 1}) for at in marks.values()],
+        shapes=[style.upright(x, {"color": style.GREY, "width": 1}) for x in marks.values()],
         annotations=[
-            style.note(at, words, "left") | {"y": 1 - 0.07 * row} for row, (words, at) in enumerate(marks.items())
+            style.note(x, label, "left") | {"y": 1 - 0.07 * row} for row, (label, x) in enumerate(marks.items())
         ],
         hovermode="x unified",
     )
@@ -76,18 +88,18 @@ def sweep_chart(
 def heat_map(
     model: Model, table: pd.DataFrame, measure: str, subject: str, titles: Sequence[str], current: Sequence[float]
 ) -> go.Figure:
-    """Saturated cells are blank. Each goal is drawn as the contour on which it is just met."""
+    """A measure against two swept inputs. Saturated cells are blank, and a contour shows where a goal is just met."""
 
     def grid(measure: str, subject: str) -> pd.DataFrame:
-        return _of(table, measure, subject).pivot(index="y", columns="x", values="value")
+        return _rows_of(table, measure, subject).pivot(index="y", columns="x", values="value")
 
     values = grid(measure, subject)
-    top = _calm_top(values.stack())
-    place = {"x": values.columns.tolist(), "y": values.index.tolist()}
+    top = _scale_top(values.stack())
+    coordinates = {"x": values.columns.tolist(), "y": values.index.tolist()}
     title = measure_title(measure, model.time_unit)
     traces = [
         go.Heatmap(
-            **place,
+            **coordinates,
             z=values.replace({np.nan: None}).to_numpy().tolist(),
             zmin=float(np.nanmin(values.to_numpy(float), initial=top)),
             zmax=top,
@@ -98,13 +110,13 @@ def heat_map(
         )
     ]
     for g, goal in enumerate(model.goals):
-        if not goal.percentile and (own := grid(goal.measure, goal.subject)).shape == values.shape:
+        if not goal.percentile and (goal_values := grid(goal.measure, goal.subject)).shape == values.shape:
             # Saturation misses every goal, so the contour must close along it.
-            filled = own.fillna(0 if goal.measure == "throughput" else 2 * goal.limit)
+            filled = goal_values.fillna(0 if goal.measure == "throughput" else 2 * goal.limit)
             line = {"color": style.GOAL, "width": 2.5, "dash": DASHES[g % len(DASHES)]}
             traces.append(
                 go.Contour(
-                    **place,
+                    **coordinates,
                     z=filled.to_numpy().tolist(),
                     contours={"type": "constraint", "operation": "=", "value": goal.limit},
                     line=line,
@@ -114,21 +126,23 @@ def heat_map(
             )
     traces.append(load.marker(current[0], current[1], style.colour(1)).update(showlegend=True))
     axes = {
-        f"{name}axis": style.axis(words, range=[min(place[name]), max(place[name])], showgrid=False)
-        for name, words in zip("xy", titles, strict=True)
+        f"{name}axis": style.axis(label, range=[min(coordinates[name]), max(coordinates[name])], showgrid=False)
+        for name, label in zip("xy", titles, strict=True)
     }
     return go.Figure(traces, style.layout(HEIGHT + 90, showlegend=True, **axes))
 
 
-def _of(table: pd.DataFrame, measure: str, subject: str) -> pd.DataFrame:
+def _rows_of(table: pd.DataFrame, measure: str, subject: str) -> pd.DataFrame:
     return table[(table["measure"] == measure) & (table["subject"] == subject)]
 
 
-def _calm_top(values: "pd.Series[float] | pd.DataFrame") -> float:
-    """The highest value, unless a climb to saturation would flatten all the rest."""
+def _scale_top(values: "pd.Series[float] | pd.DataFrame") -> float:
+    """The top of a scale: the highest value, or less if a climb to saturation would flatten all the other values."""
     finite = values.to_numpy()[np.isfinite(values.to_numpy())]
-    return float(min(finite.max(), 4 * np.quantile(finite, 0.75))) or 1.0 if finite.size else 1.0
+    if not finite.size:
+        return 1.0
+    return float(min(finite.max(), MOST_STRETCH * np.quantile(finite, 0.75))) or 1.0
 
 
-def _value_at(curve: Curve, at: float, measure: str) -> float:
-    return float(curve.points[measure].iloc[(curve.points["load"] - at).abs().argmin()])
+def _value_at(curve: Curve, current_load: float, measure: str) -> float:
+    return float(curve.points[measure].iloc[(curve.points["load"] - current_load).abs().argmin()])

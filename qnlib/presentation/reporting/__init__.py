@@ -6,7 +6,24 @@ from qnlib.support.executors import Progress
 
 @takes_model
 def report(model: Model, method: str = "auto", *, progress: Progress = None) -> str:
-    """A page that needs no network: findings, scenarios, plans, inputs and method, and the model for reopening."""
-    from qnlib.presentation.reporting.page import page  # it draws with Plotly, which `import qnlib` leaves alone
+    """Write up a model and its studies as one HTML page that opens without a network.
 
-    return page(model, method, progress)
+    The page gives the findings, the scenarios, each study that the model has the inputs for (goals, upgrades, growth,
+    measurements), the inputs and the method. It also contains the model, so `load` can read it back. A study that
+    cannot be done is replaced by the reason.
+
+    Args:
+        model: The model, with any scenarios, goals, upgrades and measurements.
+        method: The solution method: "auto", "mva", "linearizer" or "schweitzer".
+        progress: Called from time to time with the fraction of the work done. An exception that it raises stops the
+            work.
+
+    Returns:
+        The HTML text of the page.
+
+    Raises:
+        ModelError: If the model or the method cannot be used, or if a Dask cluster cannot run the work.
+    """
+    from qnlib.presentation.reporting.page import render  # here, so that `import qnlib` does not load Plotly
+
+    return render(model, method, progress)

@@ -18,7 +18,8 @@ from qnlib.support.executors import Progress
 CHART_WIDTH = 680
 
 
-def page(model: Model, method: str, progress: Progress) -> str:
+def render(model: Model, method: str, progress: Progress) -> str:
+    """The report as HTML, with Plotly's script and the model inside it."""
     environment = jinja2.Environment(
         loader=jinja2.PackageLoader("qnlib.presentation.reporting", "."),
         autoescape=True,
@@ -28,7 +29,7 @@ def page(model: Model, method: str, progress: Progress) -> str:
     environment.tests.update(
         table=lambda block: isinstance(block, pd.DataFrame), chart=lambda block: isinstance(block, go.Figure)
     )
-    environment.filters.update(cell=_cell, chart=_chart)
+    environment.filters.update(cell=_cell_text, chart=_chart_json)
     return environment.get_template("page.html").render(
         title=model.name or "Untitled model",
         description=model.description,
@@ -39,11 +40,11 @@ def page(model: Model, method: str, progress: Progress) -> str:
     )
 
 
-def _cell(value: object) -> str:
+def _cell_text(value: object) -> str:
     return value if isinstance(value, str) else wording.figure(value if isinstance(value, int | float) else None)
 
 
-def _chart(figure: go.Figure) -> object:
+def _chart_json(figure: go.Figure) -> object:
     figure.update_layout(template="plotly_white", width=CHART_WIDTH, font={"family": "system-ui, sans-serif"})
     return figure.to_plotly_json()
 

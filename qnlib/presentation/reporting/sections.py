@@ -1,7 +1,8 @@
-"""What a report says, the findings first. A study appears only if the model has what it needs."""
+"""The content of a report, section by section. A study appears only if the model has the inputs that it needs."""
 
 import math
 from collections.abc import Callable, Iterator
+from functools import partial
 from typing import NamedTuple
 
 import pandas as pd
@@ -33,56 +34,104 @@ from qnlib.support.executors import Progress, part_of
 
 MOST_CLASSES_DRAWN = 4
 MOST_SCENARIOS_PLANNED = 4
-SENSITIVITY_CHANGE = 0.1
-HEADLINES = ("Against measurements", "Headroom", "Growth", "Upgrades")
-PARTS = 9  # the comparison, and each study
+SENSITIVITY_CHANGE = 0.1  # each input is lowered and raised by this fraction
+COMPARISON_PROGRESS = 0.1  # the part of the progress bar that comparing the scenarios takes
+
+Blocks = list[object]
+"""What a section shows, in order: paragraphs (str), bullet lists (lists of str), tables and figures."""
 
 
 class Section(NamedTuple):
+    """A heading of the report, and the blocks under it."""
+
     title: str
-    blocks: list[object]  # answers, lists of them, tables and figures
-    level: int = 2
+    blocks: Blocks
+    level: int = 2  # of the HTML heading
+
+
+class _Study(NamedTuple):
+    """One study that a report may contain."""
+
+    title: str
+    applies: bool  # whether the model has the inputs that it needs
+    run: Callable[[Progress], Blocks]
+    in_findings: bool = False  # whether its first block is repeated under Findings
+    has_section: bool = True
 
 
 def sections(model: Model, method: str, progress: Progress) -> Iterator[Section]:
-    comparison = compare(model, method, progress=_part(progress, 0))
-    order = list(comparison.findings)
-    missed = comparison.goals[comparison.goals["status"].isin(FAILED)].groupby("scenario")["goal"].agg("; ".join)
-    missing = [name for name in order[1:] if name in missed]
-    studies: list[tuple[str, object, Callable[[Progress], list[object]]]] = [
-        ("Upgrades", model.goals and model.upgrades, lambda step: _plans(model, missing, method, step)),
-        ("Headroom", model.goals, lambda step: _headroom(model, method, step)),
-        (
-            "Growth",
-            model.goals and any(part.growth for part in model.classes),
-            lambda step: _growth(model, order, method, step),
+    """Run the comparison and the studies, and yield the report's sections in order."""
+    comparison = compare(model, method, progress=part_of(progress, 0, COMPARISON_PROGRESS))
+    baseline, *scenarios = comparison.findings
+    failed = comparison.goals[comparison.goals["status"].isin(FAILED)]
+    missed_goals = failed.groupby("scenario")["goal"].agg("; ".join)
+    studies = _studies(model, comparison, [name for name in scenarios if name in missed_goals], method)
+    conclusions, study_sections = _run(studies, part_of(progress, COMPARISON_PROGRESS, 1))
+
+    findings: Blocks = [[*comparison.findings[baseline], *conclusions]]
+    if scenarios:
+        summaries = [
+            f"{name}. {comparison.findings[name][0]}"
+            + (f" Goal missed: {missed_goals[name]}." if name in missed_goals else "")
+            for name in scenarios
+        ]
+        findings += ["The scenarios:", summaries]
+    yield Section("Findings", findings)
+    yield from _scenario_sections(model, comparison)
+    yield from study_sections
+    yield Section("Inputs", _inputs(model))
+    yield Section("Method", _method(comparison))
+
+
+def _studies(model: Model, comparison: Comparison, failing_scenarios: list[str], method: str) -> list[_Study]:
+    has_goals = bool(model.goals)
+    has_growth = any(customer_class.growth for customer_class in model.classes)
+    has_percentile_goals = any(goal.percentile for goal in model.goals)
+    return [
+        _Study(
+            "Upgrades",
+            has_goals and bool(model.upgrades),
+            partial(_plans, model, failing_scenarios, method),
+            in_findings=True,
         ),
-        ("Against load", True, lambda step: _curves(model, comparison, method, step)),
-        ("Goals by simulation", any(goal.percentile for goal in model.goals), lambda step: _simulated(model, step)),
-        ("What matters most", True, lambda step: _sensitivity(model, method, step)),
-        ("Against measurements", model.measured, lambda step: _validation(model, step)),
-        ("The baseline in detail", True, lambda _: _detail(model, method)),
+        _Study("Headroom", has_goals, partial(_headroom, model, method), in_findings=True, has_section=False),
+        _Study(
+            "Growth",
+            has_goals and has_growth,
+            partial(_growth, model, list(comparison.findings), method),
+            in_findings=True,
+        ),
+        _Study("Against load", True, partial(_curves, model, comparison, method)),
+        _Study("Goals by simulation", has_percentile_goals, partial(_simulated_goals, model)),
+        _Study("What matters most", True, partial(_sensitivity, model, method)),
+        _Study("Against measurements", bool(model.measured), partial(_validation, model), in_findings=True),
+        _Study("The baseline in detail", True, lambda _: _detail(model, method)),
     ]
-    done: dict[str, list[object]] = {}
-    headlines: list[object] = []
-    for number, (title, wanted, study) in enumerate(studies, start=1):
+
+
+def _run(studies: list[_Study], progress: Progress) -> tuple[list[object], list[Section]]:
+    """The sentences that the studies add to Findings, and their sections. A study that fails gives the reason."""
+    conclusions: list[object] = []
+    study_sections = []
+    for number, study in enumerate(studies):
+        if not study.applies:
+            continue
         try:
-            done[title] = study(_part(progress, number)) if wanted else []
-            for lead in done[title][:1] if title in HEADLINES else []:
-                headlines += lead if isinstance(lead, list) else [lead]
-        except ClusterError:
+            blocks = study.run(part_of(progress, number / len(studies), (number + 1) / len(studies)))
+        except ClusterError:  # not a finding about the model
             raise
         except ModelError as error:
-            done[title] = [f"This study is left out. {error}"]
+            blocks = [f"This study is left out. {error}"]
+        else:
+            if study.in_findings:
+                conclusions += blocks[0] if isinstance(blocks[0], list) else blocks[:1]
+        if study.has_section:
+            study_sections.append(Section(study.title, blocks))
+    return conclusions, study_sections
 
-    alternatives = [
-        f"{name}. {comparison.findings[name][0]}" + (f" Goal missed: {missed[name]}." if name in missed else "")
-        for name in order[1:]
-    ]
-    yield Section(
-        "Findings",
-        [[*comparison.findings[order[0]], *headlines], *(["The scenarios:", alternatives] if alternatives else [])],
-    )
+
+def _scenario_sections(model: Model, comparison: Comparison) -> Iterator[Section]:
+    """The tables that compare the scenarios, then each scenario's changes, findings and changed inputs."""
     if model.scenarios or model.goals:
         frames = [
             study_tables.comparison_table(model, comparison),
@@ -90,80 +139,74 @@ def sections(model: Model, method: str, progress: Progress) -> Iterator[Section]
         ]
         yield Section("Scenarios" if model.scenarios else "Goals", [frame for frame in frames if not frame.empty])
     for scenario in model.scenarios:
-        steps = [change_sentence(change, model.time_unit) for change in scenario.changes if change.enabled]
-        changed = study_tables.input_table(comparison, scenario.name)
-        blocks = [
-            "; then ".join(s[0].lower() + s[1:] if i else s for i, s in enumerate(steps)) + "."
-            if steps
-            else "No changes."
-        ]
-        yield Section(
-            scenario.name, [*blocks, comparison.findings[scenario.name], *([] if changed.empty else [changed])], 3
-        )
-    yield from (Section(title, blocks) for title, blocks in done.items() if blocks and title != "Headroom")
-    yield Section(
-        "Inputs",
-        [
-            study_tables.class_inputs(model),
-            study_tables.center_inputs(restated(model)),
-            *([study_tables.routing_inputs(model)] if model.routing else []),
-            *study_tables.subsystem_inputs(model),
-            *_upgrade_inputs(model),
-        ],
-    )
-    yield Section("Method", _method(comparison))
+        changes = [f"{change_sentence(change, model.time_unit)}." for change in scenario.changes if change.enabled]
+        blocks: Blocks = [" ".join(changes) or "No changes.", comparison.findings[scenario.name]]
+        changed_inputs = study_tables.input_table(comparison, scenario.name)
+        if not changed_inputs.empty:
+            blocks.append(changed_inputs)
+        yield Section(scenario.name, blocks, level=3)
 
 
-def _part(progress: Progress, number: int) -> Progress:
-    return part_of(progress, number / PARTS, (number + 1) / PARTS)
+def _inputs(model: Model) -> Blocks:
+    return [
+        study_tables.class_inputs(model),
+        study_tables.center_inputs(restated(model)),
+        *([study_tables.routing_inputs(model)] if model.routing else []),
+        *study_tables.subsystem_inputs(model),
+        *_upgrade_inputs(model),
+    ]
 
 
-def _validation(model: Model, progress: Progress) -> list[object]:
-    """A curve holds for one mix only, so a model with several classes gets no chart."""
-    found = validation.compared(without_alternatives(model), progress)
-    blocks: list[object] = [found.verdict, report_tables.validation_table(found), report_tables.VALIDATION_NOTE]
+def _validation(model: Model, progress: Progress) -> Blocks:
+    """The model beside its measurements. Only a model of one class gets charts, since a curve assumes one mix."""
+    validated = validation.compared(without_alternatives(model), progress)
+    blocks: Blocks = [validated.verdict, report_tables.validation_table(validated), report_tables.VALIDATION_NOTE]
     axis = Axis.of(model, model.classes[0].name)
     if len(model.classes) == 1 and any(on_axis.points_on(axis, measure) for measure in MEASURES):
-        line = curve(model, at=axis.points(on_axis.reaching_end(axis)))
-        blocks += [load_chart(line, axis, measure, load=axis.current, value=math.nan) for measure in MEASURES]
-    return [*blocks, list(found.warnings)]
+        load_curve = curve(model, at=axis.points(on_axis.reaching_end(axis)))
+        blocks += [load_chart(load_curve, axis, measure, load=axis.current, value=math.nan) for measure in MEASURES]
+    return [*blocks, list(validated.warnings)]
 
 
-def _curves(model: Model, comparison: Comparison, method: str, progress: Progress) -> list[object]:
-    order = list(comparison.findings)
-    blocks: list[object] = [
-        "A dot marks each scenario's own load. The bands are the baseline's asymptotic and balanced bounds."
+def _curves(model: Model, comparison: Comparison, method: str, progress: Progress) -> Blocks:
+    scenario_names = list(comparison.findings)
+    blocks: Blocks = [
+        "A dot marks each scenario's current load. The bands are the baseline's asymptotic and balanced bounds."
     ]
-    for part in model.classes[:MOST_CLASSES_DRAWN]:
-        curves = overlaid_curves(comparison, part.name, method, progress=progress)
-        blocks += [sentences.limit_sentence(model, bottlenecks(model, part.name))]
-        blocks += [scenario_chart(curves, order, order[0], measure) for measure in reversed(MEASURES)]
-        blocks += [list(dict.fromkeys(note for own in curves.values() for note in own.warnings if not own.exact))]
+    for customer_class in model.classes[:MOST_CLASSES_DRAWN]:
+        curves = overlaid_curves(comparison, customer_class.name, method, progress=progress)
+        blocks += [sentences.limit_sentence(model, bottlenecks(model, customer_class.name))]
+        blocks += [scenario_chart(curves, scenario_names, scenario_names[0], measure) for measure in reversed(MEASURES)]
+        approximate = [load_curve for load_curve in curves.values() if not load_curve.exact]
+        blocks.append(list(dict.fromkeys(note for load_curve in approximate for note in load_curve.warnings)))
     if len(model.classes) > MOST_CLASSES_DRAWN:
         blocks.append(f"Only the first {MOST_CLASSES_DRAWN} classes are drawn.")
     return blocks
 
 
-def _simulated(model: Model, progress: Progress) -> list[object]:
+def _simulated_goals(model: Model, progress: Progress) -> Blocks:
     return [study_tables.goal_status_table(model, check_goals(model, "simulation", progress=progress))]
 
 
-def _headroom(model: Model, method: str, progress: Progress) -> list[object]:
-    only = model.classes[0].name if len(model.classes) == 1 else None
-    return [sentences.for_system(model, None, most_load(model, only, method, progress=progress).sentence)]
+def _headroom(model: Model, method: str, progress: Progress) -> Blocks:
+    class_name = model.classes[0].name if len(model.classes) == 1 else None
+    return [sentences.for_system(model, None, most_load(model, class_name, method, progress=progress).sentence)]
 
 
-def _growth(model: Model, order: list[str], method: str, progress: Progress) -> list[object]:
-    found = forecast(model, method=method, progress=progress)
-    charts = [plan_charts.growth_chart(model, found, order, goal) for goal in found.failures["goal"][:1]]
-    sentence = f"With growth, in the {study_tables.forecast_sentence(found, order[0]).replace('B', 'b', 1)}"
-    return [sentence, study_tables.forecast_table(found), *charts, list(found.warnings)]
+def _growth(model: Model, scenario_names: list[str], method: str, progress: Progress) -> Blocks:
+    growth_forecast = forecast(model, method=method, progress=progress)
+    charts = [
+        plan_charts.growth_chart(model, growth_forecast, scenario_names, goal)
+        for goal in growth_forecast.failures["goal"][:1]
+    ]
+    sentence = f"With growth, in the baseline: {study_tables.forecast_outcome(growth_forecast, scenario_names[0])}"
+    return [sentence, study_tables.forecast_table(growth_forecast), *charts, list(growth_forecast.warnings)]
 
 
-def _plans(model: Model, missing: list[str], method: str, progress: Progress) -> list[object]:
-    """For the baseline, and for the scenarios that miss a goal."""
-    names, answers = [None, *missing[:MOST_SCENARIOS_PLANNED]], []
-    blocks: list[object] = [[sentences.ON_TOP]] if missing else []
+def _plans(model: Model, failing_scenarios: list[str], method: str, progress: Progress) -> Blocks:
+    """The cheapest plan for the baseline and for each scenario that misses a goal. The first block lists them."""
+    names, answers = [None, *failing_scenarios[:MOST_SCENARIOS_PLANNED]], []
+    blocks: Blocks = [[sentences.ON_TOP]] if failing_scenarios else []
     for number, name in enumerate(names):
         system, step = with_upgrades(model, name), part_of(progress, number / len(names), (number + 1) / len(names))
         try:
@@ -171,29 +214,31 @@ def _plans(model: Model, missing: list[str], method: str, progress: Progress) ->
         except ClusterError:
             raise
         except ModelError as error:
-            answers.append(sentences.for_system(model, name, f"No plan was sought. {error}"))
+            answers.append(sentences.for_system(model, name, f"There is no plan. {error}"))
             continue
         answers.append(sentences.for_system(model, name, plan.sentence))
         if not plan.frontier.empty:
-            whose = sentences.for_system(model, name, f"The best response time of {plan.class_name} at each cost.")
-            blocks += [whose, plan_charts.frontier_chart(system, plan), study_tables.frontier_table(system, plan)]
+            caption = sentences.for_system(model, name, f"The best response time of {plan.class_name} at each cost.")
+            blocks += [caption, plan_charts.frontier_chart(system, plan), study_tables.frontier_table(system, plan)]
         blocks.append(list(plan.warnings))
-    if rest := missing[MOST_SCENARIOS_PLANNED:]:
-        answers.append(f"No plan was sought for {wording.listed(rest)}. The Plan page finds one for any scenario.")
+    if unplanned := failing_scenarios[MOST_SCENARIOS_PLANNED:]:
+        answers.append(
+            f"This report has no plan for {wording.listed(unplanned)}. The Plan page finds one for any scenario."
+        )
     return [answers, *blocks]
 
 
-def _sensitivity(model: Model, method: str, progress: Progress) -> list[object]:
+def _sensitivity(model: Model, method: str, progress: Progress) -> Blocks:
     name = next(
         (goal.subject for goal in model.goals if goal.class_name and applies(model, goal)), model.classes[0].name
     )
     table = sensitivity(model, name, "response_time", SENSITIVITY_CHANGE, method, progress=progress)
-    whose = f"For {name}: " if len(model.classes) > 1 else ""
-    sentence = whose + study_tables.sensitivity_sentence(table, "response_time", SENSITIVITY_CHANGE)
+    prefix = f"For {name}: " if len(model.classes) > 1 else ""
+    sentence = prefix + study_tables.sensitivity_sentence(table, "response_time", SENSITIVITY_CHANGE)
     return [sentence, plan_charts.tornado_chart(table, "response_time", SENSITIVITY_CHANGE)]
 
 
-def _detail(model: Model, method: str) -> list[object]:
+def _detail(model: Model, method: str) -> Blocks:
     solution = solve(model, method)
     frames = [tables.class_table(solution), *tables.subsystem_tables(solution).values(), tables.center_table(solution)]
     return [results.utilization_chart(solution), *frames, tables.UTILIZATION_NOTE, list(solution.warnings)]
@@ -202,24 +247,24 @@ def _detail(model: Model, method: str) -> list[object]:
 def _upgrade_inputs(model: Model) -> list[pd.DataFrame]:
     rows = [
         (
-            u.name,
-            "; ".join(change_sentence(change, model.time_unit) for change in u.changes),
-            u.cost,
-            u.repeat,
-            u.group or "",
+            upgrade.name,
+            "; ".join(change_sentence(change, model.time_unit) for change in upgrade.changes),
+            upgrade.cost,
+            upgrade.repeat,
+            upgrade.group or "",
         )
-        for u in model.upgrades
+        for upgrade in model.upgrades
     ]
     return [pd.DataFrame(rows, columns=["Upgrade", "What it does", "Cost", "Up to", "Group"])] if rows else []
 
 
-def _method(comparison: Comparison) -> list[object]:
-    used: dict[str, list[str]] = {}
+def _method(comparison: Comparison) -> Blocks:
+    scenarios_by_method: dict[str, list[str]] = {}
     for row in comparison.scenarios.dropna(subset="method").to_dict("records"):
-        used.setdefault(method_used(row["method"], row["exact"]), []).append(row["scenario"])
+        scenarios_by_method.setdefault(method_used(row["method"], row["exact"]), []).append(row["scenario"])
     return [
         "The system is modelled as a queueing network and solved by mean value analysis (MVA), as in "
         "Lazowska et al., Quantitative System Performance. Every figure is a long-run mean. Exact means exact for the "
         "model: the results are only as good as its inputs, and leave out effects that no change describes.",
-        [f"Solved by {method}: {', '.join(names)}." for method, names in used.items()],
+        [f"Solved by {method}: {', '.join(names)}." for method, names in scenarios_by_method.items()],
     ]

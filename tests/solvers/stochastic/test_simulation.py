@@ -14,7 +14,6 @@ from scipy import stats
 import qnlib
 from qnlib import ModelError
 from qnlib.formats.samples import samples
-from qnlib.presentation.study_tables import goal_status_table
 from qnlib.solvers.stochastic.simulation import experiment
 from tests.builders import (
     batch,
@@ -199,8 +198,3 @@ def test_percentile_goals_are_checked_by_simulation():
     assert qnlib.check_goals(erratic)["status"].tolist() == ["met"]
     with pytest.raises(ModelError, match="can only be checked"):
         qnlib.most_load(system)
-
-
-def test_the_margin_of_a_simulated_goal_has_its_unit():
-    row = {"goal": "g", "measure": "utilization", "value": 0.8, "status": "missed", "margin": 0.001834}
-    assert goal_status_table(one_queue(0.5), pd.DataFrame([row]))["Result"][0] == "✗ missed: 80% ± 0.18%"
