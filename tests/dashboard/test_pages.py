@@ -230,8 +230,11 @@ def test_a_link_names_the_scenario_on_screen_and_opens_on_it():
 
 
 def test_more_load_leaves_a_fits_background_alone():
-    system = model(
-        [transaction("api", 2), transaction("background", 1)], {"api": {"cpu": 0.1}, "background": {"cpu": 0.15}}
+    measured = [{"measure": "utilization", "center": "cpu", "value": 0.35, "at": [{"class": "api", "load": 2}]}]
+    classes, demands = (
+        [transaction("api", 2), transaction("daemons", 1)],
+        {"api": {"cpu": 0.1}, "daemons": {"cpu": 0.15}},
     )
+    system = model(classes, demands, measured=measured)
     busier = qnlib.modify(system, [new_changes(system)["More load"] | {"factor": 2}])
     assert qnlib.solve(busier).centers["utilization"]["cpu"] == pytest.approx(0.55)
