@@ -1,6 +1,6 @@
 """Each extended application against closed forms, and against a chain or simulation without its approximation.
 
-The tolerances of approximations are the errors that docs/applications.md states.
+The tolerances of approximations are the errors that docs/reference/applications.md states.
 """
 
 import math
@@ -26,7 +26,7 @@ MACHINE = one_class(terminal("users", 6, 4), {"CPU": 1.0, "Disk": 0.5})
 
 
 def test_every_application_is_documented():
-    manual = (ROOT / "docs/applications.md").read_text(encoding="utf-8")
+    manual = (ROOT / "docs/reference/applications.md").read_text(encoding="utf-8")
     assert [name for name in applications.__all__ if f"`{name}(" not in manual] == []
 
 

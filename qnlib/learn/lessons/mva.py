@@ -229,7 +229,8 @@ LESSON = Lesson(
             "Approximate beside exact",
             "Can MVA skip the smaller populations?",
             "Guess the queue lengths, subtract the arriving customer's own share, apply the MVA equations, and "
-            "repeat. This converges close to the exact answer, and an iteration costs the same at any population.",
+            "repeat. The limit is near the exact answer but seldom equal to it. An iteration costs the same at any "
+            "population.",
             f"{LAZOWSKA}, Algorithms 6.3 and 7.3.",
             _approximate,
             model_sliders=lambda model, values: _sliders(model, values, Slider("round", "Iteration", 1, ITERATIONS, 5)),

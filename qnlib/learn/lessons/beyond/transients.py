@@ -104,7 +104,7 @@ LESSON = Lesson(
             "The load steps up, and capacity is added to clear the backlog. Does it settle?",
             "Having an equilibrium does not mean that a system reaches it. A more aggressive autoscaler leaves a "
             "smaller backlog but oscillates more, and retries can make the oscillations grow.",
-            "The method is in Tay, Analytical Performance Modeling for Computer Systems, section 7.2.",
+            "the method is in Tay, Analytical Performance Modeling for Computer Systems, section 7.2.",
             _autoscaler,
             (
                 Slider("surge", "Extra requests per minute", 10, 500, 100, 10),
