@@ -20,7 +20,7 @@ from qnlib.learn.lessons.catalog import LESSONS
 from qnlib.learn.lessons.frame import tex
 from qnlib.support.installation import ROOT
 from tests.builders import DATA, model, terminal, transaction
-from tests.dashboard.test_pages import ODD, box, checked
+from tests.dashboard.test_pages import EDGE_CASES, box, checked
 
 SCREENS = {f"{lesson.key}/{screen.key}": (lesson, screen) for lesson in LESSONS for screen in lesson.screens}
 FIRST = samples()[0]
@@ -122,11 +122,13 @@ def test_the_bounds_are_those_of_tables_5_1_and_5_2():
 
 def test_the_mva_lesson_takes_any_model():
     refused = set()
-    for name, system in ({sample.name: sample for sample in samples()} | ODD).items():
+    for name, system in ({sample.name: sample for sample in samples()} | EDGE_CASES).items():
         for part in ("exact", "approximate"):
             if not answer_or_reason(f"mva/{part}", system, **{"class": 1}):
                 refused.add((name, part))
-    closed = {name for name, _ in refused if name in ODD and not all(c.is_open for c in ODD[name].classes)}
+    closed = {
+        name for name, _ in refused if name in EDGE_CASES and not all(c.is_open for c in EDGE_CASES[name].classes)
+    }
     assert closed == {"wide", "saturated by others"}
     assert ("wide", "approximate") not in refused
     assert all(c.is_open for system in samples() if (system.name, "exact") in refused for c in system.classes)
