@@ -15,15 +15,17 @@ from tests.builders import one_class, transaction
 QUEUES, RATE, RESPONSE_TIME = 5, 0.8, 25.0
 
 
-def ours():
+def run_qnlib():
+    """Like the two that follow, it returns the service completions simulated and the mean response time."""
     names = [f"q{k}" for k in range(QUEUES)]
     model = one_class(transaction("c", RATE), dict.fromkeys(names, 1), {name: {"discipline": "fcfs"} for name in names})
     with ThreadPoolExecutor(1) as executor:
-        found = qnlib.solve(model, "simulation", precision=0.007, executor=executor)
-    return found.simulation.events * QUEUES / (QUEUES + 1), found.system["response_time"]  # arrivals are events too
+        solution = qnlib.solve(model, "simulation", precision=0.007, executor=executor)
+    completions = solution.simulation.events * QUEUES / (QUEUES + 1)  # arrivals are events too
+    return completions, solution.system["response_time"]
 
 
-def line():
+def run_line():
     os.environ["LINE_CLI_DOWNLOAD"] = "0"
     import line_solver as ls
 
@@ -40,7 +42,7 @@ def line():
     return completions, sum(table["RespT"])
 
 
-def ciw():
+def run_ciw():
     import ciw
 
     ciw.seed(1)
@@ -54,10 +56,10 @@ def ciw():
     )
     simulation.simulate_until_max_time(60_000)
     records = simulation.get_all_records()
-    return len(records), QUEUES * sum(own.exit_date - own.arrival_date for own in records) / len(records)
+    return len(records), QUEUES * sum(record.exit_date - record.arrival_date for record in records) / len(records)
 
 
-def speed(run):
+def completions_per_second(run):
     began = time.perf_counter()
     completions, response_time = run()
     assert abs(response_time / RESPONSE_TIME - 1) < 0.1, (run.__name__, response_time)
@@ -67,7 +69,8 @@ def speed(run):
 if __name__ == "__main__":
     if hasattr(os, "sched_setaffinity"):
         os.sched_setaffinity(0, [min(os.sched_getaffinity(0))])
-    best = {run.__name__: max(speed(run) for _ in range(3)) for run in (ours, line, ciw)}
+    simulators = {"qnlib": run_qnlib, "LINE": run_line, "Ciw": run_ciw}
+    best = {name: max(completions_per_second(run) for _ in range(3)) for name, run in simulators.items()}
     for name, rate in best.items():
-        print(f"{name}: {rate:,.0f} completions a second; qnlib is {best['ours'] / rate:.1f} times as fast")
-    raise SystemExit(best["ours"] < 2 * best["line"])
+        print(f"{name}: {rate:,.0f} completions a second; qnlib is {best['qnlib'] / rate:.1f} times as fast")
+    raise SystemExit(best["qnlib"] < 2 * best["LINE"])

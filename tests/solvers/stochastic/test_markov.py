@@ -30,7 +30,7 @@ def test_global_balance_equals_exact_mva_on_separable_models(seed):
 
 
 def test_a_wide_chain_is_solved_by_iteration(monkeypatch):
-    monkeypatch.setattr(balance, "_factored", None)
+    monkeypatch.setattr(balance, "_solve_by_factoring", None)
     demands = {f"k{k}": 1 + k / 10 for k in range(6)}
     found = qnlib.solve(one_class(terminal("u", 14, 4), demands), "markov")
     assert found.system["throughput"] == pytest.approx(textbook_mva(list(demands.values()), 4, 14), rel=1e-10)

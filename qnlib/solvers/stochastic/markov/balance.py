@@ -1,72 +1,104 @@
-"""Solves the balance equations of a chain: flow into each state equals flow out."""
+"""Solves the global balance equations of a continuous-time Markov chain: the flow into each state equals the flow out.
+
+A narrow chain is solved by sparse LU factorization, and a wide one by preconditioned GMRES. Either answer is checked
+against the equations.
+"""
 
 import numpy as np
 from scipy import sparse
 from scipy.sparse import csgraph, linalg
 from threadpoolctl import threadpool_limits
 
-from qnlib.support.array_types import Floats
-from qnlib.support.errors import ModelError
+from qnlib.support.array_types import Floats, Integers
+from qnlib.support.errors import UnsupportedError
 from qnlib.support.executors import Progress
 
-# Factoring costs about the cube of the chain's width. A wide chain is short, and so suits iteration.
+# Factoring costs about the cube of the chain's width. A wide chain is short from end to end, which suits iteration.
 WIDEST_FACTORED = 700
-IMBALANCE = 1e-13
-ROUNDS = 60
+MOST_ROUNDS = 60
+# The flows add up to 1. These bound the sum of the states' imbalances: to accept an answer, and to stop iterating.
+ACCEPTED_IMBALANCE = 1e-12
+TARGET_IMBALANCE = 1e-14
+# The balance equations are singular. Adding this to their diagonal lets them be factored.
+SHIFT = 1e-13
+NEGLIGIBLE_CHANGE = 1e-15  # a few rounding errors in a total of 1
+# One round of GMRES stops when it has cut the imbalance by this factor, or after this many steps.
+GMRES_REDUCTION, GMRES_STEPS = 1e-9, 60
 
 
 def stationary(rates: sparse.csr_array, widest: int, progress: Progress) -> Floats:
-    """The long-run probability of each state. Raises ModelError rather than return one that does not balance."""
-    count, labels = csgraph.connected_components(rates, connection="strong")
-    sources, targets = rates.nonzero()
-    final = np.setdiff1d(np.arange(count), labels[sources[labels[sources] != labels[targets]]])
-    if len(final) > 1:
-        raise ModelError(
-            "The long run of this model depends on chance at its start. Use simulation, which averages it."
-        )
-    kept, probabilities = np.flatnonzero(labels == final[0]), np.zeros(len(labels))
-    inner = rates[kept][:, kept]
-    if len(kept) == 1:
-        probabilities[kept] = 1
+    """Return the long-run probability of each state.
+
+    Args:
+        rates: The transition rate from each row's state to each column's.
+        widest: The chain's width, which picks the method: the most states at any one distance from the first state.
+        progress: Told what share of the iteration is done.
+
+    Raises:
+        UnsupportedError: If the chain has no single long-run distribution, or the answer does not balance.
+    """
+    recurrent, probabilities = _recurrent_states(rates), np.zeros(rates.shape[0])
+    if len(recurrent) == 1:
+        probabilities[recurrent] = 1
         return probabilities
-    # In terms of the flow out of each state, the equations do not depend on the time unit, and are well scaled.
-    leaving = inner.sum(axis=1)
-    equations = sparse.csc_array(sparse.eye_array(len(kept)) - inner.T @ sparse.diags_array(1 / leaving))
+    recurrent_rates = rates[recurrent][:, recurrent]
+    exit_rates = recurrent_rates.sum(axis=1)
+    # The unknowns are the flows out of the states, so the equations are well scaled whatever the unit of time.
+    inflows = recurrent_rates.T @ sparse.diags_array(1 / exit_rates)
+    equations = sparse.csc_array(sparse.eye_array(len(recurrent)) - inflows)
     # On a busy machine, BLAS threads that wait for each other make this a hundred times slower.
     with threadpool_limits(1, "blas"):
-        flows = _factored(equations) if widest <= WIDEST_FACTORED else _iterated(equations, leaving, progress)
-    if not abs(equations @ flows).sum() < 10 * IMBALANCE:
-        raise ModelError("The balance equations did not converge. Use simulation, or fewer customers.")
-    probabilities[kept] = np.maximum(flows, 0) / leaving
+        if widest <= WIDEST_FACTORED:
+            flows = _solve_by_factoring(equations)
+        else:
+            flows = _solve_by_iteration(equations, exit_rates, progress)
+    if not abs(equations @ flows).sum() < ACCEPTED_IMBALANCE:
+        raise UnsupportedError("The balance equations did not converge.", "Use simulation, or fewer customers.")
+    probabilities[recurrent] = np.maximum(flows, 0) / exit_rates
     return np.asarray(probabilities / probabilities.sum())
 
 
-def _factored(equations: sparse.csc_array) -> Floats:
-    """Inverse iteration with a tiny shift. Fixing one state's probability instead would overflow if it were rare."""
-    shifted = (equations + 1e-13 * sparse.eye_array(equations.shape[0])).tocsc()
+def _recurrent_states(rates: sparse.csr_array) -> Integers:
+    """Return the states that the chain keeps returning to: those of the one strong component that it never leaves."""
+    component_count, component_of = csgraph.connected_components(rates, connection="strong")
+    sources, targets = (component_of[states] for states in rates.nonzero())
+    closed = np.setdiff1d(np.arange(component_count), sources[sources != targets])
+    if len(closed) > 1:
+        raise UnsupportedError(
+            "The long-run behavior of this model depends on chance events near its start.",
+            "Use simulation, which averages over them.",
+        )
+    return np.flatnonzero(component_of == closed[0])
+
+
+def _solve_by_factoring(equations: sparse.csc_array) -> Floats:
+    """Find the flows by inverse iteration. Fixing one state's flow instead would overflow if that state were rare."""
+    shifted = (equations + SHIFT * sparse.eye_array(equations.shape[0])).tocsc()
     factors = linalg.splu(shifted, permc_spec="MMD_AT_PLUS_A", diag_pivot_thresh=0)
     flows = np.full(equations.shape[0], 1 / equations.shape[0])
-    for _ in range(ROUNDS):
-        last, flows = flows, factors.solve(flows)
+    for _ in range(MOST_ROUNDS):
+        previous, flows = flows, factors.solve(flows)
         flows /= flows.sum()
-        if abs(flows - last).sum() < 1e-15:
+        if abs(flows - previous).sum() < NEGLIGIBLE_CHANGE:
             break
     return flows
 
 
-def _iterated(equations: sparse.csc_array, leaving: Floats, progress: Progress) -> Floats:
-    """Restarted GMRES with symmetric Gauss-Seidel sweeps as its preconditioner."""
+def _solve_by_iteration(equations: sparse.csc_array, exit_rates: Floats, progress: Progress) -> Floats:
+    """Find the flows by restarted GMRES, with symmetric Gauss-Seidel sweeps as its preconditioner."""
     lower, upper = (
-        linalg.splu(part(equations, format="csc"), permc_spec="NATURAL", diag_pivot_thresh=0)
-        for part in (sparse.tril, sparse.triu)
+        linalg.splu(triangle(equations, format="csc"), permc_spec="NATURAL", diag_pivot_thresh=0)
+        for triangle in (sparse.tril, sparse.triu)
     )
     sweeps = linalg.LinearOperator(equations.shape, lambda flows: upper.solve(lower.solve(flows)), dtype=float)
-    flows, matrix = leaving / leaving.sum(), equations.tocsr()
-    for done in range(ROUNDS):
+    flows, matrix = exit_rates / exit_rates.sum(), equations.tocsr()
+    for rounds_done in range(MOST_ROUNDS):
         if progress:
-            progress(done / ROUNDS)
-        if abs(imbalance := matrix @ flows).sum() < IMBALANCE / 10:
+            progress(rounds_done / MOST_ROUNDS)
+        imbalance = matrix @ flows
+        if abs(imbalance).sum() < TARGET_IMBALANCE:
             break
-        flows = flows - linalg.gmres(matrix, imbalance, M=sweeps, rtol=1e-9, restart=60, maxiter=1)[0]
+        correction, _ = linalg.gmres(matrix, imbalance, M=sweeps, rtol=GMRES_REDUCTION, restart=GMRES_STEPS, maxiter=1)
+        flows = flows - correction
         flows /= flows.sum()
     return np.asarray(flows)
