@@ -11,7 +11,8 @@ from qnlib.applications import arguments
 from qnlib.model.model import Model
 from qnlib.model.system import index_of
 from qnlib.solvers.analytic.separable.measures import measures
-from qnlib.solvers.arrays import is_separable, network_of
+from qnlib.solvers.capabilities import is_separable
+from qnlib.solvers.interpretation.interpreted import network_of
 from qnlib.solvers.network import Measures
 from qnlib.support import limits
 from qnlib.support.array_types import Floats

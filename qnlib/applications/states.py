@@ -6,7 +6,7 @@ import numpy as np
 from scipy import sparse
 
 from qnlib.solvers.stochastic.markov.balance import stationary
-from qnlib.solvers.stochastic.markov.solve import WIDEST_TIMES
+from qnlib.solvers.stochastic.markov.solve import WIDEST_RATIO_OF_TIMES
 from qnlib.support.array_types import Floats, Integers
 from qnlib.support.errors import UnsupportedError
 
@@ -32,10 +32,10 @@ def steady_state(start: State, transitions: Callable[[State], Transitions]) -> t
                 depths.append(depths[source] + 1)
             entries.append((rate, source, indices[next_state]))
     rates, sources, targets = map(np.array, zip(*entries, strict=True))
-    if rates.max() > WIDEST_TIMES * rates.min():
+    if rates.max() > WIDEST_RATIO_OF_TIMES * rates.min():
         raise UnsupportedError(
-            f"The transition rates run from {rates.min():.3g} to {rates.max():.3g}. Past a ratio of {WIDEST_TIMES:g}, "
-            "rounding errors spoil global balance.",
+            f"The transition rates run from {rates.min():.3g} to {rates.max():.3g}. Past a ratio of "
+            f"{WIDEST_RATIO_OF_TIMES:g}, rounding errors spoil global balance.",
             "Leave the shortest times out.",
         )
     matrix = sparse.csr_array((rates, (sources, targets)), shape=(len(states), len(states)))

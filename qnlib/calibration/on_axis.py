@@ -7,7 +7,7 @@ import numpy as np
 from qnlib.calibration.result import rounded
 from qnlib.model.measured import Measurement
 from qnlib.model.model import Model
-from qnlib.solvers.arrays import loads_of
+from qnlib.solvers.interpretation.interpreted import loads_of
 from qnlib.studies.axes import Axis
 from qnlib.support.array_types import Floats
 

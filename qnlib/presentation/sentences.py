@@ -1,7 +1,6 @@
 """Findings as sentences, for pages, reports and the command line alike."""
 
 import math
-import re
 from collections.abc import Collection, Iterable
 
 import pandas as pd
@@ -10,12 +9,12 @@ from qnlib.model.model import Model
 from qnlib.model.parts import CustomerClass
 from qnlib.model.wording import count_of_customers
 from qnlib.solvers.analytic.separable.bounds import slowing_centers
-from qnlib.solvers.arrays import loads_of, network_of
+from qnlib.solvers.interpretation.interpreted import loads_of, network_of
+from qnlib.solvers.results import Resource, topic_of
 from qnlib.solvers.solution import Solution
 from qnlib.studies.axes import Axis, load_in_words
 from qnlib.studies.bottlenecks import Bottlenecks, bottleneck, class_index
 from qnlib.studies.curves import waiting_place
-from qnlib.support.errors import capitalized
 from qnlib.support.wording import duration, figure, listed, percentage, rate
 
 ON_TOP = "A scenario's own cost is not included, and what it has bought is not offered again."
@@ -47,8 +46,8 @@ def limit_sentence(model: Model, found: Bottlenecks) -> str:
     others = loads_of(model) * [other is not part for other in model.classes]
     if (full := network.saturated(others)).any():
         return f"{model.centers[full.argmax()].name} is saturated by other classes, whatever the load of {part.name}."
-    if found.subsystem:
-        return _subsystem_sentence(model, part, *found.subsystem)
+    if found.subsystem and found._limiting_resource:
+        return _subsystem_sentence(model, part, found._limiting_resource, found.subsystem[1])
     if not found.ranked:
         return f"Nothing limits {part.name}: it visits no center where it could queue."
     ceiling = found.ranked[0][1]
@@ -70,14 +69,17 @@ def limit_sentence(model: Model, found: Bottlenecks) -> str:
     return f"{subject}, at about {knee}; throughput cannot pass {limit}."
 
 
-def _subsystem_sentence(model: Model, part: CustomerClass, name: str, ceiling: float) -> str:
-    domains = {domain.name: f"The limit of {figure(domain.capacity)} in {domain.name}" for domain in model.memory}
-    subject = domains.get(name, capitalized(name) if name.startswith("the frames") else name)
+def _subsystem_sentence(model: Model, part: CustomerClass, resource: Resource, ceiling: float) -> str:
+    subject, trend = resource.name, "cannot pass"
+    if resource.kind == "memory domain":
+        capacity = next(domain.capacity for domain in model.memory if domain.name == resource.name)
+        subject, trend = f"The limit of {figure(capacity)} in {resource.name}", "levels off at"
+    elif resource.kind == "paging":
+        subject, trend = "Paging" if resource.name == part.name else f"The paging of {resource.name}", "peaks at"
     whom = f" {part.name}" if len(model.classes) > 1 else " the system"
     if not ceiling:
         return f"{subject} is saturated whatever the load of {part.name}."
     limit = rate(ceiling, model.time_unit, 3)
-    trend = "peaks at" if name == "Paging" else "levels off at" if name in domains else "cannot pass"
     outcome = f"arrivals must stay below about {limit}" if part.is_open else f"throughput {trend} about {limit}"
     return f"{subject} holds{whom} back first; {outcome}."
 
@@ -112,18 +114,14 @@ def time_by_place(solution: Solution, class_name: str) -> "pd.Series[float]":
     """A class's residence time at each center, and then any wait for memory."""
     times: pd.Series[float] = solution.class_centers["residence_time"].loc[class_name].copy()
     for domain in (domain for domain in solution.model.memory if class_name in domain.classes):
-        times[waiting_place(domain.name)] = solution.classes["memory_wait"][class_name]
+        times[waiting_place(solution.model, domain.name)] = solution.classes["memory_wait"][class_name]
     return times
 
 
 def notes_beside(of_curve: Iterable[str], of_solution: Collection[str]) -> list[str]:
     """A curve's warnings, less those that the solution at the present load gives too."""
-    said = {_gist(note) for note in of_solution}
-    return [note for note in of_curve if _gist(note) not in said]
-
-
-def _gist(note: str) -> str:
-    return re.split(r"[.:] ", note.replace(" at some loads", ""))[0]
+    said = {topic_of(note) for note in of_solution}
+    return [note for note in of_curve if topic_of(note) not in said]
 
 
 def error_against_exact(value: float, exact: float) -> str | None:

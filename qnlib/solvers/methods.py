@@ -1,11 +1,13 @@
 """The names of the solution methods."""
 
-from qnlib.support.errors import capitalized
+from collections.abc import Sequence
+
+from qnlib.support.errors import capitalized, unknown
 
 # From the most accurate to the quickest.
 METHOD_NAMES = {"mva": "exact MVA", "linearizer": "Linearizer", "schweitzer": "Schweitzer"}
 PROCESS_METHODS = {"markov": "global balance", "simulation": "simulation"}
-# How Verify names the ways to solve a model with subsystems.
+# How the Verify page names the ways to solve a model with subsystems.
 SUBSYSTEM_METHODS = {
     "auto": "automatic",
     "textbook": "textbook MVA",
@@ -18,7 +20,13 @@ SUBSYSTEM_METHODS = {
 }
 
 
+def check_choice(kind: str, choice: str, available: Sequence[str]) -> None:
+    if choice not in available:
+        raise unknown(kind, choice, available)
+
+
 def method_used(method: str, exact: bool) -> str:
+    """How results were found, as the end of a sentence: "exact MVA" or "Linearizer, approximate"."""
     if method in PROCESS_METHODS:
         return PROCESS_METHODS[method] + (", interpolated" if method == "markov" and not exact else "")
     if exact:

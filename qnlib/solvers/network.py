@@ -1,4 +1,7 @@
-"""A separable network as arrays, and the shapes that the core routines pass around."""
+"""A separable network as arrays, and the shapes that the core routines pass around.
+
+A center's stretch is the residence time there over the demand: 1 if nobody waits, and more with queueing.
+"""
 
 from dataclasses import dataclass
 from typing import NamedTuple
@@ -13,7 +16,7 @@ SATURATION = 1 - 1e-13
 
 @dataclass(frozen=True)
 class Network:
-    """Everything but the loads, which are passed beside it as points × classes."""
+    """Demands, think times and speeds. The loads are passed beside it, as points × classes."""
 
     demands: Floats  # classes × centers
     is_open: Flags
@@ -37,7 +40,7 @@ class Network:
         return loads[..., self.is_open] @ self.demands[self.is_open]
 
     def offered(self, loads: Floats) -> Floats:
-        """That work as a share of each center's capacity."""
+        """The work that open classes bring each center, as a share of its capacity."""
         return self.open_work(loads) / self.capacities
 
     def saturated(self, loads: Floats) -> Flags:

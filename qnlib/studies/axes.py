@@ -11,8 +11,9 @@ from qnlib.model.model import Model
 from qnlib.model.system import index_of
 from qnlib.model.wording import count_of_customers
 from qnlib.solvers.analytic.separable import bounds
-from qnlib.solvers.arrays import is_separable, loads_of, network_of
-from qnlib.solvers.capacity import saturation
+from qnlib.solvers.capabilities import is_separable
+from qnlib.solvers.interpretation.interpreted import loads_of, network_of
+from qnlib.solvers.saturation import saturation
 from qnlib.studies.bottlenecks import class_index
 from qnlib.support import limits
 from qnlib.support.array_types import Floats
@@ -84,7 +85,7 @@ class Axis:
         if self.kind == "mix":
             return None
         start, end = self.loads(np.array([0.0, 1.0]))
-        return saturation(self.model, network_of(self.model), start, end - start)
+        return saturation(self.model, start, end - start)
 
     @property
     def always_saturated(self) -> bool:
@@ -163,11 +164,11 @@ class Axis:
 
     @property
     def _has_slow_points(self) -> bool:
-        """Whether each needs an iteration over several classes. Those of a class in a domain share theirs."""
+        """Whether each point needs a slow iteration of its own. Those of a class in a domain share theirs."""
         model, name = self.model, self.model.classes[self.c].name
         shared = self.kind == "class" and any(name in domain.classes for domain in model.memory)
         iterated = any(center.io for center in model.centers) or bool(model.aggregates and not is_separable(model))
-        return iterated and len(model.classes) > 1 and not shared
+        return iterated and (bool(model.overhead) or (len(model.classes) > 1 and not shared))
 
     @property
     def _pair_total(self) -> float:

@@ -1,6 +1,6 @@
 """Which centers limit a class, and where its curves bend."""
 
-from dataclasses import dataclass, replace
+from dataclasses import dataclass, field, replace
 from typing import NamedTuple
 
 import numpy as np
@@ -8,8 +8,9 @@ import numpy as np
 from qnlib.model.model import Model, takes_model
 from qnlib.model.system import index_of
 from qnlib.solvers.analytic.separable import bounds
-from qnlib.solvers.arrays import is_separable, loads_of, network_of
-from qnlib.solvers.network import Network
+from qnlib.solvers.capabilities import is_product_form
+from qnlib.solvers.interpretation.interpreted import Interpretation, network_of
+from qnlib.solvers.results import Resource
 from qnlib.solvers.solution import Solution, or_none
 from qnlib.support.array_types import Floats
 
@@ -30,6 +31,7 @@ class Bottlenecks:
     """N+: the population at which the optimistic balanced bound meets the ceiling, if it ever does."""
     subsystem: tuple[str, float] | None = None
     """A memory domain, path, paging or the like that holds the class below every center's ceiling, and about where."""
+    _limiting_resource: Resource | None = field(default=None, repr=False, compare=False)  # what `subsystem` names
 
     def to_dict(self) -> dict[str, object]:
         return {
@@ -44,25 +46,32 @@ class Bottlenecks:
 @takes_model
 def bottlenecks(model: Model, class_name: str | None = None) -> Bottlenecks:
     """Rank the centers by how soon they saturate under one class: by default, the first."""
-    c, network, loads = class_index(model, class_name), network_of(model), loads_of(model)
-    ceilings, knee, balanced_knee = bounds.limits(network, loads, c)
+    c, interpretation = class_index(model, class_name), Interpretation(model)
+    ceilings, knee, balanced_knee = bounds.limits(interpretation.network, interpretation.loads, c)
     order = [k for k in np.argsort(ceilings, kind="stable") if np.isfinite(ceilings[k])]
     ranked = tuple((model.centers[k].name, float(ceilings[k])) for k in order)
     found = Bottlenecks(model.classes[c].name, ranked, or_none(knee), or_none(balanced_knee))
-    if is_separable(model):
+    if is_product_form(interpretation):
         return found
     from qnlib.studies.subsystem_limits import knee_with_subsystems, tightest_subsystem
 
-    subsystem = tightest_subsystem(model, c, float(ceilings.min()))
-    return replace(found, n_star=knee_with_subsystems(model, network, c), n_plus=None, subsystem=subsystem)
+    found = replace(found, n_star=knee_with_subsystems(interpretation, c), n_plus=None)
+    if (limit := tightest_subsystem(model, c, float(ceilings.min()))) is None:
+        return found
+    name = "Paging" if limit.resource.kind == "paging" and not model.classes[c].is_open else limit.resource.label
+    return replace(found, subsystem=(name, limit.throughput), _limiting_resource=limit.resource)
 
 
-def proven_bounds(model: Model, network: Network, loads: Floats, c: int) -> bounds.Bounds:
-    if is_separable(model):
-        return bounds.bounds(network, loads, c)
-    from qnlib.solvers.analytic.subsystems.bounds import optimistic_bounds
+def proven_bounds(interpretation: Interpretation, loads: Floats, c: int) -> bounds.Bounds:
+    """The bounds on class `c` at each row of `loads`. Those that are not proven for this model are NaN."""
+    if is_product_form(interpretation):
+        by_run = [bounds.bounds(*run, c) for run in interpretation.at(loads).runs()]
+    else:
+        from qnlib.solvers.analytic.subsystems.bounds import lightest_runs, optimistic_bounds
 
-    return optimistic_bounds(model, network, loads, c)
+        by_run = [optimistic_bounds(interpretation, *run, c) for run in lightest_runs(interpretation, loads)]
+    joined = np.concatenate([np.array(run) for run in by_run], axis=2)  # band × measure × point × side
+    return bounds.Bounds(*(bounds.Band(*band) for band in joined))
 
 
 class Busiest(NamedTuple):
@@ -90,11 +99,11 @@ def bottleneck(solution: Solution) -> Busiest | None:
     found = busiest_centers(solution)
     if not (solution.model.memory or len(solution._measures.path_utilization)):
         return found
-    others, domains = solution.paths["utilization"].to_dict(), solution.domains
+    others, domains = list(solution.paths["utilization"].items()), solution.domains
     if not found or found.used < BUSY:
-        others |= domains["occupancy"][domains["waiting"] > 0.05 * domains["active"]].to_dict()
-    name = max(others, key=others.__getitem__, default=None)
-    return Busiest([str(name)], others[name]) if name and others[name] > (found.used if found else 0) else found
+        others += domains["occupancy"][domains["waiting"] > 0.05 * domains["active"]].items()
+    name, used = max(others, key=lambda pair: pair[1], default=(None, 0))
+    return Busiest([str(name)], float(used)) if used > (found.used if found else 0) else found
 
 
 def class_index(model: Model, class_name: str | None) -> int:

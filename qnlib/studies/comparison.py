@@ -12,7 +12,7 @@ from qnlib.model.model import Model, takes_model, without_alternatives
 from qnlib.model.modify import modify
 from qnlib.model.system import has_fixed_rates
 from qnlib.model.wording import measure_value
-from qnlib.solvers.arrays import loads_of, network_of
+from qnlib.solvers.interpretation.interpreted import loads_of, network_of
 from qnlib.solvers.methods import method_used
 from qnlib.solvers.network import Measures
 from qnlib.solvers.solution import Solution, records
@@ -24,26 +24,23 @@ from qnlib.studies.curves import MEASURES, Curve, curve
 from qnlib.studies.differences import differences
 from qnlib.studies.progress import tracked
 from qnlib.support import wording
-from qnlib.support.errors import ModelError, SaturationError, capitalized, shown
+from qnlib.support.errors import InvalidModelError, ModelError, SaturationError, capitalized, shown
 from qnlib.support.executors import Progress
 
-SOLVED, SATURATED, BROKEN = "solved", "saturated", "does not apply"
+SOLVED, SATURATED, DOES_NOT_APPLY, NOT_SOLVED = "solved", "saturated", "does not apply", "not solved"
 NOTICEABLE = 0.005
 MOST_CLASSES_NAMED = 4
 
 
 class Case(NamedTuple):
-    """The baseline or one scenario. It has no model if its changes do not apply, and no solution if it is saturated."""
+    """The baseline or one scenario. Only one that is solved has a solution; one that is saturated still has a model."""
 
     name: str
     cost: float | None
-    model: Model | None
-    solution: Solution | None
-    problem: str | None
-
-    @property
-    def status(self) -> str:
-        return BROKEN if self.model is None else SATURATED if self.solution is None else SOLVED
+    status: str
+    model: Model | None = None
+    solution: Solution | None = None
+    error: ModelError | None = None
 
 
 @dataclass(frozen=True, eq=False)
@@ -73,8 +70,8 @@ class Comparison:
 def compare(model: Model, method: str = "auto", *, progress: Progress = None) -> Comparison:
     """Solve the baseline and each scenario. One that is saturated or no longer applies says so, and blocks no other."""
     cases = [_solved(name, cost, variant, method) for name, cost, variant in tracked(variants(model), progress)]
-    if cases[0].model is None:
-        raise ModelError(cases[0].problem)
+    if cases[0].error and cases[0].model is None:
+        raise cases[0].error
     baseline = cases[0]
     classes = pd.DataFrame(
         [row for case in cases for row in _class_rows(case, baseline)],
@@ -149,11 +146,15 @@ def overlaid_curves(
 
 def _solved(name: str, cost: float | None, variant: Model | ModelError, method: str) -> Case:
     if isinstance(variant, ModelError):
-        return Case(name, cost, None, None, str(variant))
+        return Case(name, cost, DOES_NOT_APPLY, error=variant)
     try:
-        return Case(name, cost, variant, solve(variant, method), None)
+        return Case(name, cost, SOLVED, variant, solve(variant, method))
+    except SaturationError as error:
+        return Case(name, cost, SATURATED, variant, error=error)
+    except InvalidModelError as error:  # its changes leave subsystems that contradict each other
+        return Case(name, cost, DOES_NOT_APPLY, error=error)
     except ModelError as error:
-        return Case(name, cost, variant if isinstance(error, SaturationError) else None, None, str(error))
+        return Case(name, cost, NOT_SOLVED, error=error)
 
 
 def _measures(model: Model, case: Case) -> Measures:
@@ -180,7 +181,7 @@ def _summary(case: Case) -> dict[str, object]:
     return {
         "scenario": case.name,
         "status": case.status,
-        "problem": case.problem,
+        "problem": case.error and str(case.error),
         "cost": math.nan if case.cost is None else case.cost,
         "method": case.solution and case.solution.method,
         "exact": case.solution and case.solution.exact,
@@ -204,7 +205,8 @@ def _class_rows(case: Case, baseline: Case) -> Iterator[tuple[object, ...]]:
 
 def _findings(case: Case, baseline: Case, classes: pd.DataFrame, goal_table: pd.DataFrame | None) -> Iterator[str]:
     if case.model is None or case.solution is None or goal_table is None:
-        yield ("This scenario does not apply. " if case.model is None else "") + str(case.problem)
+        lead = {DOES_NOT_APPLY: "This scenario does not apply. ", NOT_SOLVED: "This scenario could not be solved. "}
+        yield lead.get(case.status, "") + str(case.error)
         return
     unit, rows = case.model.time_unit, classes.to_dict("records")
     several = len({*classes["class"], *(part.name for part in (baseline.model or case.model).classes)}) > 1

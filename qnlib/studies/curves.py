@@ -11,10 +11,11 @@ import pandas as pd
 from qnlib.model.fields import non_negative, tidy
 from qnlib.model.model import Model, takes_model
 from qnlib.solvers.analytic.separable import bounds
-from qnlib.solvers.arrays import is_separable, network_of, networks_at
-from qnlib.solvers.network import Network
-from qnlib.solvers.solution import Results, finite, or_none
-from qnlib.solvers.solve import solve_at
+from qnlib.solvers.analytic.solve import solve_at
+from qnlib.solvers.capabilities import is_product_form
+from qnlib.solvers.interpretation.interpreted import Interpretation
+from qnlib.solvers.results import Results
+from qnlib.solvers.solution import finite, or_none
 from qnlib.studies.axes import Axis
 from qnlib.studies.bottlenecks import Bottlenecks, bottlenecks, proven_bounds
 from qnlib.support import limits
@@ -86,22 +87,20 @@ def curve(
     A saturated point has no results, and is no error.
     """
     line = Axis.of(model, class_name, axis, other_class)
-    network, c = network_of(model), line.c
+    interpretation, c = Interpretation(model), line.c
     values = line.points() if at is None else _checked(at)
-    if (cells := len(values) * network.demands.size) > limits.RESULT_CELLS:
+    if (cells := len(values) * interpretation.network.demands.size) > limits.RESULT_CELLS:
         raise ModelError(
             f"Points × classes × centers is {cells:,}; the limit is {limits.RESULT_CELLS:,}. Use fewer points."
         )
     loads = line.loads(values)
-    found = solve_at(model, network, loads, method, variability)
+    found = solve_at(interpretation, loads, method, variability)
     residence, places = finite(found.measures.residence_time[:, c]), [part.name for part in model.centers]
     for domain in (domain for domain in model.memory if model.classes[c].name in domain.classes):
         residence = np.column_stack([residence, finite(found.measures.memory_wait[:, c])])
-        places.append(waiting_place(domain.name))
+        places.append(waiting_place(model, domain.name))
     columns = {"load": values, "throughput": found.measures.throughput[:, c], "response_time": residence.sum(axis=1)}
-    runs = networks_at(model, network, loads)
-    limits_by_run = [np.array(proven_bounds(model, *run, c)) for run in runs]  # band × measure × point × side
-    for band_name, band in zip(BANDS, np.concatenate(limits_by_run, axis=2), strict=True):
+    for band_name, band in zip(BANDS, proven_bounds(interpretation, loads, c), strict=True):
         for measure, pair in zip(MEASURES, band, strict=True):
             columns[f"{band_name}_{measure}_lower"], columns[f"{band_name}_{measure}_upper"] = pair.T
     return Curve(
@@ -111,16 +110,19 @@ def curve(
         other_class=None if line.other is None else model.classes[line.other].name,
         method=found.method,
         exact=found.exact,
-        warnings=(*found.warnings, *_absences(model, runs, found, c)),
+        warnings=(*found.warnings, *_absences(interpretation, found, c)),
         bottlenecks=bottlenecks(model, class_name),
         points=pd.DataFrame(columns),
         residence_times=pd.DataFrame(residence, pd.Index(values, name="load"), places),
     )
 
 
-def waiting_place(domain: str) -> str:
-    """What the wait for a memory domain is called among the centers."""
-    return f"Waiting for {domain}"
+def waiting_place(model: Model, domain: str) -> str:
+    """What the wait for a memory domain is called among the centers. No center has that name."""
+    place = f"Waiting for {domain}"
+    while any(center.name == place for center in model.centers):
+        place += " (memory)"
+    return place
 
 
 def _checked(at: Iterable[float]) -> Floats:
@@ -137,19 +139,19 @@ def _checked(at: Iterable[float]) -> Floats:
     return np.array(values)
 
 
-def _absences(model: Model, runs: list[tuple[Network, Floats]], found: Results, c: int) -> Iterable[str]:
+def _absences(interpretation: Interpretation, found: Results, c: int) -> Iterable[str]:
     """Why a part of the curve or a band is missing."""
     if overloaded := next(filter(None, found.overloaded), None):
-        yield f"The curve has no results at the loads that saturate {shown(overloaded[0])}."
-    if any(aggregate.throughputs for aggregate in model.aggregates):
+        yield f"The curve has no results at the loads that saturate {shown(overloaded.resource.label)}."
+    if any(group.measured_rates for group in interpretation.aggregates):
         yield "There are no bounds, since measured rates need not follow from the demands."
         return
-    if not is_separable(model):
+    if not is_product_form(interpretation):
         yield "With this model's subsystems, no bound but the optimistic asymptotic one is proven."
         return
-    network = runs[0][0]
+    network = interpretation.network
     if not network.is_open[c] and (slowing := bounds.slowing_centers(network)):
         yield (
             "There are no balanced bounds: they are not proven where a center slows down as its queue grows, as "
-            f"{shown(model.centers[slowing[0]].name)} does."
+            f"{shown(interpretation.center_names[slowing[0]])} does."
         )

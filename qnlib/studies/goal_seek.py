@@ -14,10 +14,11 @@ from qnlib.model.model import Model, takes_model, without_alternatives
 from qnlib.model.modify import modify
 from qnlib.model.system import has_fixed_rates, index_of
 from qnlib.model.wording import goal_sentence, measure_value
-from qnlib.solvers.arrays import is_separable, loads_of, network_of
+from qnlib.solvers.analytic.solve import solve_at
+from qnlib.solvers.capabilities import is_separable
+from qnlib.solvers.interpretation.interpreted import Interpretation, loads_of, network_of
 from qnlib.solvers.methods import method_used
-from qnlib.solvers.solution import Results
-from qnlib.solvers.solve import solve_at
+from qnlib.solvers.results import Results
 from qnlib.studies import goals
 from qnlib.studies.axes import Axis, load_in_words
 from qnlib.studies.parameters import with_amount
@@ -156,7 +157,7 @@ def _shortfalls_with(model: Model, template: Document, method: str, value: float
 
 
 def _shortfalls_along(axis: Axis, method: str, values: list[float]) -> Floats:
-    found = solve_at(axis.model, network_of(axis.model), axis.loads(np.array(values)), method)
+    found = solve_at(Interpretation(axis.model), axis.loads(np.array(values)), method)
     return goals.shortfalls(axis.model, found.measures)
 
 

@@ -10,10 +10,12 @@ from qnlib.model.model import Model, takes_model
 from qnlib.model.parts import Goal
 from qnlib.model.system import index_of
 from qnlib.model.wording import goal_sentence
-from qnlib.solvers.arrays import loads_of, network_of
+from qnlib.solvers.analytic.solve import solve_at
+from qnlib.solvers.interpretation.interpreted import Interpretation, loads_of, network_of
 from qnlib.solvers.network import Measures
-from qnlib.solvers.solution import Results, Solution, finite
-from qnlib.solvers.solve import solve, solve_at
+from qnlib.solvers.results import Results
+from qnlib.solvers.solution import Solution, finite
+from qnlib.solvers.solve import solve
 from qnlib.support import wording
 from qnlib.support.array_types import Floats
 from qnlib.support.errors import ModelError
@@ -84,7 +86,7 @@ def simulated_goal_table(solution: Solution) -> pd.DataFrame:
 
 def results_of(model: Model, method: str) -> Results:
     """At the model's own load. Unlike `solve`, it takes saturation as a result."""
-    return solve_at(model, network_of(model), loads_of(model)[None], method)
+    return solve_at(Interpretation(model), loads_of(model)[None], method)
 
 
 def goal_table(model: Model, measures: Measures) -> pd.DataFrame:
@@ -136,7 +138,7 @@ def cause(model: Model, results: Results, g: int) -> tuple[str | None, str]:
     """The center to blame for missing goal `g`, and a clause that says why."""
     goal, measures = model.goals[g], results.measures
     if overloaded := results.overloaded[0]:
-        return overloaded[0], f"{overloaded[0]} is saturated"
+        return overloaded.resource.label, f"{overloaded.resource.label} is saturated"
     if goal.measure == "utilization":
         return goal.subject, f"{goal.subject} is too busy"
     c = index_of("class", goal.subject, model.classes)

@@ -9,8 +9,8 @@ import pandas as pd
 
 from qnlib.model.conflicts import check_subsystems
 from qnlib.model.model import Model, takes_model
-from qnlib.solvers.arrays import loads_of, network_of
-from qnlib.solvers.solve import solve_at
+from qnlib.solvers.analytic.solve import solve_at
+from qnlib.solvers.interpretation.interpreted import Interpretation, loads_of
 from qnlib.studies import goals
 from qnlib.studies.comparison import variants
 from qnlib.studies.progress import checked_count
@@ -76,7 +76,7 @@ def _grown(method: str, case: tuple[Model | ModelError, np.ndarray]) -> pd.DataF
     if loads[:, [not part.is_open for part in model.classes]].max(initial=0) > limits.POPULATION:
         return ModelError(f"A population passes the limit of {limits.POPULATION:,}.")
     try:
-        found = solve_at(model, network_of(model), loads, method)
+        found = solve_at(Interpretation(model), loads, method)
     except ModelError as error:
         return error
     table = goals.goal_table(model, found.measures).assign(exact=found.exact, period=periods.repeat(len(model.goals)))

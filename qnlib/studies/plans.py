@@ -19,7 +19,7 @@ from qnlib.model.conflicts import check_subsystems
 from qnlib.model.fields import Document
 from qnlib.model.model import Model, takes_model, without_alternatives
 from qnlib.model.modify import modify
-from qnlib.solvers.arrays import loads_of, network_of
+from qnlib.solvers.interpretation.interpreted import Interpretation, loads_of, network_of
 from qnlib.solvers.solution import finite
 from qnlib.studies import goals
 from qnlib.studies.bottlenecks import class_index, proven_bounds
@@ -201,14 +201,15 @@ def _greedy(judge: _Judge, executor: Executor | None, progress: Progress) -> _Tr
 
 def _optimistic(model: Model, class_name: str) -> tuple[bool, float]:
     """Whether the bounds leave room to meet every goal, and the least response time that they allow a class."""
-    network, loads = network_of(model), loads_of(model)
+    interpretation = Interpretation(model)
+    network, loads = interpretation.network, interpretation.loads
     if network.saturated(loads).any():
         return False, math.inf
     wanted = {class_name, *(goal.class_name for goal in model.goals)}
     best = {}
     for c, part in enumerate(model.classes):
         if part.name in wanted:
-            bands = proven_bounds(model, network, loads[None], c)
+            bands = proven_bounds(interpretation, loads[None], c)
             best["response_time", part.name] = np.fmax(*(band.response_time[0, 0] for band in bands))
             best["throughput", part.name] = (
                 part.load if part.is_open else np.fmin(*(band.throughput[0, 1] for band in bands))

@@ -1,16 +1,16 @@
 """The throughput of a subsystem against the number of customers inside it (Lazowska et al., sections 8.2 and 9.5)."""
 
 import math
-from dataclasses import replace
 
 import numpy as np
 import pandas as pd
 
+from qnlib.model.changes.overhead import restated
 from qnlib.model.model import Model, takes_model, without_alternatives
 from qnlib.model.modify import modify
 from qnlib.model.system import index_of, visited
-from qnlib.solvers.arrays import network_of
-from qnlib.solvers.solve import solve_at
+from qnlib.solvers.analytic.solve import solve_at
+from qnlib.solvers.interpretation.interpreted import Interpretation
 from qnlib.studies.progress import checked_count
 from qnlib.support.errors import ModelError, shown
 
@@ -38,7 +38,9 @@ def rate_curve(
         up_to = min(max([FEWEST, len(chosen.throughputs or ()) if chosen else 0, *map(math.ceil, sizes)]), USUAL_MOST)
     counts = np.arange(1, checked_count("customers", up_to, MOST) + 1)
 
-    document = modify(without_alternatives(model), [{"op": "remove_class", "class": name} for name in absent]).to_dict()
+    # Overhead is dropped below, so the demands must first be those of the present load.
+    removals = [{"op": "remove_class", "class": name} for name in absent]
+    document = modify(restated(without_alternatives(model)), removals).to_dict()
     document["classes"] = [{"name": row["name"], "type": "batch", "population": 1} for row in document["classes"]]
     dropped = ("memory", "load_levels", "overhead", *(("paging",) if chosen else ()))
     document["aggregates"] = [
@@ -47,10 +49,10 @@ def rate_curve(
         if aggregate in (None, row["name"]) and (row.get("throughputs") or row.get("simulate"))
     ]
     alone = Model.from_dict({key: value for key, value in document.items() if key not in dropped})
-    network = network_of(alone)
-    network = replace(network, demands=network.demands * [center.name in centers for center in alone.centers])
+    inside = np.array([[float(center.name in centers) for center in alone.centers]] * len(alone.classes))
+    interpretation = Interpretation(alone, time_factors=inside)
     columns = {
-        part.name: solve_at(alone, network, counts[:, None] * own, method).measures.throughput @ own
+        part.name: solve_at(interpretation, counts[:, None] * own, method).measures.throughput @ own
         for part, own in zip(alone.classes, np.eye(len(alone.classes)), strict=True)
     }
     return pd.DataFrame(columns, pd.Index(counts, name="customers"))

@@ -10,8 +10,11 @@ import pandas as pd
 from qnlib.model.fields import Document
 from qnlib.model.model import Model, takes_model, without_alternatives
 from qnlib.model.modify import modify
-from qnlib.solvers.solution import Results, finite
-from qnlib.solvers.solve import repeatable, solve
+from qnlib.solvers.analytic.solve import repeatable_method
+from qnlib.solvers.interpretation.interpreted import Interpretation
+from qnlib.solvers.results import Results
+from qnlib.solvers.solution import finite
+from qnlib.solvers.solve import solve
 from qnlib.studies import goals
 from qnlib.studies.bottlenecks import class_index
 from qnlib.studies.curves import MEASURES
@@ -45,7 +48,8 @@ def sensitivity(
     base, rows = float(solution.classes[measure].iloc[c]), []
     labels, steps = zip(*_moved(model, 1 - change), *_moved(model, 1 + change), strict=True)
     # One method throughout, or its error would pass for an effect.
-    each = mapped(partial(_after, model, repeatable(model, method, solution.method)), steps, executor, progress)
+    method = repeatable_method(Interpretation(model), method, solution.method)
+    each = mapped(partial(_after, model, method), steps, executor, progress)
     for label, *found in zip(labels, each, each[len(each) // 2 :], strict=False):
         low, high = (float(finite(goals.measure_of(results.measures, measure))[0, c]) for results in found)
         swing = math.inf if math.isnan(low + high) else max(base, low, high) - min(base, low, high)

@@ -2,7 +2,7 @@
 
 import math
 from concurrent.futures import Executor
-from dataclasses import dataclass, field, replace
+from dataclasses import dataclass, field
 from functools import partial
 
 import numpy as np
@@ -10,8 +10,9 @@ import pandas as pd
 
 from qnlib.model.model import Model, takes_model
 from qnlib.model.wording import goal_sentence
-from qnlib.solvers.arrays import loads_of, network_of
-from qnlib.solvers.solve import checked_seed, repeatable, solve_at
+from qnlib.solvers.analytic.solve import repeatable_method, solve_at
+from qnlib.solvers.interpretation.interpreted import Interpretation, loads_of
+from qnlib.solvers.solve import checked_seed
 from qnlib.studies import goals
 from qnlib.studies.axes import Axis
 from qnlib.studies.curves import MEASURES
@@ -61,14 +62,19 @@ def uncertainty(
         checked_share(f"error of the {what}", share)
         for what, share in (("demands", demands), ("loads", loads), ("think times", think_times))
     ]
-    axis, network = Axis.of(model, class_name), network_of(model)
+    axis, interpretation = Axis.of(model, class_name), Interpretation(model)
     points = axis.points()
     at = np.unique([*points[np.linspace(0, len(points) - 1, BAND_POINTS).round().astype(int)], axis.current])
     stated = np.vstack([axis.loads(at), loads_of(model)])
-    used = solve_at(model, network, stated, method).method
+    used = solve_at(interpretation, stated, method).method
     seeds = np.random.SeedSequence(checked_seed(seed)).spawn(checked_count("draws", draws, limits.DRAWS))
     values, shortfalls = zip(
-        *mapped(partial(_draw, axis, stated, spreads, repeatable(model, method, used)), seeds, executor, progress),
+        *mapped(
+            partial(_draw, axis, stated, spreads, repeatable_method(interpretation, method, used)),
+            seeds,
+            executor,
+            progress,
+        ),
         strict=True,
     )
 
@@ -95,16 +101,14 @@ def _draw(
     axis: Axis, stated: Floats, spreads: list[float], method: str, seed: np.random.SeedSequence
 ) -> tuple[Floats, Floats]:
     """The class's measures at each row of loads, and the shortfalls at the last, which is the model's own."""
-    model, network, random = axis.model, network_of(axis.model), np.random.default_rng(seed)
-    demands, factors, think_times = (
-        values * (1 + spread * random.uniform(-1, 1, values.shape))
-        for values, spread in zip(
-            (network.demands, np.ones(len(model.classes)), network.think_times), spreads, strict=True
-        )
+    model, random = axis.model, np.random.default_rng(seed)
+    shapes = [(len(model.classes), len(model.centers)), (len(model.classes),), (len(model.classes),)]
+    on_demands, on_loads, on_think_times = (
+        1 + spread * random.uniform(-1, 1, shape) for spread, shape in zip(spreads, shapes, strict=True)
     )
-    loads = stated * factors
+    loads = stated * on_loads
     loads[:-1, axis.c] = stated[:-1, axis.c]
-    measures = solve_at(model, replace(network, demands=demands, think_times=think_times), loads, method).measures
+    measures = solve_at(Interpretation(model, on_demands, on_think_times), loads, method).measures
     return np.array([goals.measure_of(measures, measure)[:, axis.c] for measure in MEASURES]), goals.shortfalls(
         model, measures
     )[-1]

@@ -9,7 +9,8 @@ import pandas as pd
 
 from qnlib.model.model import Model, takes_model
 from qnlib.solvers.analytic.scheduling.rules import TECHNIQUES
-from qnlib.solvers.arrays import has_variable_times, is_separable, loads_of, network_of
+from qnlib.solvers.capabilities import has_variable_times, is_separable
+from qnlib.solvers.interpretation.interpreted import Interpretation, loads_of
 from qnlib.solvers.methods import METHOD_NAMES, method_title, method_used
 from qnlib.solvers.solution import Simulation, Solution
 from qnlib.solvers.solve import solve
@@ -17,7 +18,7 @@ from qnlib.studies import goals
 from qnlib.studies.axes import Axis
 from qnlib.studies.curves import MEASURES
 from qnlib.support import wording
-from qnlib.support.errors import ModelError, SaturationError
+from qnlib.support.errors import ModelError, SaturationError, UnsupportedError
 from qnlib.support.executors import Progress, part_of
 
 QUICK_STATES, QUICK_SECONDS = 100_000, 3
@@ -60,9 +61,9 @@ def verify(
     assert simulated.simulation is not None
     solutions, warnings = {"simulation": simulated}, list(simulated.warnings)
     try:
-        solutions["markov"] = solve_markov(model, part_of(progress, 0.8, 1), QUICK_STATES)
+        solutions["markov"] = solve_markov(Interpretation(model), part_of(progress, 0.8, 1), QUICK_STATES)
     except ModelError as error:
-        warnings.append(f"No global balance: {_cause(error).replace('Global balance', 'it')}")
+        warnings.append(f"Global balance is left out. {error.cause}")
     if is_separable(model):
         _add_separable(model, solutions, warnings)
     else:
@@ -91,7 +92,7 @@ def _add_separable(model: Model, solutions: dict[str, Solution], warnings: list[
         slow = [method for method in METHOD_NAMES if method not in methods]
         warnings += [f"{method_title(method)} is left out: it would be slow." for method in slow]
     except ModelError as error:
-        warnings.append(f"No MVA: {_cause(error)}")
+        warnings.append(f"MVA is left out. {error.cause}")
 
 
 def _add_subsystems(model: Model, solutions: dict[str, Solution], warnings: list[str]) -> None:
@@ -103,17 +104,12 @@ def _add_subsystems(model: Model, solutions: dict[str, Solution], warnings: list
     for name, (method, variability) in ways.items():
         try:
             core = solutions["auto"].method if name == "textbook" and "auto" in solutions else method
-            stack = Stack(model, network_of(model), loads_of(model)[None], core, variability)
-            if name != "auto" and stack.seconds[stack.core] > QUICK_SECONDS:
-                raise ModelError("It would be slow.")
+            stack = Stack(Interpretation(model), loads_of(model)[None], core, variability)
+            if name != "auto" and stack.seconds[stack.routine] > QUICK_SECONDS:
+                raise UnsupportedError("It would be slow.", "Use auto.")
             solutions[name] = solve(model, core, variability=variability)
         except ModelError as error:
-            warnings.append(f"{method_title(name)} is left out. {_cause(error)}")
-
-
-def _cause(error: ModelError) -> str:
-    """Without the advice to simulate, which has just been taken."""
-    return str(error).partition(" Use simulation")[0].removesuffix(" Or:")
+            warnings.append(f"{method_title(name)} is left out. {error.cause}")
 
 
 def simulated_points(axis: Axis, loads: Sequence[float], seed: int = 1, *, progress: Progress = None) -> pd.DataFrame:

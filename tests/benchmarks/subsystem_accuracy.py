@@ -9,6 +9,7 @@ import numpy as np
 import pandas as pd
 
 import qnlib
+from qnlib.solvers.interpretation.interpreted import Interpretation
 from qnlib.solvers.stochastic.markov.solve import solve_markov
 from tests.benchmarks.random_subsystems import KINDS, random_subsystem
 
@@ -18,7 +19,7 @@ WAYS = {"auto": ("auto", "auto"), "textbook": ("mva", "standard")}
 def reference(model):
     """None if the model is overloaded, or too near it for a simulation to settle."""
     try:
-        return solve_markov(model, None, 20_000)
+        return solve_markov(Interpretation(model), None, 20_000)
     except qnlib.ModelError:
         pass
     try:

@@ -7,7 +7,7 @@ import qnlib
 from qnlib import ModelError
 from qnlib.dashboard.editing.scenarios import new_changes
 from qnlib.formats.samples import samples
-from qnlib.solvers.arrays import is_separable
+from qnlib.solvers.capabilities import is_separable
 from qnlib.studies.comparison import overlaid_curves
 from qnlib.studies.parameters import parameters
 from tests.builders import DATA, SAMPLES, one_class, transaction

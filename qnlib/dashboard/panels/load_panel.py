@@ -10,7 +10,7 @@ from qnlib.model.model import without_alternatives
 from qnlib.model.wording import MEASURE_NAMES
 from qnlib.presentation import sentences, tables
 from qnlib.presentation.charts.load import load_chart
-from qnlib.solvers.arrays import is_separable
+from qnlib.solvers.capabilities import is_separable
 from qnlib.solvers.methods import method_used
 from qnlib.solvers.solution import Solution
 from qnlib.studies.axes import load_in_words

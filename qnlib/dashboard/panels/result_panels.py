@@ -7,7 +7,7 @@ from qnlib.dashboard.panels.view import View
 from qnlib.presentation import sentences, tables
 from qnlib.presentation.charts import results
 from qnlib.presentation.charts.diagram import diagram
-from qnlib.solvers.arrays import is_separable
+from qnlib.solvers.capabilities import is_separable
 from qnlib.solvers.methods import method_used
 from qnlib.solvers.solution import Solution
 from qnlib.studies.bottlenecks import bottleneck, busiest_centers

@@ -11,7 +11,7 @@ from qnlib.model.modify import in_scenario
 from qnlib.model.system import demand_cells
 from qnlib.presentation import sentences
 from qnlib.solvers.analytic.scheduling.rules import TECHNIQUES
-from qnlib.solvers.arrays import has_variable_times, is_separable
+from qnlib.solvers.capabilities import has_variable_times, is_separable
 from qnlib.solvers.methods import method_title
 from qnlib.solvers.solution import Solution
 from qnlib.studies.axes import Axis, load_in_words, mix_partners

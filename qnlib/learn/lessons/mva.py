@@ -18,7 +18,7 @@ from qnlib.presentation import sentences
 from qnlib.presentation.charts import style
 from qnlib.presentation.charts.lesson import BLUE, ORANGE, chart, current_point, line, points
 from qnlib.solvers.analytic.separable.cost import lattice_size
-from qnlib.solvers.arrays import is_separable
+from qnlib.solvers.capabilities import is_separable
 from qnlib.support import wording
 from qnlib.support.errors import ModelError, UnsupportedError
 

@@ -15,9 +15,9 @@ from qnlib.solvers.analytic.separable.cost import cost
 from qnlib.solvers.analytic.separable.fixed_point import varying_stretches
 from qnlib.solvers.analytic.separable.measures import measures
 from qnlib.solvers.analytic.separable.reduction import reduced
-from qnlib.solvers.arrays import loads_of, network_of
-from qnlib.solvers.capacity import check_capacity
+from qnlib.solvers.interpretation.interpreted import Interpretation, loads_of, network_of
 from qnlib.solvers.network import Network
+from qnlib.solvers.saturation import check_center_capacity
 from qnlib.support import limits
 from qnlib.support.array_types import Floats
 
@@ -38,7 +38,7 @@ class Steps(NamedTuple):
 def network_and_loads(model: Model) -> tuple[Network, Floats]:
     """The model as arrays, with its populations rounded up. Raises SaturationError if open classes overload it."""
     network, loads = network_of(model), loads_of(model)
-    check_capacity(model, network, loads)
+    check_center_capacity(Interpretation(model))
     return network, np.where(network.is_open, loads, np.ceil(loads))
 
 

@@ -8,7 +8,7 @@ from qnlib import ModelError
 from qnlib.presentation import sentences
 from qnlib.solvers.analytic.subsystems.hierarchy import with_aggregate
 from qnlib.solvers.analytic.subsystems.layers import Stack
-from qnlib.solvers.arrays import loads_of, network_of
+from qnlib.solvers.interpretation.interpreted import Interpretation, loads_of
 from tests.builders import SAMPLES, batch, one_class, random_model, terminal, transaction
 from tests.oracles import textbook_mva
 
@@ -35,7 +35,7 @@ def test_the_priority_cpu_and_two_disks_of_the_book():
 @pytest.mark.parametrize("seed", range(25))
 def test_the_chain_recovers_every_center_of_a_separable_network(seed):
     system = random_model(seed, most_centers=4, fractions=True)
-    stack = Stack(system, network_of(system), loads_of(system)[None], "mva", "auto")
+    stack = Stack(Interpretation(system), loads_of(system)[None], "mva", "auto")
     inside, core = np.random.default_rng(seed).random(len(system.centers)) < 0.5, stack.center_solver("mva")
     found = with_aggregate("inside", inside, np.ones(len(system.classes)), core, core, stack.batch)
     expected = qnlib.solve(system).class_centers

@@ -3,6 +3,7 @@ import pytest
 
 import qnlib
 from qnlib import ModelError
+from qnlib.solvers.interpretation.interpreted import Interpretation
 from qnlib.solvers.stochastic.markov import balance
 from qnlib.solvers.stochastic.markov.chain import chain_of
 from qnlib.solvers.stochastic.markov.counting import count_states
@@ -64,7 +65,8 @@ def test_a_starved_class_is_named():
 
 @pytest.mark.parametrize("seed", range(40))
 def test_the_count_is_never_below_the_states_reached(seed):
-    process = process_of(random_unseparable(seed), "")
+    interpretation = Interpretation(random_unseparable(seed))
+    process = process_of(interpretation, interpretation.loads, np.ones((2, 2)))
     populations = tuple(int(part.load) for part in process.classes)
     reached = len(chain_of(process, populations, lambda _: None).states)
     assert reached <= count_states(process, populations, 10**6).states <= 1.5 * reached
@@ -79,12 +81,12 @@ def test_the_count_is_never_below_the_states_reached(seed):
             "need 10,400,599 states",
         ),
         (one_class(terminal("u", 3, 1e13), {"a": 1}), "rounding spoils"),
-        (one_class(transaction("api", 0.5), {"a": 1}), '"api" is open'),
+        (one_class(transaction("api", 0.5), {"a": 1}), 'cannot solve a model with the open class "api"'),
         (one_class(batch("j", 2), {"a": visits(1, 1) | {"scv": 0}}), "too many phases"),
         (one_class(batch("j", 2), {"a": visits(1, 1) | {"scv": 9, "branch_probability": 0.5}}), "must be above 0.8"),
         (
             qnlib.load(DATA / "format_1/every_part.json"),
-            'the paging of .* the paths of "Disk", the swapping of "main". Use simulation',
+            'the swapping of "main" or the paging of .* or the paths of "Disk". Use simulation',
         ),
     ],
     ids=range(7),

@@ -2,42 +2,50 @@
 
 import statistics
 
-from qnlib.model.model import Model
-from qnlib.model.system import services
+import numpy as np
+
+from qnlib.solvers.interpretation.parts import Station, Workload
+from qnlib.solvers.stochastic.process import NO_DOMAIN, Disk, Process
+from qnlib.support.distributions import fitted_branches
 
 
-def with_foreign_work(model: Model) -> Model:
-    """The model with a class for each such use, after its own classes and centers, whose requests are like its own."""
-    disks = [center for center in model.centers if center.io]
-    shared = [element for element in model.path_elements if element.foreign]
-    if not shared and not any(disk.io and disk.io.foreign for disk in disks):
-        return model
-    document, given = model.to_dict(), [services(model, part.name) for part in model.classes]
-    taken = {part.name for parts in (model.classes, model.centers) for part in parts}
+def with_foreign_work(process: Process) -> Process:
+    """The process with an open class for each such use, after its own classes.
 
-    def add_class(label: str, center: str | None, utilization: float, times: list[float]) -> str:
-        name = f"other systems at {label[:150]}"
-        while name in taken:
-            name += "'"
-        taken.add(name)
-        time = statistics.fmean(times)
-        document["classes"].append({"name": name, "type": "transaction", "arrival_rate": utilization / time})
-        document["demands"][name] = {center: time} if center else {name: {"transfer": time}}
-        return name
-
-    for disk in disks:
-        times = [row[disk.name].time for row in given if disk.name in row and row[disk.name].demand]
-        if disk.io and disk.io.foreign and times:
-            add_class(disk.name, disk.name, disk.io.foreign, times)
-    for element in shared:
+    Their requests are as long as the process's own are on average. Each path element's come from a disk of their own,
+    which is added after the other centers.
+    """
+    times, extended = process.mean_times, process
+    for k, share in process.foreign_disk_use.items():
+        if service_times := [time for time in times[:, k].tolist() if time]:
+            extended = _with_class(extended, k, share, statistics.fmean(service_times))
+    for element, share in process.foreign_path_use.items():
         holds = [
-            hold
-            for disk in disks
-            if disk.io and any(element.name in path for path in disk.io.paths)
-            for row in model.demands.values()
-            if (hold := getattr(row.get(disk.name), "transfer", None) or getattr(row.get(disk.name), "latency", None))
+            (transfer or latency) * times[c, k]
+            for k, disk in process.disks.items()
+            if any(element in path for path in disk.paths)
+            for c, (latency, transfer) in disk.parts.items()
+            if (transfer or latency) * times[c, k]
         ]
         if holds:
-            name = add_class(element.name, None, element.foreign, holds)
-            document["centers"].append({"name": name, "io": {"paths": [[element.name]]}})
-    return Model.from_dict(document)
+            k, only_transfers = len(extended.stations), {len(extended.classes): (0.0, 1.0)}
+            extended = extended._replace(
+                center_names=(*extended.center_names, "a shared path"),
+                stations=(*extended.stations, Station("fcfs")),
+                routes=np.pad(np.insert(extended.routes, k, 0, axis=1), ((0, 0), (0, 0), (0, 1))),
+                disks=extended.disks | {k: Disk(((element,),), 0.0, False, 0.0, only_transfers)},
+            )
+            extended = _with_class(extended, k, share, statistics.fmean(holds))
+    return extended
+
+
+def _with_class(process: Process, k: int, utilization: float, service_time: float) -> Process:
+    """With one more open class, which visits center `k` once."""
+    routes = np.pad(process.routes, ((0, 1), (0, 0), (0, 0)))
+    routes[-1, -1, k] = 1
+    return process._replace(
+        classes=(*process.classes, Workload("other systems", True, utilization / service_time)),
+        domain_of=(*process.domain_of, NO_DOMAIN),
+        routes=routes,
+        times=process.times | {(len(process.classes), k): fitted_branches(service_time, 1)},
+    )

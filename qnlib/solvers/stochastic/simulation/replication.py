@@ -61,12 +61,13 @@ class Replication:
 
 
 def started(
-    process: Process, loads: tuple[float, ...], seed: np.random.SeedSequence, crowded: int | None
+    process: Process, loads: tuple[float, ...], seed: np.random.SeedSequence, crowded: int | None, total_demands: Floats
 ) -> Replication:
     """Return a replication at time 0, with no open customers.
 
     If `crowded` is None, the closed customers start by thinking or by beginning a request. Otherwise those of each
     class all start at one center: of those that the class visits, the one at that index modulo their number.
+    `total_demands` place each class's histogram, so that runs with different service times can share its bins.
     """
     placed_at = [NONE] * len(process.classes)
     if crowded is not None:
@@ -74,7 +75,9 @@ def started(
             visited = sorted(k for visitor, k in process.times if visitor == c)
             placed_at[c] = visited[crowded % len(visited)]
     random = np.random.Generator(np.random.SFC64(seed))
-    return Replication(initial_state(process, loads, random, placed_at), placed_at)
+    state = initial_state(process, loads, random, placed_at)
+    state.classes["total_demand"] = total_demands
+    return Replication(state, placed_at)
 
 
 def advanced(task: tuple[Replication, float]) -> Replication:

@@ -1,16 +1,18 @@
-"""A simulated Solution: means with intervals, percentiles, histograms, and what went wrong."""
+"""A simulated Solution: means with confidence intervals, percentiles, histograms, and warnings."""
 
-from collections.abc import Iterator
+from collections.abc import Collection, Iterator
 from concurrent.futures import Executor
 from dataclasses import replace
 
 import numpy as np
 import pandas as pd
 
-from qnlib.model.model import Model
-from qnlib.solvers.solution import Simulation, Solution
-from qnlib.solvers.stochastic.process import process_of
-from qnlib.solvers.stochastic.process_solution import Means, solution_of
+from qnlib.solvers.capabilities import SIMULATION
+from qnlib.solvers.features import features_at
+from qnlib.solvers.interpretation.interpreted import Interpretation
+from qnlib.solvers.solution import Simulation, Solution, solution_from
+from qnlib.solvers.stochastic.means import Means, results_of
+from qnlib.solvers.stochastic.process import Process, SteadyProcess, process_of, steady_processes
 from qnlib.solvers.stochastic.simulation.experiment import (
     REPLICATIONS,
     WARM_UP,
@@ -23,86 +25,114 @@ from qnlib.solvers.stochastic.simulation.foreign import with_foreign_work
 from qnlib.solvers.stochastic.simulation.replication import Totals, bin_edges
 from qnlib.support import limits
 from qnlib.support.array_types import Floats
-from qnlib.support.errors import ModelError, shown
+from qnlib.support.errors import UnsupportedError, shown
 from qnlib.support.executors import Progress
 
 PERCENTILES = (50.0, 90.0, 95.0, 99.0)
+MOST_QUEUES_NAMED = 3
 
 
 def simulate(
-    model: Model, seed: int, precision: float, seconds: float, executor: Executor | None, progress: Progress
+    interpretation: Interpretation,
+    percentiles: Collection[tuple[str, float]],
+    seed: int,
+    precision: float,
+    seconds: float,
+    executor: Executor | None,
+    progress: Progress,
 ) -> Solution:
-    if len(model.classes) > limits.SIMULATED_CLASSES:
-        raise ModelError(
-            f"The model has {len(model.classes):,} classes; the simulator's limit is "
-            f"{limits.SIMULATED_CLASSES}. Merge some."
+    """`percentiles` are the class names and percents that are wanted besides the usual ones."""
+    if (classes := len(interpretation.workloads)) > limits.SIMULATED_CLASSES:
+        raise UnsupportedError(
+            f"The model has {classes:,} classes; the simulator's limit is {limits.SIMULATED_CLASSES}.", "Merge some."
         )
-    whole = with_foreign_work(model)
-    process = process_of(whole, "the simulator")
-    found = experiment(process, seed, precision, seconds, executor, progress)
-    pooled = Totals(*(values.mean(axis=0) for values in found.rates))
-    others = [Totals(*parts) for parts in zip(*map(without_each, found.rates), strict=True)]
-    solution, *partial = (
-        solution_of(model, Means(*totals[:5]), "simulation", exact=False) for totals in (pooled, *others)
+    at_mean_load, steady = (
+        make(interpretation.loads[None]) for make in (interpretation.without_levels, interpretation.at)
     )
+    process = with_foreign_work(process_of(interpretation, interpretation.loads, at_mean_load.time_factors[0]))
+    approximations = SIMULATION.approximations(steady, features_at(steady))
+    levels = [SteadyProcess(weight, with_foreign_work(level)) for weight, level in steady_processes(steady)]
+    run = experiment(process, levels, seed, precision, seconds, executor, progress)
 
-    intervals = solution._tidy()
-    spread = half_width(np.array([own._values() for own in partial]))
+    def solution_of(totals: Totals) -> Solution:
+        means = _means(totals).of_first(classes, len(interpretation.stations))
+        return solution_from(interpretation, results_of(interpretation, means, "simulation", approximations))
+
+    pooled = _pooled(run)
+    leaving_one_out = [Totals(*fields) for fields in zip(*map(without_each, run.rates), strict=True)]
+    solution = solution_of(pooled)
+    intervals = solution._long_table()
+    spread = half_width(np.array([solution_of(totals)._all_means() for totals in leaving_one_out]))
     intervals["low"], intervals["high"] = (intervals["value"] - spread).clip(lower=0), intervals["value"] + spread
-    percentiles, bins = [], []
-    for c, (part, scale) in enumerate(zip(model.classes, process.demands.sum(axis=1), strict=False)):
+
+    percentile_rows, bins = [], []
+    for c, (workload, scale) in enumerate(zip(interpretation.workloads, process.demands.sum(axis=1), strict=False)):
         if not pooled.completions[c]:
             continue
-        edges = bin_edges(scale).clip(*found.extremes[c])
-        wanted = sorted(
-            {*PERCENTILES, *(g.percentile for g in model.goals if g.percentile and g.class_name == part.name)}
-        )
-        (values, errors), *others_found = (
-            _percentiles(totals.histogram[c], edges, wanted) for totals in (pooled, *others)
-        )
-        widths = half_width(np.array([estimates for estimates, _ in others_found])) + errors
-        for percent, value, width in zip(wanted, values, widths, strict=True):
-            percentiles.append((part.name, percent, value, max(value - width, 0), value + width))
+        edges = bin_edges(scale).clip(*run.extremes[c])
+        percents = sorted({*PERCENTILES, *(percent for name, percent in percentiles if name == workload.name)})
+        values, binning_errors = _percentiles(pooled.histogram[c], edges, percents)
+        estimates = [_percentiles(totals.histogram[c], edges, percents)[0] for totals in leaving_one_out]
+        widths = half_width(np.array(estimates)) + binning_errors
+        for percent, value, width in zip(percents, values, widths, strict=True):
+            percentile_rows.append((workload.name, percent, value, max(value - width, 0), value + width))
         shares = pooled.histogram[c] / pooled.histogram[c].sum()
-        bins += [(part.name, edges[b], edges[b + 1], shares[b]) for b in np.flatnonzero(shares)]
+        bins += [(workload.name, edges[b], edges[b + 1], shares[b]) for b in np.flatnonzero(shares)]
     details = Simulation(
         seed=seed,
-        precision=found.precision,
-        settled=found.settled and not found.overflowed,
-        converged=found.settled and found.precision <= precision and not found.overflowed,
+        precision=run.precision,
+        settled=run.settled and not run.overflowed,
+        converged=run.settled and run.precision <= precision and not run.overflowed,
         replications=REPLICATIONS,
-        simulated_time=found.simulated_time,
-        events=found.events,
+        simulated_time=run.simulated_time,
+        events=run.events,
         intervals=intervals,
-        percentiles=pd.DataFrame(percentiles, columns=["class", "percentile", "value", "low", "high"]),
+        percentiles=pd.DataFrame(percentile_rows, columns=["class", "percentile", "value", "low", "high"]),
         histogram=pd.DataFrame(bins, columns=["class", "low", "high", "share"]),
     )
-    warnings = (*_warnings(whole, found, details, precision, seconds), *solution.warnings)
-    return replace(solution, simulation=details, warnings=warnings)
+    warnings = () if details.converged else tuple(_warnings(process, run, precision, seconds))
+    return replace(solution, exact=False, simulation=details, warnings=(*warnings, *solution.warnings))
+
+
+def simulated_means(process: Process, seed: int, precision: float, seconds: float) -> Means:
+    """Only the means, of a process whose populations are whole."""
+    whole = with_foreign_work(process)
+    run = experiment(whole, [SteadyProcess(1.0, whole)], seed, precision, seconds, None, None)
+    return _means(_pooled(run)).of_first(len(process.classes), len(process.stations))
+
+
+def _pooled(run: Experiment) -> Totals:
+    return Totals(*(values.mean(axis=0) for values in run.rates))
+
+
+def _means(rates: Totals) -> Means:
+    return Means(rates.completions, rates.areas, rates.work, rates.busy, rates.paths)
 
 
 def _percentiles(histogram: Floats, edges: Floats, percents: list[float]) -> tuple[Floats, Floats]:
-    """Linear within a bin, with the error of that: up to the bin's width where it stands out as a spike."""
+    """The percentiles, interpolated linearly within a bin, and a bound on the error of that.
+
+    The bound is up to the bin's width where the bin stands out from its neighbours, as at a constant time.
+    """
     cumulative, padded = np.concatenate([[0], histogram.cumsum()]), np.pad(histogram, 1)
     if not cumulative[-1] > 0:
         return np.full(len(percents), np.nan), np.zeros(len(percents))
     targets = np.array(percents) / 100 * cumulative[-1]
     b = np.searchsorted(cumulative, targets) - 1
-    widths, bend = edges[b + 1] - edges[b], abs(1 - (padded[b] + padded[b + 2]) / 2 / histogram[b])
-    return edges[b] + widths * (targets - cumulative[b]) / histogram[b], widths * np.minimum(2 * bend, 1)
+    widths, curvature = edges[b + 1] - edges[b], abs(1 - (padded[b] + padded[b + 2]) / 2 / histogram[b])
+    return edges[b] + widths * (targets - cumulative[b]) / histogram[b], widths * np.minimum(2 * curvature, 1)
 
 
-def _warnings(model: Model, found: Experiment, details: Simulation, precision: float, seconds: float) -> Iterator[str]:
-    if details.converged:
-        return
-    places = [*(f"at {shown(center.name)}" for center in model.centers), "for memory"]
-    growing = [f"of class {shown(model.classes[c].name)} {places[k]}" for c, k in found.drifting[:3]]
-    if growing or found.overflowed:
+def _warnings(process: Process, run: Experiment, precision: float, seconds: float) -> Iterator[str]:
+    """For a run that did not reach its precision."""
+    places = [*(f"at {shown(name)}" for name in process.center_names), "for memory"]
+    growing = [f"of class {shown(process.classes[c].name)} {places[k]}" for c, k in run.drifting[:MOST_QUEUES_NAMED]]
+    if growing or run.overflowed:
         yield (
             f"The queue {' and '.join(growing) or 'of open customers'} keeps growing, so these are not long-run means. "
             f"The load may be more than the system can carry, or the warm-up ({WARM_UP:.0%} of the run) too short."
         )
-    if found.settled and not found.overflowed:
-        yield f"The simulation ran out of its {seconds:g} seconds at ±{found.precision:.2%}, not ±{precision:.2%}."
-    elif not found.overflowed:
+    if run.settled and not run.overflowed:
+        yield f"The simulation ran out of its {seconds:g} seconds at ±{run.precision:.2%}, not ±{precision:.2%}."
+    elif not run.overflowed:
         yield f"The simulation ran out of its {seconds:g} seconds before it settled. Do not trust its intervals."

@@ -1,0 +1,129 @@
+"""Solves a model that is not product-form, and turns the outcome of its layers into results and warnings."""
+
+import numpy as np
+
+from qnlib.solvers.analytic.scheduling import rules
+from qnlib.solvers.analytic.subsystems.batch import NOTHING, Outcome, whole_populations
+from qnlib.solvers.analytic.subsystems.cautions import cautions
+from qnlib.solvers.analytic.subsystems.layers import Stack
+from qnlib.solvers.analytic.subsystems.memory import Admission
+from qnlib.solvers.analytic.subsystems.table import Table
+from qnlib.solvers.interpretation.interpreted import Interpretation
+from qnlib.solvers.network import Measures
+from qnlib.solvers.results import APPROXIMATE, Note, Overload, Resource, Results
+from qnlib.support import limits
+from qnlib.support.array_types import Flags, Floats
+from qnlib.support.errors import UnsupportedError, shown
+
+# A class that gets less than this share of the throughput that it would have alone is starved: the rest is rounding.
+STARVED = 1e-7
+
+
+def solve_subsystems(interpretation: Interpretation, loads: Floats, method: str, technique: str) -> Results:
+    stack = Stack(interpretation, loads, method, technique)
+    outcome = stack.outcome()
+    stable, starved = outcome.overloaded == NOTHING, _starved(stack, outcome)
+    lengths = np.concatenate([outcome.queues, outcome.waiting[..., None]], axis=2)
+    times = lengths / np.where(outcome.throughput > 0, outcome.throughput, np.nan)[..., None]
+    times[starved] = np.where(lengths[starved] > 1e-6, np.inf, 0)
+    served = (loads > 0) & ~starved
+    measures = Measures(
+        throughput=np.where(interpretation.is_open, loads, outcome.throughput * served),
+        residence_time=times[..., :-1],
+        utilization=outcome.utilization * served[..., None],
+        memory_wait=times[..., -1],
+        path_utilization=(outcome.paths * served[..., None]).sum(axis=1) + interpretation.foreign_path_use,
+    )
+    for values in measures:
+        values[~stable] = np.nan
+
+    warnings: list[str] = []
+    if stack.approximations:
+        rest_on = "; ".join(stack.approximations)
+        warnings.append(Note(f"These results are approximate. They rest on {rest_on}.").about(APPROXIMATE))
+    for c in np.flatnonzero((starved & stable[:, None]).any(axis=0)).tolist():
+        warning = (
+            f"Class {shown(interpretation.workloads[c].name)} is starved{' at some loads' if len(loads) > 1 else ''}: "
+            "classes of higher priority leave it no time, so it completes nothing."
+        )
+        warnings.append(Note(warning).about("starved", c))
+    warnings += cautions(stack, outcome.rows(stable), stack.at_mean_loads.rows(stable))
+    overloads = tuple(None if is_stable else _overload(stack, outcome, point) for point, is_stable in enumerate(stable))
+    return Results(
+        measures, stack.routine, stack.approximations, tuple(warnings), overloads, lengths * (loads > 0)[..., None]
+    )
+
+
+def ready_distribution(interpretation: Interpretation, d: int) -> Floats:
+    """The probability that 0, 1, … customers are active in domain number `d` or wait for it, at the model's load."""
+    stack = Stack(interpretation, interpretation.loads[None], "auto", "auto", keep=d)
+    resource = Resource("memory domain", interpretation.domains[d].name)
+    if stack.guarantees or resource not in stack.domains:
+        raise UnsupportedError(
+            f"No distribution is known for {shown(resource.name)}: it has no customers, or throughputs are guaranteed.",
+            "Choose a domain with customers, in a model without guaranteed throughputs.",
+        )
+    domains, distribution = list(stack.domains.values()), np.zeros(1)
+    limited = np.any([domain.members for domain in domains], axis=0)
+    for levels, time_factors in stack.rows_by_service_times():
+        batch, solver = stack.batch.rows(levels), stack.active_solver(stack.routine, time_factors)
+        points, loads, weights = whole_populations(batch)
+        table = Table(solver, limited, whole=True, every_level=stack.solved_in_full)
+        admission = Admission(domains, False, table, solver, batch.rows(points, loads))
+        pool = admission.solved(np.arange(len(points)), admission.values)[2][list(stack.domains).index(resource)]
+        weights = weights * stack.steady.weights[levels[points]]
+        for weight, chances, present, excess in zip(weights, pool.chances, pool.present, pool.excess, strict=True):
+            counts, probabilities = _with_geometric_tail(present, chances, excess)
+            added = np.bincount(counts, weight * probabilities, len(distribution)).astype(float)
+            distribution = added + np.pad(distribution, (0, len(added) - len(distribution)))
+    return distribution
+
+
+def _with_geometric_tail(counts: Floats, chances: Floats, excess: float) -> tuple[np.ndarray, Floats]:
+    """Spreads the last chance over all larger counts, so that they pass the last count by `excess` on average."""
+    decay = excess / (chances[-1] + excess) if excess > 1e-12 else 0.0
+    steps = np.arange(min(int(-15 / np.log(decay)) + 1, limits.DISTRIBUTION_LENGTH) if decay else 1)
+    all_counts = np.append(counts[:-1], counts[-1] + steps).round().astype(int)
+    return all_counts, np.append(chances[:-1], chances[-1] * (1 - decay) * decay**steps)
+
+
+def _starved(stack: Stack, outcome: Outcome) -> Flags:
+    """Points × classes: the closed classes to which higher priorities leave no time."""
+    batch, network = stack.at_mean_loads, stack.at_mean_loads.network
+    without_queueing = batch.loads / (network.think_times + batch.work.demands.sum(axis=2))
+    alone = without_queueing / np.maximum(without_queueing * (batch.work.demands / network.capacities).max(axis=2), 1)
+    outranked = batch.scheduling.priorities < batch.scheduling.priorities.max() + bool(stack.guarantees)
+    nothing_done = outcome.throughput < STARVED * alone
+    return np.asarray(nothing_done & ~network.is_open & outranked & stack.interpretation.uses_priorities)
+
+
+def _overload(stack: Stack, outcome: Outcome, point: int) -> Overload:
+    interpretation, k = stack.interpretation, int(outcome.overloaded[point])
+    if k >= len(interpretation.center_names):
+        resource = list(stack.domains)[k - len(interpretation.center_names)]
+        name = shown(resource.name)
+        if resource.kind == "paging":
+            cause = f"paging collapses: the more customers of {name} share its frames, the slower they get"
+            return Overload(resource, f"{cause}, and no memory domain limits them")
+        return Overload(resource, f"memory domain {name} is saturated: even when full, it completes less than arrives")
+    for group in stack.aggregates:
+        if group.centers[k] and not group.rates_are_solved:
+            return Overload(Resource("aggregate", group.name), f"aggregate {shown(group.name)} is saturated")
+    center = Resource("center", interpretation.center_names[k])
+    name, scheduling = shown(center.name), stack.batch.scheduling
+    if stack.disks and outcome.paths[point].size:
+        path_use = outcome.paths[point].sum(axis=0) + stack.disks.foreign_paths
+        elements = stack.disks.elements[stack.disks.centers[stack.disks.owners] == k]
+        if (elements := elements[elements >= 0]).size:
+            busiest = shown(interpretation.path_elements[elements[path_use[elements].argmax()]])
+            return Overload(center, f"center {name} is saturated, counting the time that it waits for {busiest}")
+    arriving = np.flatnonzero(interpretation.is_open & (outcome.queues[point, :, k] > 0))
+    closed_use = outcome.utilization[point, ~interpretation.is_open, k].sum()
+    if scheduling.kinds[k] >= rules.NONPREEMPTIVE and len(arriving) and closed_use > 1e-6:
+        lowest = shown(interpretation.workloads[arriving[scheduling.priorities[arriving].argmin()]].name)
+        return Overload(
+            center, f"class {lowest} is starved at center {name}, where higher priorities leave too little time"
+        )
+    return Overload(
+        center, f"center {name} is saturated{' at the highest load level' if interpretation.load_levels else ''}"
+    )

@@ -1,0 +1,96 @@
+"""Warnings about inputs that are valid, but may not do what their author expects."""
+
+import math
+from collections.abc import Iterator
+
+from qnlib.model.parts import Demand
+from qnlib.model.system import has_only_totals, services, visited
+from qnlib.solvers.interpretation.interpreted import Interpretation
+from qnlib.solvers.interpretation.load_levels import level_scales
+from qnlib.support.errors import shown
+
+
+def remarks(interpretation: Interpretation) -> Iterator[str]:
+    """Sentences to pass on with an analytic solution."""
+    yield from _on_load_levels(interpretation)
+    yield from _on_overhead(interpretation)
+    yield from _on_centers(interpretation)
+    yield from _on_classes(interpretation)
+
+
+def _on_load_levels(interpretation: Interpretation) -> Iterator[str]:
+    if interpretation.load_levels is None:
+        return
+    weights, levels = interpretation.load_levels
+    scales = level_scales(weights, levels, interpretation.is_open, interpretation.loads[None])[0]
+    for workload, scale, class_levels in zip(interpretation.workloads, scales, levels.T, strict=True):
+        if (class_levels == class_levels[0]).all():
+            if class_levels[0] != workload.load:
+                yield f"Class {shown(workload.name)} has the same load at every level, so its own load is used."
+        elif not math.isclose(scale, 1, rel_tol=1e-5):
+            yield (
+                f"The load levels of class {shown(workload.name)} have a mean of {weights @ class_levels:.6g}. "
+                "They are scaled so that their mean is the class's own load."
+            )
+
+
+def _on_overhead(interpretation: Interpretation) -> Iterator[str]:
+    for overhead in interpretation.model.overhead:
+        yield (
+            f"The demand of class {shown(overhead.class_name)} at {shown(overhead.center)} grows with its load, along "
+            f"a straight line. It is as stated at a load of {overhead.load:g}."
+        )
+
+
+def _on_centers(interpretation: Interpretation) -> Iterator[str]:
+    for name, station in zip(interpretation.center_names, interpretation.stations, strict=True):
+        if station.interference and station.servers == 1:
+            yield f"The interference at {shown(name)} has no effect: it has one server."
+    for element in interpretation.model.path_elements:
+        if element.name not in interpretation.path_elements:
+            yield f"The use of {shown(element.name)} by other systems has no effect: no path passes it."
+
+
+def _on_classes(interpretation: Interpretation) -> Iterator[str]:
+    model, stations = interpretation.model, set(interpretation.stations)
+    disks = [interpretation.center_names[disk.center] for disk in interpretation.disks]
+    for c, workload in enumerate(interpretation.workloads):
+        name, entries = shown(workload.name), model.demands[workload.name]
+        if (workload.guaranteed_throughput or workload.priority) and not interpretation.uses_priorities:
+            if workload.guaranteed_throughput:
+                yield f"The guaranteed throughput of {name} has no effect: no center serves by priority."
+            if workload.priority:
+                yield f"The priority of class {name} has no effect: no center serves by priority."
+        if workload.share != 1 and not any(station.discipline == "biased_ps" for station in stations):
+            yield f"The share of class {name} has no effect: no center has the discipline biased_ps."
+        used_disks = [disk for disk in disks if disk in visited(model, workload.name)]
+        if pathless := [disk for disk in used_disks if not getattr(entries[disk], "disk_times", None)]:
+            yield (
+                f"Class {name} has one service time at {shown(pathless[0])}, so it never waits for a path there. "
+                "Give its seek, latency and transfer."
+            )
+        if not has_only_totals(model, workload.name):
+            yield from _on_visits(interpretation, c)
+
+
+def _on_visits(interpretation: Interpretation, c: int) -> Iterator[str]:
+    model, name = interpretation.model, interpretation.workloads[c].name
+    entries, stations = (
+        model.demands[name],
+        dict(zip(interpretation.center_names, interpretation.stations, strict=True)),
+    )
+    variable = [center for center, entry in entries.items() if getattr(entry, "scv", 1) != 1]
+    unaffected = [center for center in variable if stations[center].discipline in ("ps", "delay")]
+    if unaffected and not any(domain.members[c] for domain in interpretation.domains):
+        yield (
+            f"The scv of class {shown(name)} at {shown(unaffected[0])} has no effect: at delay centers and "
+            "under processor sharing only the mean service time counts."
+        )
+    if name in model.routing:
+        routed = services(model, name)
+        bare = [center for center, entry in entries.items() if entry and not isinstance(entry, Demand)]
+        if repeated := [center for center in bare if not math.isclose(routed[center].visits, 1)]:
+            yield (
+                f"Class {shown(name)} is routed, so a bare number is the time of one visit: its demand at "
+                f"{shown(repeated[0])} is {routed[repeated[0]].visits:.4g} × {routed[repeated[0]].time:g}."
+            )

@@ -1,0 +1,59 @@
+"""What a solver returns for several loads at once, before it is given names and tables."""
+
+from typing import Literal, NamedTuple, Self
+
+from qnlib.solvers.network import Measures
+from qnlib.support.array_types import Floats
+
+
+class Resource(NamedTuple):
+    """Something that can limit throughput. Parts of different kinds may share a name, so the kind goes with it."""
+
+    kind: Literal["center", "path element", "memory domain", "aggregate", "paging"]
+    name: str  # for paging, that of the class
+
+    @property
+    def label(self) -> str:
+        """What to call it in a sentence."""
+        return f"the frames of {self.name}" if self.kind == "paging" else self.name
+
+
+class Overload(NamedTuple):
+    """Why there is no steady state at some load."""
+
+    resource: Resource
+    cause: str  # a clause, such as 'center "CPU" is saturated'
+
+
+APPROXIMATE = "approximate"  # the topic of the warning that results are not exact
+
+
+class Note(str):
+    """A warning that a curve and a single solution word differently. Both have one `topic`, so a page can show one."""
+
+    topic: object
+
+    def about(self, *topic: object) -> Self:
+        self.topic = topic
+        return self
+
+
+def topic_of(warning: str) -> object:
+    return warning.topic if isinstance(warning, Note) else warning
+
+
+class Results(NamedTuple):
+    """Means at several loads, and how they were found."""
+
+    measures: Measures
+    method: str
+    approximations: tuple[str, ...]  # what they rest on, from the table in capabilities.py
+    warnings: tuple[str, ...]
+    overloaded: tuple[Overload | None, ...]  # by point
+    # Points × classes × (centers, then the wait for memory). Without them, queue lengths follow from Little's law,
+    # which fails only for a starved class: it has customers but no throughput.
+    queue_lengths: Floats | None = None
+
+    @property
+    def exact(self) -> bool:
+        return not self.approximations
