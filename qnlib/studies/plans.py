@@ -24,7 +24,7 @@ from qnlib.solvers.solution import finite
 from qnlib.studies import goals
 from qnlib.studies.bottlenecks import class_index, proven_bounds
 from qnlib.studies.progress import checked_count, tracked
-from qnlib.studies.upgrade_sets import Counts, Shop
+from qnlib.studies.upgrade_sets import Counts, UpgradeSets
 from qnlib.support import limits, wording
 from qnlib.support.errors import ModelError, shown
 from qnlib.support.executors import Progress, mapped, part_of
@@ -82,7 +82,7 @@ def cheapest_plan(
             usable.append(upgrade)
         except ModelError as error:
             warnings.append(f"Upgrade {shown(upgrade.name)} is left out. {error}")
-    judge = _Judge(baseline, Shop(usable), name, method)
+    judge = _Judge(baseline, UpgradeSets(usable), name, method)
     shop, covered = judge.shop, min(judge.shop.total, checked_count("sets", most_sets, 10_000_000))
 
     frontier: list[_Trial] = []
@@ -128,7 +128,7 @@ def cheapest_plan(
         warnings=(*warnings, *clashes[:1]),
         changes=[c.model_dump(mode="json", exclude_unset=True) for c in shop.changes(chosen.counts)] if chosen else [],
         frontier=pd.DataFrame(
-            [(shop.words(t.counts), t.cost, t.response_time, not t.shortfall, t == chosen) for t in trials],
+            [(shop.describe(t.counts), t.cost, t.response_time, not t.shortfall, t == chosen) for t in trials],
             columns=["plan", "cost", "response_time", "goals_met", "chosen"],
         ),
     )
@@ -136,7 +136,7 @@ def cheapest_plan(
 
 class _Judge(NamedTuple):
     baseline: Model
-    shop: Shop
+    shop: UpgradeSets
     class_name: str
     method: str
 
@@ -145,7 +145,7 @@ class _Judge(NamedTuple):
         try:
             system = modify(self.baseline, self.shop.changes(counts))
         except ModelError as error:
-            return f"Sets whose changes clash are left out, such as {self.shop.words(counts)}. {error}"
+            return f"Sets whose changes clash are left out, such as {self.shop.describe(counts)}. {error}"
         may_meet, least_time = _optimistic(system, self.class_name)
         return self.tried(counts, system) if best is None or least_time < best or (may_meet and seeking) else None
 
@@ -168,7 +168,7 @@ class _Judge(NamedTuple):
         )
 
     def answer(self, trial: _Trial, sure: bool) -> str:
-        words = self.shop.words(trial.counts)
+        words = self.shop.describe(trial.counts)
         if trial.shortfall:
             system = modify(self.baseline, self.shop.changes(trial.counts))
             found = goals.results_of(system, self.method)
@@ -188,7 +188,7 @@ def _greedy(judge: _Judge, executor: Executor | None, progress: Progress) -> _Tr
     while current.shortfall:
         outcomes = mapped(
             partial(judge.unless_hopeless, None, True),
-            judge.shop.dearer(current.counts),
+            judge.shop.costlier(current.counts),
             executor,
             part_of(progress, 1, 1),
         )

@@ -23,7 +23,7 @@ class _Option(NamedTuple):
     upgrade: int
 
 
-class Shop:
+class UpgradeSets:
     """Enumerates and describes the sets of upgrades.
 
     Upgrades that exclude each other form a group, and any other upgrade is a group by itself. A set takes one option
@@ -59,7 +59,7 @@ class Shop:
                     stepped = (*picks[:g], picks[g] + 1, *picks[g + 1 :])
                     heapq.heappush(heap, (self.cost(self._counts(stepped)), steps + 1, stepped, g))
 
-    def dearer(self, counts: Counts) -> list[Counts]:
+    def costlier(self, counts: Counts) -> list[Counts]:
         """The sets that differ from this one by a later, and so no cheaper, option in one group."""
         picks = [_position_taken(options, counts) for options in self._groups]
         return [
@@ -78,7 +78,7 @@ class Shop:
     def changes(self, counts: Counts) -> list[Change]:
         return [change for upgrade, n in self.bought(counts) for change in upgrade.changes * n]
 
-    def words(self, counts: Counts) -> str:
+    def describe(self, counts: Counts) -> str:
         """A set in words, such as "2 × Core + Faster disk"."""
         names = [upgrade.name if n == 1 else f"{n} × {upgrade.name}" for upgrade, n in self.bought(counts)]
         return " + ".join(names) or "Nothing"
