@@ -1,12 +1,15 @@
-"""The two questions that are asked of measurement files: what model do they give, and does a model match them?"""
+"""The public functions for measurement files: `fit` makes a model from them, and `validate` checks one against them."""
 
 import contextlib
 from collections.abc import Mapping, Sequence
 from dataclasses import replace
 
-from qnlib.calibration import design, reading, request_log, validation
+from qnlib.calibration import measured_values, reading, validation
+from qnlib.calibration.inputs import Input
 from qnlib.calibration.interval_fit import fit_intervals
-from qnlib.calibration.reading import DESIGN, REQUESTS, Input, Paths, blamed
+from qnlib.calibration.readers import registry
+from qnlib.calibration.readers.reader import Context
+from qnlib.calibration.reading import Paths
 from qnlib.calibration.result import Fit
 from qnlib.calibration.validation import Validation
 from qnlib.formats.sheet import Conventions, some
@@ -33,13 +36,30 @@ def fit(
     dates: str | None = None,
     time_zone: str | None = None,
 ) -> Fit:
-    """A model from intervals of measurements, a load test, a log of requests or the tables of a design.
+    """Make a model from measured intervals, a load test, a log of requests or the tables of a design.
 
-    `columns` gives new headings for old ones. `merge` takes all classes as one, and `delay` adds a delay center for the
-    response time that the centers leave unexplained. `classes` and `duration`, in seconds, are those of a log.
-    The last four say how to read what a file leaves open. docs/measuring.md has the details.
+    The kind of each file is recognized from its content. Several files of intervals are joined on time.
+
+    Args:
+        files: The path of a file, or a list of paths.
+        servers: The number of servers by center, such as {"CPU": 4}. Otherwise it is what the files say, or 1.
+        columns: New headings for old ones, such as {"busy": "CPU utilization (%)"}. An empty one drops its column.
+        merge: Whether to take all classes as one.
+        delay: Whether to add a delay center for the response time that the measured centers leave unexplained.
+        classes: For a log of requests, the number of classes. By default it is the one that separates them best.
+        duration: For a log of requests, the seconds that it covers. By default it comes from the log's times.
+        encoding: The encoding of text files, such as "cp1250". By default it is detected.
+        decimal: The decimal mark, "point" or "comma", for files that do not show it.
+        dates: The order of dates, "day-first" or "month-first", for files that do not show it.
+        time_zone: The zone of times that name none, such as "Europe/Rome". By default it is UTC.
+
+    Returns:
+        The model, in seconds, with how each demand was found and warnings of what was assumed or left out.
+
+    Raises:
+        ModelError: If a file cannot be read, is ambiguous, or does not hold enough to find demands.
     """
-    inputs = reading.opened(files, Conventions(encoding, decimal, dates, time_zone))
+    inputs = reading.open_files(files, Conventions(encoding, decimal, dates, time_zone))
     return fit_inputs(inputs, servers, columns, merge=merge, delay=delay, classes=classes, duration=duration)
 
 
@@ -54,25 +74,30 @@ def fit_inputs(
     duration: float | None = None,
     progress: Progress = None,
 ) -> Fit:
-    servers, columns = _by_name("servers", servers), _headings(columns)
-    for center, number in servers.items():
-        checked_count(f"servers of {shown(center)}", number, limits.SERVERS)
+    """Like `fit`, for files that are already open."""
+    servers, columns = _checked_mapping("servers", servers), _checked_columns(columns)
+    for center, count in servers.items():
+        checked_count(f"servers of {shown(center)}", count, limits.SERVERS)
     notes: list[str] = []
-    kinds = reading.kinds_of(inputs, columns, notes)
-    if list(kinds.values()) == [REQUESTS]:
-        (log,) = kinds
-        count = 1 if merge else None if classes is None else checked_count("classes", classes, limits.FITTED_CLASSES)
-        with blamed(log.name):
-            found = request_log.fit_log(log.table(columns), servers, count, _checked_duration(duration))
-        return _checked(replace(found, warnings=(*found.warnings, *notes)))
-    if classes is not None or duration is not None:
-        raise ModelError("A number of classes and a duration go only with a log of requests. Leave them out.")
-    if set(kinds.values()) == {DESIGN}:
-        notes += ["The servers of a design are those in its table of devices."] if servers else []
-        named = [replace(own, sheet=replace(own.sheet, name=own.sheet.name or own.name)) for own in kinds]
-        return design.fit_design([own.table(columns) for own in named], notes)
-    intervals = reading.intervals_of(kinds, columns, servers, notes)
-    return _checked(fit_intervals(intervals, servers, notes, merge=merge, delay=delay, progress=progress))
+    readers = reading.readers_of(inputs, columns, notes)
+    reader = registry.direct_reader(list(readers.values()))
+    options = reader.options if reader else ()
+    if (classes is not None and "classes" not in options) or (duration is not None and "duration" not in options):
+        raise ModelError(
+            f"A number of classes and a duration go only with {registry.known_kinds('classes')}.", "Leave them out."
+        )
+    if reader is None or reader.fit is None:
+        intervals = reading.intervals_of(readers, columns, servers, notes)
+        result = fit_intervals(intervals, servers, notes, merge=merge, delay=delay, progress=progress)
+        return _with_saturation_warning(result)
+    if merge:
+        classes = 1
+    elif classes is not None:
+        classes = checked_count("classes", classes, limits.FITTED_CLASSES)
+    sources = list(readers)
+    context = Context(columns, servers, sources, classes=classes, duration=_checked_duration(duration), notes=notes)
+    result = reader.fit(sources, context)
+    return _with_saturation_warning(result) if reader.measured else result
 
 
 @takes_model
@@ -86,52 +111,69 @@ def validate(
     dates: str | None = None,
     time_zone: str | None = None,
 ) -> Validation:
-    """Set a model's answers beside the measurements in `files`, or else beside the measured values that it holds."""
+    """Solve a model at each measured load, and compare its answers with the measured values.
+
+    Args:
+        model: The model to check.
+        files: The path of a file of measured intervals, or a list of paths. By default the measured values that the
+            model holds are used.
+        columns: New headings for old ones, such as {"busy": "CPU utilization (%)"}. An empty one drops its column.
+        encoding: The encoding of text files, such as "cp1250". By default it is detected.
+        decimal: The decimal mark, "point" or "comma", for files that do not show it.
+        dates: The order of dates, "day-first" or "month-first", for files that do not show it.
+        time_zone: The zone of times that name none, such as "Europe/Rome". By default it is UTC.
+
+    Returns:
+        The error of each value, judged by the tolerances of Lazowska et al., Table 12.3, and an overall verdict.
+
+    Raises:
+        ModelError: If there are no measured values, or a file cannot be read or does not match the model's classes.
+    """
     if files is None:
         return validation.compared(model)
-    return validate_inputs(model, reading.opened(files, Conventions(encoding, decimal, dates, time_zone)), columns)
+    return validate_inputs(model, reading.open_files(files, Conventions(encoding, decimal, dates, time_zone)), columns)
 
 
 def validate_inputs(
     model: Model, inputs: Sequence[Input], columns: Mapping[str, str] | None = None, progress: Progress = None
 ) -> Validation:
-    """Only the new values are judged. The result's model holds the earlier ones too."""
+    """Like `validate`, for open files. Only their values are judged, but the result's model keeps earlier ones too."""
     notes: list[str] = []
-    columns, servers = _headings(columns), {center.name: center.servers for center in model.centers}
-    intervals = reading.intervals_of(reading.kinds_of(inputs, columns, notes), columns, servers, notes)
-    if not (entries := validation.entries_for(model, intervals, notes)):
-        raise ModelError("The files hold nothing to judge the model by. Add a response time or a utilization.")
-    with_new_values = Model.from_dict(model.to_dict() | {"measured": entries})
-    found = validation.compared(with_new_values, progress, background=validation.background_classes(model))
-    warnings = tuple(dict.fromkeys((*found.warnings, *notes)))
-    return replace(found, model=validation.with_measured(model, entries), warnings=warnings)
+    columns, servers = _checked_columns(columns), {center.name: center.servers for center in model.centers}
+    intervals = reading.intervals_of(reading.readers_of(inputs, columns, notes), columns, servers, notes)
+    if not (new_values := measured_values.matched_to_model(model, intervals, notes)):
+        raise ModelError("The files hold nothing to judge the model by.", "Add a response time or a utilization.")
+    with_new_values = Model.from_dict(model.to_dict() | {"measured": new_values})
+    result = validation.compared(with_new_values, progress, background=validation.background_classes(model))
+    warnings = tuple(dict.fromkeys((*result.warnings, *notes)))
+    return replace(result, model=measured_values.with_measured(model, new_values), warnings=warnings)
 
 
-def _checked(found: Fit) -> Fit:
-    """The system did serve the measured load, so a model that cannot has probably misread it."""
-    model = found.model
+def _with_saturation_warning(result: Fit) -> Fit:
+    """Warn if the model is saturated at the measured load. The system served it, so the files were probably misread."""
+    model = result.model
     full = network_of(model).saturated(loads_of(model))
-    if not (names := [center.name for center, own in zip(model.centers, full, strict=True) if own]):
-        return found
+    if not (names := [center.name for center, is_full in zip(model.centers, full, strict=True) if is_full]):
+        return result
     warning = (
         f"The measured load saturates {some(map(shown, names))}, so the model has no solution at that load. Check the "
         "number of servers and the units: a time without one is in seconds."
     )
-    return replace(found, warnings=(warning, *found.warnings))
+    return replace(result, warnings=(warning, *result.warnings))
 
 
-def _by_name(what: str, given: Mapping[str, T] | None) -> Mapping[str, T]:
-    if given is not None and not (isinstance(given, Mapping) and all(isinstance(name, str) for name in given)):
-        raise ModelError(f"The {what} must be a dict by name, not {shown(given)}.")
-    return given or {}
+def _checked_mapping(argument: str, value: Mapping[str, T] | None) -> Mapping[str, T]:
+    if value is not None and not (isinstance(value, Mapping) and all(isinstance(name, str) for name in value)):
+        raise ModelError(f"The {argument} are given as {shown(value)}.", "They must be a dict by name.")
+    return value or {}
 
 
-def _headings(columns: Mapping[str, str] | None) -> dict[str, str]:
-    return {old: str(new or "") for old, new in _by_name("columns", columns).items()}
+def _checked_columns(columns: Mapping[str, str] | None) -> dict[str, str]:
+    return {old: str(new or "") for old, new in _checked_mapping("columns", columns).items()}
 
 
 def _checked_duration(duration: float | None) -> float | None:
     with contextlib.suppress(ValueError):
         if duration is None or finite_number(duration) > 0:
             return duration
-    raise ModelError(f"The duration is {shown(duration)}. It must be a number of seconds, above 0.")
+    raise ModelError(f"The duration is {shown(duration)}.", "It must be a number of seconds, above 0.")

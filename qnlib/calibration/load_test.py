@@ -1,19 +1,20 @@
 """A model from a load test alone: throughput and response time at several loads, and no utilizations.
 
-The curve shows the bottleneck's ceiling, the total demand and how sharply the one gives way to the other, and little
-more. So a few small networks are fitted by least squares on relative errors, each solved by MVA, and the simplest that
-fits about as well as any is taken (Schwarz's criterion). Each costs some dozens of single-class curves.
+Such a curve shows the highest throughput, the total demand and how sharp the knee is, and little more. So a few small
+networks are fitted by least squares on relative errors, each solved by MVA, and the simplest that fits about as well
+as any is taken (Schwarz's criterion). Each network costs some dozens of single-class curves.
 """
 
 import math
-from collections.abc import Mapping
+from collections.abc import Iterator, Mapping
+from dataclasses import dataclass
 from typing import NamedTuple
 
 import numpy as np
 
 from qnlib.calibration import levels
 from qnlib.calibration.intervals import Intervals, ratio
-from qnlib.calibration.result import Estimate, center_row, demands_of
+from qnlib.calibration.result import Estimate, center_row, demands_of, unused_name
 from qnlib.model.fields import Document
 from qnlib.model.model import Model
 from qnlib.studies.curves import curve
@@ -24,103 +25,153 @@ from qnlib.support.errors import ModelError
 from qnlib.support.executors import Progress
 
 SOURCE = "load test"
-BOTTLENECK, DELAY = "Bottleneck", "Other delay"
-SERVERS = (1, 2, 3, 4, 6, 8, 12, 16, 32, 64)
-OTHER_QUEUES = (1, 2, 4)
-# No load test is steadier than this, so a closer fit is no reason for a more elaborate network.
+BOTTLENECK, OTHER_QUEUE, DELAY = "Bottleneck", "Other queue", "Other delay"  # the names of the fitted centers
+SERVER_COUNTS, OTHER_QUEUE_COUNTS = (1, 2, 3, 4, 6, 8, 12, 16, 32, 64), (1, 2, 4)  # that are tried
+LEAST_LOAD_RANGE = 1.2  # the heaviest load over the lightest
+# The relative noise that any load test is assumed to have. A closer fit is no reason for a more elaborate network.
 NOISE = 0.003
-NEAR_SATURATION = 0.8
-FALLING = 0.9
-# By Little's law, throughput × response time cannot pass the users. Past this factor, a unit must be wrong.
-IMPOSSIBLE = 5
-# A fit takes hundreds of curves, and an exact one passes every population.
+NEGLIGIBLE_DELAY = 1e-3  # as a share of the shortest response time
+NEAR_SATURATION = 0.8  # the bottleneck's utilization
+FALLING_THROUGHPUT = 0.9  # the throughput at the heaviest load, as a share of the highest
+# By Little's law, throughput × response time cannot exceed the users. Past this factor, a unit must be wrong.
+IMPOSSIBLE_FACTOR = 5
+# A fit takes hundreds of curves, and exact MVA steps through every population.
 MOST_EXACT_USERS = 20_000
 
 
 class Shape(NamedTuple):
-    servers: int
-    others: int  # further queues, all alike
+    """A network to try: a bottleneck, a delay center and some further queues, which are all alike."""
+
+    servers: int  # of the bottleneck
+    other_queues: int
 
 
-def fitted(
-    found: Intervals, part: Document, servers: Mapping[str, int], notes: list[str], progress: Progress
+class ShapeFit(NamedTuple):
+    criterion: float  # Schwarz's; lower is better
+    cost: float  # half the sum of squared errors
+    parameters: Floats
+
+
+@dataclass(frozen=True)
+class LoadTest:
+    """The measured curve of one class, with a value for each load.
+
+    A network's `parameters` are: the bottleneck's utilization at the highest throughput; the delay, as a share of the
+    shortest response time; and each other queue's demand, as a share of the bottleneck's demand per server.
+    """
+
+    class_row: Document
+    bottleneck: str
+    loads: Floats
+    throughputs: Floats
+    response_times: Floats
+
+    @property
+    def closed(self) -> bool:
+        return "population" in self.class_row
+
+    def network(self, shape: Shape, parameters: Floats) -> tuple[list[Document], list[Estimate]]:
+        """The centers and demands of a network."""
+        per_server = parameters[0] / self.throughputs.max()
+        centers, demands = [center_row(self.bottleneck, shape.servers)], [per_server * shape.servers]
+        for number in range(1, shape.other_queues + 1):
+            name = f"{OTHER_QUEUE} {number}" if shape.other_queues > 1 else OTHER_QUEUE
+            centers.append(center_row(unused_name(name, [self.bottleneck])))
+            demands.append(per_server * parameters[2])
+        if parameters[1] > NEGLIGIBLE_DELAY:
+            centers.append({"name": unused_name(DELAY, [self.bottleneck]), "type": "delay"})
+            demands.append(parameters[1] * self.response_times.min())
+        pairs = zip(centers, demands, strict=True)
+        return centers, [Estimate(self.class_row["name"], center["name"], demand, SOURCE) for center, demand in pairs]
+
+    def errors(self, parameters: Floats, shape: Shape) -> Floats:
+        """The logarithms of model / measured, for the response times and a closed class's throughputs."""
+        centers, estimates = self.network(shape, parameters)
+        model = Model.from_dict({"classes": [self.class_row], "centers": centers, "demands": demands_of(estimates)})
+        method = "auto" if self.loads.max() <= MOST_EXACT_USERS else "linearizer"
+        points = curve(model, at=self.loads, method=method).points
+        ratios = [points["response_time"] / self.response_times]
+        ratios += [points["throughput"] / self.throughputs] if self.closed else []
+        return np.asarray(np.log(np.concatenate(ratios)), float)
+
+    def shapes(self, servers: int | None) -> list[Shape]:
+        """The networks worth trying. More servers need at least four loads, and further queues five."""
+        # A request's service cannot outlast the shortest response, so there are at most about X_max × R_min servers.
+        most_servers = 1.5 * self.throughputs.max() * self.response_times.min()
+        plausible = [m for m in SERVER_COUNTS if m == 1 or (len(self.loads) > 3 and m < most_servers)]
+        counts = [servers] if servers else plausible
+        with_queues = [Shape(counts[0], queues) for queues in OTHER_QUEUE_COUNTS if len(self.loads) > 4]
+        return [*(Shape(m, 0) for m in counts), *with_queues]
+
+    def fit(self, shape: Shape, *, servers_stated: bool) -> ShapeFit:
+        """The best parameters for one shape."""
+        from scipy.optimize import least_squares
+
+        # The search starts below saturation, with demands that add up to about the shortest response time.
+        highest, shortest = self.throughputs.max(), self.response_times.min()
+        total_weight = shape.servers + shape.other_queues / 2
+        utilization = min(0.95, 0.9 * highest * shortest / total_weight)
+        delay = max(1 - utilization * total_weight / highest / shortest, 0.01)
+        count = 3 if shape.other_queues else 2
+        # Noise can put a closed class's measured throughput a little above the true limit. An open one must stay below.
+        bounds = [1e-3 * utilization, 0, 1e-3][:count], [1.05 if self.closed else 0.9999, 2, 1][:count]
+        start = [utilization, delay, 0.5][:count]
+        result = least_squares(self.errors, start, bounds=bounds, args=(shape,), diff_step=[1e-5] * count, max_nfev=40)
+        variance = max(float(np.mean(result.fun**2)), NOISE**2)
+        free_parameters = count + (shape.other_queues > 1) + (shape.servers > 1 and not servers_stated)
+        criterion = len(self.loads) * math.log(variance) + free_parameters * math.log(len(self.loads))
+        return ShapeFit(criterion, result.cost, result.x)
+
+
+def fit_load_test(
+    by_load: Intervals, class_row: Document, servers: Mapping[str, int], notes: list[str], progress: Progress
 ) -> tuple[list[Document], list[Estimate]]:
-    """The centers and demands of the one class, `part`."""
-    from scipy.optimize import least_squares
+    """The centers and demands for the one class of a load test. `servers` may name the bottleneck and its servers."""
+    bottleneck, stated_servers = next(iter(servers.items()), (BOTTLENECK, None))
+    test = _load_test(by_load, class_row, bottleneck)
+    if len(servers) > 1:
+        raise ModelError("A load test alone shows only one bottleneck.", "Give the servers of that center only.")
+    shapes = tracked(test.shapes(stated_servers), progress)
+    fits = {shape: test.fit(shape, servers_stated=bool(stated_servers)) for shape in shapes}
+    best = min(fits, key=lambda shape: (round(fits[shape].criterion, 6), fits[shape].cost))
+    notes += _warnings(test, utilization=fits[best].parameters[0])
+    centers, estimates = test.network(best, fits[best].parameters)
+    return centers, [estimate._replace(demand=float(f"{estimate.demand:.5g}")) for estimate in estimates]
 
-    name, closed = part["name"], "population" in part
-    loads, throughputs, times = (
-        levels.loads(found)[name],
-        found.get("throughput", name),
-        found.get("response time", name),
-    )
+
+def _load_test(by_load: Intervals, class_row: Document, bottleneck: str) -> LoadTest:
+    """The usable points of the curve. Raises ModelError if they are too few, or break Little's law by far."""
+    name, closed = class_row["name"], "population" in class_row
+    loads = levels.loads(by_load)[name]
+    throughputs, times = by_load.get("throughput", name), by_load.get("response time", name)
     if np.isnan(times).all() and closed:
-        times = ratio(loads, throughputs) - part.get("think_time", 0)
+        times = ratio(loads, throughputs) - class_row.get("think_time", 0)
     usable = (times > 0) & (throughputs > 0) & (loads > 0)
     loads, throughputs, times = loads[usable], throughputs[usable], times[usable]
-    if len(loads) < 2 or loads.max() < 1.2 * loads.min():
+    if len(loads) < 2 or loads.max() < LEAST_LOAD_RANGE * loads.min():
         raise ModelError(
-            "Without a utilization, demands can only be found from response times at several loads. "
-            'Add a column such as "CPU utilization", or measure at more loads, up to saturation.'
+            "Without a utilization, demands can only be found from response times at several loads.",
+            'Add a column such as "CPU utilization", or measure at more loads, up to saturation.',
         )
-    if closed and (excess := float(np.median(times * throughputs / loads))) > IMPOSSIBLE:
+    if closed and (excess := float(np.median(times * throughputs / loads))) > IMPOSSIBLE_FACTOR:
         raise ModelError(
             f"A response time such as {times[0]:g} could mean {times[0]:g} s or {times[0]:g} ms. In seconds, the "
-            f"response times are {wording.figure(excess, 2)} times what users / throughput allows. End the heading "
-            'with the unit, such as "(ms)", and check the unit of the throughput.'
+            f"response times are {wording.figure(excess, 2)} times what users / throughput allows.",
+            'End the heading with the unit, such as "(ms)", and check the unit of the throughput.',
         )
-    if len(servers) > 1:
-        raise ModelError("A load test alone shows only one bottleneck. Give the servers of that center only.")
-    center, stated = next(iter(servers.items()), (BOTTLENECK, None))
-    highest, quickest = throughputs.max(), times.min()
+    return LoadTest(class_row, bottleneck, loads, throughputs, times)
 
-    def network(shape: Shape, numbers: Floats) -> tuple[list[Document], list[Estimate]]:
-        """`numbers` are the utilization at the highest throughput, the delay, and the other queues' share."""
-        each = numbers[0] / highest
-        rows, demands = [center_row(center, shape.servers)], [each * shape.servers]
-        for number in range(1, shape.others + 1):
-            rows.append(center_row("Other queue" + (f" {number}" if shape.others > 1 else "")))
-            demands.append(each * numbers[2])
-        if numbers[1] > 1e-3:
-            rows.append({"name": DELAY, "type": "delay"})
-            demands.append(numbers[1] * quickest)
-        return rows, [Estimate(name, row["name"], own, SOURCE) for row, own in zip(rows, demands, strict=True)]
 
-    def errors(numbers: Floats, shape: Shape) -> Floats:
-        rows, estimates = network(shape, numbers)
-        model = Model.from_dict({"classes": [part], "centers": rows, "demands": demands_of(estimates)})
-        points = curve(model, at=loads, method="auto" if loads.max() <= MOST_EXACT_USERS else "linearizer").points
-        misses = [points["response_time"] / times, *([points["throughput"] / throughputs] if closed else [])]
-        return np.asarray(np.log(np.concatenate(misses)), float)
-
-    # A server cannot be busy with one request for longer than the quickest response.
-    counts = [stated] if stated else [m for m in SERVERS if m == 1 or (len(loads) > 3 and m < 1.5 * highest * quickest)]
-    shapes = [Shape(m, 0) for m in counts] + [Shape(counts[0], k) for k in OTHER_QUEUES if len(loads) > 4]
-    results = {}
-    for shape in tracked(shapes, progress):
-        busy = min(0.95, 0.9 * highest * quickest / (shape.servers + shape.others / 2))
-        delay = max(1 - busy * (shape.servers + shape.others / 2) / highest / quickest, 0.01)
-        size = 3 if shape.others else 2
-        bounds = [1e-3 * busy, 0, 1e-3][:size], [1.05 if closed else 0.9999, 2, 1][:size]
-        own = least_squares(
-            errors, [busy, delay, 0.5][:size], bounds=bounds, args=(shape,), diff_step=[1e-5] * size, max_nfev=40
-        )
-        scatter = max(float(np.mean(own.fun**2)), NOISE**2)
-        choices = size + (shape.others > 1) + (shape.servers > 1 and not stated)
-        results[shape] = (len(loads) * math.log(scatter) + choices * math.log(len(loads)), own.cost, own.x)
-    best = min(results, key=lambda shape: (round(results[shape][0], 6), results[shape][1]))
-    notes.append(
+def _warnings(test: LoadTest, utilization: float) -> Iterator[str]:
+    highest = test.throughputs.max()
+    yield (
         "A load test alone does not show which device is the bottleneck, and other networks give much the same curve. "
         "Measure utilizations too before you try changes to the hardware."
     )
-    if results[best][2][0] < NEAR_SATURATION:
-        notes.append(
-            f"The test never came near saturation, so the ceiling is a guess: anything above the measured "
+    if utilization < NEAR_SATURATION:
+        yield (
+            "The test never came near saturation, so the maximum throughput is a guess: anything above the measured "
             f"{wording.rate(highest, 's')} is possible. Test with more load."
         )
-    if throughputs[loads.argmax()] < FALLING * highest:
-        notes.append(
-            "Throughput falls under the heaviest load. The model cannot follow that, and is too hopeful there."
-        )
-    rows, estimates = network(best, results[best][2])
-    return rows, [own._replace(demand=float(f"{own.demand:.5g}")) for own in estimates]
+    if test.throughputs[test.loads.argmax()] < FALLING_THROUGHPUT * highest:
+        yield "Throughput falls under the heaviest load. The model cannot follow that, and is too optimistic there."

@@ -1,4 +1,4 @@
-"""Which of a model's measured values belong on a chart against load."""
+"""Which of a model's measured values belong on a chart against load, and which load axis shows the most of them."""
 
 import math
 
@@ -12,54 +12,61 @@ from qnlib.studies.axes import Axis
 from qnlib.support.array_types import Floats
 
 # A value is drawn only if every class had, within this share, the load that the curve gives it there.
-NEAR = 0.05
-MOST_TRIED = 40
+LOAD_TOLERANCE = 0.05
+MOST_LOADS_TRIED = 40
+MARGIN = 1.05  # the axis reaches this far past the last measurement
+CHARTED_MEASURES = ("throughput", "response_time")
 
 
 def points_on(axis: Axis, measure: str) -> list[tuple[float, float]]:
-    """The place on the axis and the value of each measurement of the axis's class."""
+    """The position on the axis and the value of each measurement of the axis's class that lies on it."""
     model = axis.model
     names = (model.classes[axis.c].name, *([None] if len(model.classes) == 1 else []))
-    chosen = [own for own in model.measured if own.measure == measure and own.class_name in names]
-    if not chosen:
+    measurements = [entry for entry in model.measured if entry.measure == measure and entry.class_name in names]
+    if not measurements:
         return []
-    unit = min(1.0, axis.furthest)
-    start, end = axis.loads(np.array([0.0, unit]))
-    direction, found = (end - start) / unit, []
-    for own in chosen:
-        if (loads := _loads(model, own)) is not None and direction[axis.c]:
-            moving = direction != 0
-            place = float(np.mean((loads - start)[moving] / direction[moving]))
-            if np.allclose(start + place * direction, loads, rtol=NEAR, atol=0):
-                found.append((place, own.value))
-    return found
+    step = min(1.0, axis.furthest)
+    origin, after_step = axis.loads(np.array([0.0, step]))
+    direction = (after_step - origin) / step
+    varies, points = direction != 0, []
+    for measurement in measurements:
+        if (loads := _measured_loads(model, measurement)) is not None and direction[axis.c]:
+            position = float(np.mean((loads - origin)[varies] / direction[varies]))
+            if np.allclose(origin + position * direction, loads, rtol=LOAD_TOLERANCE, atol=0):
+                points.append((position, measurement.value))
+    return points
 
 
 def best_axis(model: Model, class_name: str) -> Axis:
-    """The line through the model's load, or through a measured one, that meets the most measurements of a class."""
-    systems, document = [model], model.to_dict()
-    for own in list({own.at: own for own in model.measured}.values())[-MOST_TRIED:]:
-        if len(model.classes) > 1 and (loads := _loads(model, own)) is not None:
-            parts = zip(document["classes"], model.classes, loads.tolist(), strict=True)
-            classes = [type(part).model_validate(row | {part.load_field: load}) for row, part, load in parts]
-            systems.append(model.model_copy(update={"classes": tuple(classes)}))
+    """The axis, through the model's load or a measured one, on which the most measurements of a class lie."""
+    candidates, class_rows = [model], model.to_dict()["classes"]
+    one_for_each_load = list({measurement.at: measurement for measurement in model.measured}.values())
+    for measurement in one_for_each_load[-MOST_LOADS_TRIED:]:
+        if len(model.classes) > 1 and (loads := _measured_loads(model, measurement)) is not None:
+            classes = tuple(
+                type(customer_class).model_validate(row | {customer_class.load_field: load})
+                for row, customer_class, load in zip(class_rows, model.classes, loads.tolist(), strict=True)
+            )
+            candidates.append(model.model_copy(update={"classes": classes}))
     kinds = ("class", "all") if len(model.classes) > 1 else ("class",)
-    axes = [Axis.of(system, class_name, kind) for system in systems for kind in kinds]
-    return max(axes, key=lambda axis: sum(len(points_on(axis, own)) for own in ("throughput", "response_time")))
+    axes = [Axis.of(candidate, class_name, kind) for candidate in candidates for kind in kinds]
+    return max(axes, key=lambda axis: sum(len(points_on(axis, measure)) for measure in CHARTED_MEASURES))
 
 
 def reaching_end(axis: Axis) -> float:
-    """The usual end of the axis, or a round one further out if that would leave a measurement out."""
-    places = [place for own in ("throughput", "response_time") for place, _ in points_on(axis, own)]
-    if (last := max(places, default=0)) <= (end := axis.usual_end):
+    """The usual end of the axis, or a round number further out if the usual end would leave a measurement out."""
+    last = max((position for measure in CHARTED_MEASURES for position, _ in points_on(axis, measure)), default=0)
+    if last <= (end := axis.usual_end):
         return end
     step = axis.step(last)  # a whole number, where the axis counts customers
-    return min(rounded(step * math.ceil(1.05 * last / step)), axis.furthest)
+    return min(rounded(step * math.ceil(MARGIN * last / step)), axis.furthest)
 
 
-def _loads(model: Model, own: Measurement) -> Floats | None:
-    rows, loads = {part.name: c for c, part in enumerate(model.classes)}, loads_of(model).copy()
-    if any(at.class_name not in rows for at in own.at):
+def _measured_loads(model: Model, measurement: Measurement) -> Floats | None:
+    """Every class's load when a value was measured; None if it names a class that the model lacks."""
+    index = {customer_class.name: c for c, customer_class in enumerate(model.classes)}
+    if any(stated.class_name not in index for stated in measurement.at):
         return None
-    loads[[rows[at.class_name] for at in own.at]] = [at.load for at in own.at]
+    loads = loads_of(model).copy()
+    loads[[index[stated.class_name] for stated in measurement.at]] = [stated.load for stated in measurement.at]
     return loads

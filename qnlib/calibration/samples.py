@@ -4,7 +4,7 @@ from qnlib.support.installation import ROOT
 
 FOLDER = ROOT / "sample_models" / "measurements"
 STUDY, STUDY_HEAVY = "A real server at light load", "The same server at heavy load"
-# Each sample's files, and what to say of them.
+# By title, the pattern that matches a sample's files, and its caption.
 SAMPLES = {
     STUDY: ("light_*.csv", "Sample: a small web server, measured with Locust and sysstat at light load."),
     STUDY_HEAVY: ("heavy_*.csv", "Sample: that web server under heavier loads, up to saturation and past it."),
@@ -18,4 +18,5 @@ TEMPLATE = "monitor.csv"
 
 
 def files(pattern: str) -> dict[str, bytes]:
+    """The content of the sample files that match a pattern, by name."""
     return {path.name: path.read_bytes() for path in sorted(FOLDER.glob(pattern))}

@@ -6,7 +6,7 @@ FORMULA_STARTS = ("=", "+", "-", "@", "＝", "＋", "－", "＠")  # noqa: RUF00
 
 
 def write(table: pd.DataFrame) -> bytes:
-    """UTF-8 with the byte-order mark that Excel needs, at full precision. No cell becomes a formula."""
+    """The table at full precision, in UTF-8 with the byte-order mark that Excel needs. No cell becomes a formula."""
     safe = table.map(_as_text).rename(columns=_as_text)
     return safe.to_csv(index=False, lineterminator="\r\n").encode("utf-8-sig")
 

@@ -7,7 +7,7 @@ from typing import Any
 
 from qnlib.formats import json_file, model_table, workbook
 from qnlib.formats.model_table import as_json, name_cell, name_in
-from qnlib.formats.sheet import Conventions, Sheet, folded, some
+from qnlib.formats.sheet import Conventions, Sheet, normalized, some
 from qnlib.model.changes.moves import faster
 from qnlib.model.fields import Document
 from qnlib.model.model import Model
@@ -17,6 +17,7 @@ from qnlib.support.errors import ModelError, shown
 
 HEADINGS = ["section", "row", "key", "value"]
 CELL_CHARACTERS = 15_000  # a cell holds 32,767, and some characters count twice
+# The keys of each section that the sheet "Model" holds, besides loads and demands.
 IN_TABLE = {"classes": {"name", "type"}, "centers": {"name", "type", "servers", "rate_multipliers"}}
 TEMPLATE = {
     "classes": [
@@ -33,23 +34,24 @@ TEMPLATE = {
 
 
 def template(suffix: str) -> bytes:
-    """A small model to type over, as "csv" or "xlsx"."""
+    """The file of a small model for the user to type over, as "csv" or "xlsx"."""
     model = Model.from_dict(TEMPLATE)
     return model_table.write_csv(model) if suffix == "csv" else write(model)
 
 
 def write(model: Model) -> bytes:
-    details = [[section, row, key, *_pieces(value)] for section, row, key, value in _details(model)]
+    """The model as a workbook, with the sheet "Model" and, if that cannot hold everything, the sheet "Details"."""
+    details = [[section, row, key, *_value_cells(value)] for section, row, key, value in _details(model)]
     table = model_table.rows_of(model, every_type=False)
     return workbook.write({"Model": table} | ({"Details": [HEADINGS, *details]} if details else {}))
 
 
 def read(data: bytes, conventions: Conventions) -> tuple[Model, list[str]]:
-    """Of a workbook or a CSV file. Where the table has been edited, it overrides the details."""
+    """Return the model in a workbook or CSV file, and notes. Where the table was edited, it overrides the details."""
     sheets, notes = workbook.sheets_of(data, conventions)
-    details = next((sheet for sheet in sheets if any(map(_header_score, sheet.head().values()))), None)
+    details = next((sheet for sheet in sheets if any(map(_is_details_header, sheet.head().values()))), None)
     others = [sheet for sheet in sheets if sheet is not details] or sheets
-    main = min(others, key=lambda sheet: (not model_table.holds_model(sheet), folded(sheet.name) != "model"))
+    main = min(others, key=lambda sheet: (not model_table.holds_model(sheet), normalized(sheet.name) != "model"))
     document, table_notes = model_table.read(main)
     notes += table_notes
     if unused := [shown(sheet.name) for sheet in others if sheet is not main]:
@@ -60,18 +62,21 @@ def read(data: bytes, conventions: Conventions) -> tuple[Model, list[str]]:
     notes += _add_details(document, details)
     model = Model.from_dict(document)
     for name, row in document["demands"].items():
-        given = services(model, name)
+        class_services = services(model, name)
         for center, total in totals[name].items():
-            if not math.isclose(old := given.get(center, Service(0, 0)).demand, total, rel_tol=1e-13):
-                row[center] = faster(row[center], old / total if total else math.inf) if old else total
+            # If the table's total was edited, the visits stay and the service time is scaled to match.
+            detailed = class_services.get(center, Service(0, 0)).demand
+            if not math.isclose(detailed, total, rel_tol=1e-13):
+                row[center] = faster(row[center], detailed / total if total else math.inf) if detailed else total
     return Model.from_dict(document), notes
 
 
-def _header_score(row: list[str]) -> int:
-    return [folded(cell) for cell in row[:4]] == HEADINGS
+def _is_details_header(row: list[str]) -> bool:
+    return [normalized(cell) for cell in row[:4]] == HEADINGS
 
 
 def _details(model: Model) -> Iterator[tuple[str, str | int | None, str | None, Any]]:
+    """The section, row, key and value of each part of the model file that the table does not hold."""
     for section, content in model.to_dict().items():
         if section in IN_TABLE:
             for row in content:
@@ -87,7 +92,8 @@ def _details(model: Model) -> Iterator[tuple[str, str | int | None, str | None, 
             yield section, None, None, content
 
 
-def _pieces(value: Any) -> list[Any]:
+def _value_cells(value: Any) -> list[Any]:
+    """A value as cells: a number, or JSON, which continues in further cells after "…" if it is too long for one."""
     if isinstance(value, int | float) and not isinstance(value, bool):
         return [value]
     if len(text := as_json(value)) <= CELL_CHARACTERS:
@@ -99,19 +105,20 @@ def _pieces(value: Any) -> list[Any]:
 
 
 def _add_details(document: Document, sheet: Sheet) -> list[str]:
-    header = next(number for number, row in sheet.head().items() if _header_score(row))
+    """Add the rows of the sheet "Details" to a document. Return a note of any that no longer apply."""
+    header = next(number for number, row in sheet.head().items() if _is_details_header(row))
     body, stale = sheet.cells.loc[header + 1 :], []
-    parts = {section: {row["name"]: row for row in document[section]} for section in IN_TABLE}
+    rows_by_name = {section: {row["name"]: row for row in document[section]} for section in IN_TABLE}
     for number, (section, row, key, *pieces) in zip(body.index, body.to_numpy().tolist(), strict=True):
         text, section = "".join(piece.removeprefix("…") for piece in pieces), section.lower()
         try:
             plain = section in ("name", "description") and not text.startswith('"')
             value = text if plain else json_file.parsed(text or "null")
         except ModelError as error:
-            raise ModelError(f"Row {number} of sheet {shown(sheet.name)} must hold a value in JSON. {error}") from None
+            raise error.at(f"Row {number} of sheet {shown(sheet.name)} must hold a value in JSON") from None
         row, key = name_in(row), name_in(key)
-        if section in IN_TABLE and row in parts[section]:
-            parts[section][row].setdefault(key, value)
+        if section in IN_TABLE and row in rows_by_name[section]:
+            rows_by_name[section][row].setdefault(key, value)
         elif section == "demands" and key in document["demands"].get(row, {}):
             document["demands"][row][key] = value
         elif section in (*IN_TABLE, "demands"):
@@ -121,6 +128,6 @@ def _add_details(document: Document, sheet: Sheet) -> list[str]:
         elif section not in document or section == "format":
             document[section] = value
         elif section != "time_unit":
-            raise ModelError(f"Row {number} of sheet {shown(sheet.name)} gives {shown(section)} again. Keep one.")
+            raise ModelError(f"Row {number} of sheet {shown(sheet.name)} gives {shown(section)} again.", "Keep one.")
     note = f"Rows of sheet {shown(sheet.name)} that name what is no longer in the table were left out: {some(stale)}."
     return [note] if stale else []

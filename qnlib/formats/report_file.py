@@ -15,11 +15,16 @@ LINK = re.compile(f'href="{PREFIX}([A-Za-z0-9+/]+={{0,2}})"')
 
 
 def link_target(model: Model) -> str:
+    """The address of a report's download link, which holds the whole model."""
     return PREFIX + base64.b64encode(json_file.write(model)).decode()
 
 
 def read(data: bytes) -> Model:
-    found = LINK.search(decoded(data))
-    if not found or len(found[1]) % 4:
-        raise ModelError("This page holds no model. It is not a report from qnlib, or it is cut off.")
-    return json_file.read(base64.b64decode(found[1]))
+    """The model in the content of a report."""
+    link = LINK.search(decoded(data))
+    if not link or len(link[1]) % 4:
+        raise ModelError(
+            "This page holds no model. It is not a report from qnlib, or it is cut off.",
+            "Get a whole report, or the model file.",
+        )
+    return json_file.read(base64.b64decode(link[1]))

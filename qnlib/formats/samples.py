@@ -22,10 +22,11 @@ GROUPS = {"The basics": 1, "Today's services": 6, "What if, and planning": 9, "S
 
 @functools.cache
 def samples() -> tuple[Model, ...]:
-    """In the order of their file names. The first greets a new visitor."""
+    """The sample models, in the order of their file names. A new visitor sees the first."""
     return tuple(load(path) for path in sorted((ROOT / "sample_models").glob("*.json")))
 
 
 def grouped_samples() -> dict[str, tuple[Model, ...]]:
+    """The sample models under the headings of the Samples menu."""
     spans = itertools.pairwise([*GROUPS.values(), len(samples()) + 1])
     return {group: samples()[first - 1 : end - 1] for group, (first, end) in zip(GROUPS, spans, strict=True)}

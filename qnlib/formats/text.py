@@ -1,40 +1,42 @@
 """Bytes to text, in the one place that reads input."""
 
 import codecs
+import itertools
 import re
 
 from qnlib.support import limits
 from qnlib.support.errors import ModelError, shown
 
 # UTF-32 first: its little-endian mark begins with UTF-16's.
-MARKS = (
+BYTE_ORDER_MARKS = (
     (codecs.BOM_UTF32_LE, "utf-32"),
     (codecs.BOM_UTF32_BE, "utf-32"),
     (codecs.BOM_UTF16_LE, "utf-16"),
     (codecs.BOM_UTF16_BE, "utf-16"),
 )
 CODE_PAGES = ("cp1250", "cp1251", "cp1253", "cp1254", "cp1255", "cp1256", "cp1257", "cp932", "gbk", "cp949", "cp950")
-FOREIGN_CELL = re.compile(rb"(?<![^,;\t\r\n])[^,;\t\r\n\x80-\xff]*+[\x80-\xff][^,;\t\r\n]*")
+NON_ASCII_CELL = re.compile(rb"(?<![^,;\t\r\n])[^,;\t\r\n\x80-\xff]*+[\x80-\xff][^,;\t\r\n]*")
 # Western words have few accents in a row, and no signs among their letters.
 NOT_WESTERN = re.compile(
     r"[À-ÿ]{3}|[^\W\d][¡-¬®-±³¶¹¼-¿×÷ƒ†‡ˆ‰‹›˜][^\W\d]|[^\x00-\x7f\xa0]{4}|[ƒˆ˜¤¦¨¬¯¸]"  # noqa: RUF001
 )
+SAMPLED_CELLS, SAMPLED_BYTES = 2000, 200  # of the cells that are not ASCII, and of each, to guess a code page
 
 
 def table_text(data: bytes, encoding: str | None) -> tuple[str, list[str]]:
-    """The text of a table, which spreadsheets save in a Windows code page. A guess comes with a note."""
+    """Decode a table, which a spreadsheet may have saved in a Windows code page. A guess is returned as a note."""
     if encoding:
         try:
             return data.decode(encoding).lstrip("\ufeff"), []
         except (LookupError, ValueError):
-            raise ModelError(f"The file cannot be read as {shown(encoding)}. Try utf-8, cp1252 or cp1251.") from None
+            raise ModelError(f"The file cannot be read as {shown(encoding)}.", "Try utf-8, cp1252 or cp1251.") from None
     try:
         return decoded(data, limits.MEASUREMENT_BYTES), []
     except ModelError:
-        if b"\0" in data[:4096] or data.startswith((codecs.BOM_UTF8, *(mark for mark, _ in MARKS))):
+        if b"\0" in data[:4096] or data.startswith((codecs.BOM_UTF8, *(mark for mark, _ in BYTE_ORDER_MARKS))):
             raise
-        found = FOREIGN_CELL.finditer(data)
-        cells = list(dict.fromkeys(match[0][:200] for match, _ in zip(found, range(2000), strict=False)))
+        matches = itertools.islice(NON_ASCII_CELL.finditer(data), SAMPLED_CELLS)
+        cells = list(dict.fromkeys(match[0][:SAMPLED_BYTES] for match in matches))
         encoding = _code_page(b"\n".join(cells))
         if encoding is None:
             raise
@@ -47,6 +49,7 @@ def table_text(data: bytes, encoding: str | None) -> tuple[str, list[str]]:
 
 
 def _code_page(sample: bytes) -> str | None:
+    """The likeliest Windows code page of some text, or None if none fits."""
     as_unicode = sample.decode("utf-8", "replace")
     if len(re.findall("[^\x00-\x7f\ufffd]", as_unicode)) > 2 * as_unicode.count("\ufffd"):
         return None  # UTF-8 with a stray byte
@@ -60,22 +63,28 @@ def _code_page(sample: bytes) -> str | None:
 
 
 def check_size(data: bytes, limit: int) -> None:
+    """Raise ModelError if a file's content has more than `limit` bytes."""
     if len(data) > limit:
-        raise ModelError(f"The file is larger than the limit of {limit / 1e6:g} MB.")
+        raise size_error(limit)
+
+
+def size_error(limit: int) -> ModelError:
+    """The error for a file of more than `limit` bytes."""
+    return ModelError(f"The file is larger than the limit of {limit / 1e6:g} MB.", "Remove what is not needed.")
 
 
 def decoded(data: bytes, limit: int | None = None) -> str:
     """Read UTF-8, UTF-16 or UTF-32. A legacy code page is refused: a wrong guess would garble names unnoticed."""
     check_size(data, limit or limits.FILE_BYTES)
     unmarked = "utf-16-be" if data[:1] == b"\0" else "utf-16-le" if data[1:2] == b"\0" else "utf-8"
-    encoding = next((name for mark, name in MARKS if data.startswith(mark)), unmarked)
+    encoding = next((name for mark, name in BYTE_ORDER_MARKS if data.startswith(mark)), unmarked)
     try:
         return data.decode(encoding).lstrip("\ufeff")
     except UnicodeDecodeError as error:
         line = data.count(b"\n", 0, error.start) + 1
         if error.end >= len(data):
-            raise ModelError(f"The file is cut off in line {line}. Get a whole copy.") from None
+            raise ModelError(f"The file is cut off in line {line}.", "Get a whole copy.") from None
         raise ModelError(
-            f"Line {line} has the byte 0x{data[error.start]:02X}, which is not {encoding.upper()} text. "
-            "Save the file as UTF-8."
+            f"Line {line} has the byte 0x{data[error.start]:02X}, which is not {encoding.upper()} text.",
+            "Save the file as UTF-8.",
         ) from None

@@ -6,29 +6,32 @@ import pandas as pd
 
 from qnlib.calibration import design
 from qnlib.calibration.result import Fit
-from qnlib.calibration.validation import Validation, subject_words
+from qnlib.calibration.validation import OUTSIDE, WITHIN, Validation, describe_measure
 from qnlib.model.model import Model
 from qnlib.support import wording
 from qnlib.support.errors import capitalized
 
+MARKS = {WITHIN: "✓", OUTSIDE: "✗"}
 VALIDATION_NOTE = (
     "The error is (model − measured) / measured. The tolerances are the upper ends of those in Lazowska et al., "
     "Table 12.3. Values that a model was fitted to test it less than values at other loads."
 )
 
 
-def demand_table(found: Fit) -> pd.DataFrame:
-    table = found.demands.dropna(axis=1, how="all")
-    ends = ("Best case", "Worst case") if (table["source"] == design.SOURCE).all() else ("95% from", "95% to")
+def demand_table(fit: Fit) -> pd.DataFrame:
+    """A fit's demands, without the columns that are empty."""
+    table = fit.demands.dropna(axis=1, how="all")
+    limit_names = ("Best case", "Worst case") if (table["source"] == design.SOURCE).all() else ("95% from", "95% to")
     headings = {"demand": "Demand (s)", "service_time": "Service time (s)", "source": "Found by"}
-    headings |= {"low": f"{ends[0]} (s)", "high": f"{ends[1]} (s)"}
+    headings |= {"low": f"{limit_names[0]} (s)", "high": f"{limit_names[1]} (s)"}
     return table.rename(columns=lambda column: headings.get(column, column.capitalize()))
 
 
-def center_table(found: Fit) -> pd.DataFrame:
-    if found.centers.empty or found.centers["background"].isna().all():
+def center_table(fit: Fit) -> pd.DataFrame:
+    """Each center's utilization and background load. It is empty unless a regression could estimate the background."""
+    if fit.centers.empty or fit.centers["background"].isna().all():
         return pd.DataFrame()
-    shares = found.centers.set_index("center").map(wording.percentage)
+    shares = fit.centers.set_index("center").map(wording.percentage)
     table = {
         "Mean utilization": shares["utilization"],
         "Background": shares["background"],
@@ -39,33 +42,31 @@ def center_table(found: Fit) -> pd.DataFrame:
 
 
 def class_table(model: Model) -> pd.DataFrame:
-    rows = [
-        (
-            part.name,
-            part.type,
-            *(math.nan if own is None else own for own in (part.population, part.think_time, part.arrival_rate)),
-        )
-        for part in model.classes
-    ]
+    """The type and load of each class of a fitted model, which is in seconds."""
+    rows = []
+    for customer_class in model.classes:
+        loads = (customer_class.population, customer_class.think_time, customer_class.arrival_rate)
+        rows.append((customer_class.name, customer_class.type, *(math.nan if load is None else load for load in loads)))
     headings = ["Class", "Type", "Population", "Think time (s)", "Arrival rate (/s)"]
     return pd.DataFrame(rows, columns=headings).dropna(axis=1, how="all")
 
 
-def validation_table(found: Validation) -> pd.DataFrame:
-    table, unit = found.table, found.model.time_unit
+def validation_table(validation: Validation) -> pd.DataFrame:
+    """A row for each measured value, with the model's answer, the error and whether that is within tolerance."""
+    table, unit = validation.table, validation.model.time_unit
     units = {"throughput": f" (/{unit})", "response_time": f" ({unit})"}
     subjects = zip(table["measure"], table["class"], table["center"], strict=True)
     return pd.DataFrame(
         {
             "Load": table["load"],
-            "Measure": [capitalized(subject_words(*own)) + units.get(own[0], "") for own in subjects],
+            "Measure": [
+                capitalized(describe_measure(measure, *names)) + units.get(measure, "") for measure, *names in subjects
+            ],
             "Measured": table["measured"],
             "Model": table["model"],
             "Error": [wording.MISSING if math.isnan(error) else f"{error:+.1%}" for error in table["error"]],
             "Verdict": [
-                f"{'✓ ' if status == 'within' else '✗ '}{status} ±{tolerance:.0%}"
-                if status in ("within", "outside")
-                else status
+                f"{MARKS[status]} {status} ±{tolerance:.0%}" if status in MARKS else status
                 for status, tolerance in zip(table["status"], table["tolerance"], strict=True)
             ],
         }

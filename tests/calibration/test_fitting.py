@@ -394,3 +394,21 @@ def test_the_summary_says_which_load_the_model_has(fit):
     table = {"throughput": [1, 2, 3], "CPU utilization": [0.1, 0.2, 0.3]}
     assert "mean load" in fit(table).summary
     assert "heaviest load" in fit(table | {"population": [5, 10, 15], "think time": [4.9, 4.89, 4.87]}).summary
+
+
+def test_a_center_may_have_the_name_of_one_that_a_fit_adds(fit):
+    """An M/M/1 queue that is half busy responds in 0.2 s, which leaves 0.3 s of delay."""
+    found = fit({"throughput": [5], "response time": 0.5, "Other delay utilization": 0.5}, delay=True)
+    assert [center.type for center in found.model.centers] == ["queueing", "delay"]
+    assert qnlib.solve(found.model).system.response_time == pytest.approx(0.5)
+    rates = np.array([1, 3, 5, 7, 9])
+    found = fit({"throughput": rates, "response time": 0.1 / (1 - 0.1 * rates) + 0.2}, servers={"Other delay": 1})
+    assert found.demands["demand"].tolist() == pytest.approx([0.1, 0.2], rel=1e-3)
+
+
+def test_an_error_in_a_file_keeps_its_cause_and_remedy_apart(fit):
+    with pytest.raises(ModelError) as caught:
+        fit("a throughput,CPU utilization\n2,160%")
+    assert caught.value.cause.startswith("table0.csv: Cell B2")
+    assert caught.value.cause.endswith("160% of one server's time.")
+    assert caught.value.remedy == "Divide by the servers."

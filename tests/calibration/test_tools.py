@@ -8,6 +8,7 @@ import qnlib
 from qnlib import ModelError
 from qnlib.calibration import reading
 from qnlib.calibration.readers import jmeter, locust, sysstat
+from qnlib.calibration.readers.reader import Context
 from qnlib.calibration.samples import FOLDER
 from qnlib.formats.sheet import Conventions
 from tests.builders import DATA
@@ -15,8 +16,10 @@ from tests.builders import DATA
 TOOLS = DATA / "tools"
 
 
-def sheet(path):
-    return reading.opened(path, Conventions())[0].sheet
+def read(reader, path):
+    """The intervals in a file, and the reader's notes."""
+    context = Context()
+    return reader.read(reading.open_files(path, Conventions())[0], context), context.notes
 
 
 def totals(intervals):
@@ -27,29 +30,28 @@ def totals(intervals):
 
 def test_jmeter_agrees_with_its_own_summary():
     """It printed 617 samples with an average of 51 ms, which it cuts to a whole number."""
-    intervals = jmeter.read(sheet(TOOLS / "jmeter.jtl").table(jmeter.header_score))
+    intervals, _ = read(jmeter, TOOLS / "jmeter.jtl")
     counts, times = totals(intervals.merged(["export", "login"], "all"))
     assert (round(counts["all"]), int(1000 * times["all"])) == (617, 51)
     assert {own.at[0].load for own in qnlib.fit(TOOLS / "jmeter.jtl").model.measured} == {5, 10}
 
 
 def test_a_jmeter_transaction_is_not_counted_again():
-    table = sheet(TOOLS / "jmeter_transactions.jtl").table(jmeter.header_score)
-    assert sum(totals(jmeter.read(table))[0].values()) == pytest.approx(13)
-    assert '"visit"' in table.notes[0]
+    intervals, notes = read(jmeter, TOOLS / "jmeter_transactions.jtl")
+    assert sum(totals(intervals)[0].values()) == pytest.approx(13)
+    assert '"visit"' in notes[0]
 
 
 def test_locust_agrees_with_its_last_totals():
     path = FOLDER / "light_locust.csv"
     last = pd.read_csv(path).groupby("Name").last().drop("Aggregated")
-    counts, times = totals(locust.read(sheet(path).table(locust.header_score)))
+    counts, times = totals(read(locust, path)[0])
     assert counts == pytest.approx(last["Total Request Count"].to_dict())
     assert times == pytest.approx((last["Total Average Response Time"] / 1000).to_dict())
 
 
 def test_sadf_with_several_sections_and_a_restart():
-    notes = []
-    found = sysstat.read(sheet(TOOLS / "sadf.csv"), {}, notes, name_hosts=False)
+    found, notes = read(sysstat, TOOLS / "sadf.csv")
     assert (found.centers, found.servers) == (["CPU", "vda"], {"CPU": 2})
     # The user and system time of the rows for all processors.
     assert found.get("utilization", center="CPU") == pytest.approx([0.0298, 0.0152, 0.01, 0, 0.005], abs=5e-4)

@@ -50,7 +50,7 @@ def test_a_file_is_read_in_the_unit_and_names_of_the_model(tmp_path):
     found = qnlib.validate(system, tmp_path / "new.csv")
     assert found.table[["measured", "model"]].to_numpy().ravel() == pytest.approx([400, 500, 0.8, 0.8])
     assert qnlib.validate(found.model, tmp_path / "new.csv").model == found.model
-    with pytest.raises(ModelError, match='add a column "api population"'):
+    with pytest.raises(ModelError, match='Add a column "api population"'):
         qnlib.validate(one_class(terminal("api", 1, 1), {"CPU": 1}), tmp_path / "new.csv")
 
 
@@ -76,7 +76,8 @@ def test_a_chart_shows_only_the_points_that_lie_on_its_axis():
 def test_the_real_study_reports_its_errors_as_they_come_out():
     fitted = qnlib.fit(sorted(FOLDER.glob("light_*.csv"))).model
     table = qnlib.validate(fitted, sorted(FOLDER.glob("heavy_*.csv"))).table
-    rows = [line for line in (ROOT / "docs/real_study.md").read_text(encoding="utf-8").splitlines() if "% |" in line]
+    manual = (ROOT / "docs/how-to/measuring.md").read_text(encoding="utf-8")
+    rows = re.findall(r"^\| \d+ \+ \d+ \|.*", manual, re.MULTILINE)  # each begins with the users of both classes
     printed = [error.replace("−", "-") for error in re.findall(r"[+−]\d+\.\d%", "".join(rows[:4]))]
     assert printed == [f"{error:+.1%}" for error in table["error"]]
 

@@ -54,3 +54,14 @@ def test_the_load_chart_reaches_a_point_far_past_the_knee():
     app = page(opened(one_class(terminal("users", 5, 1), {"CPU": 0.1}, measured=[value])), "model")
     points = [trace["x"] for chart in charts(app) for trace in chart["data"] if trace.get("name") == "Measured"]
     assert [203] in points
+
+
+def test_the_heavier_loads_are_offered_for_the_sample_study_and_not_for_its_names(app):
+    def is_offered():
+        return any("heavier loads" in button.label for button in checked(on_tab(app, "Validate")).button)
+
+    press(app, "Use this model")
+    assert is_offered()
+    work = app.session_state["session"].work
+    work.open(work.state.model.model_copy(update={"measured": ()}))
+    assert not is_offered()

@@ -131,15 +131,15 @@ def test_a_stated_decimal_mark_settles_the_doubt():
     ],
 )
 def test_dates_in_any_usual_spelling(spelling):
-    assert dates.instants(column(spelling, spelling), 0).tolist() == [1773480600] * 2
+    assert dates.timestamps(column(spelling, spelling), 0).tolist() == [1773480600] * 2
 
 
 def test_a_date_with_two_readings_needs_its_order():
     with pytest.raises(ModelError, match=r"Cell A2.*It could mean 2 March or 3 February"):
-        dates.instants(column("02/03/2026", "02/04/2026"), 0)
-    days = [dates.instants(column("02/03/2026", dates=order), 0).item() for order in ("day-first", "month-first")]
+        dates.timestamps(column("02/03/2026", "02/04/2026"), 0)
+    days = [dates.timestamps(column("02/03/2026", dates=order), 0).item() for order in ("day-first", "month-first")]
     assert days[0] - days[1] == 27 * 86400
-    assert dates.instants(column("2026-03-14 10:30", time_zone="Europe/Rome"), 0).item() == 1773480600
+    assert dates.timestamps(column("2026-03-14 10:30", time_zone="Europe/Rome"), 0).item() == 1773480600
 
 
 def test_a_large_file_is_read_like_a_small_one(monkeypatch):

@@ -1,1 +1,1 @@
-"""One module for each kind of measurement file."""
+"""One module for each kind of measurement file. Each declares a `READER`, which `registry.py` lists."""

@@ -1,106 +1,128 @@
-"""The output of sysstat's `sadf -d`: sections, each with its own heading, whose rows carry the end of an interval."""
+"""The output of sysstat's `sadf -d`: sections, each with its own header, whose rows carry the end of an interval."""
 
-from collections.abc import Iterator, Mapping
+from collections.abc import Iterator
 from typing import Any
 
 import numpy as np
 import pandas as pd
 
-from qnlib.calibration.intervals import Intervals, Key
-from qnlib.calibration.readers.table_source import matched
+from qnlib.calibration.inputs import Input
+from qnlib.calibration.intervals import Intervals, Key, servers_of
+from qnlib.calibration.readers.reader import Context, Reader
 from qnlib.formats import dates
 from qnlib.formats.numbers import numbers
-from qnlib.formats.sheet import Sheet, Table, folded, some
+from qnlib.formats.sheet import Sheet, Table, normalized, some
 from qnlib.support.errors import ModelError, shown
 
-START = ["# hostname", "interval", "timestamp"]
-HOST, LENGTH, CLOCK, PART = range(4)
-WHOLE_MACHINE = ("-1", "all")
-IDLE_DEVICE = 0.005
-MEND = "Make the file with: sadf -d FILE -- -u -P ALL -d"
+FIRST_HEADINGS = ["# hostname", "interval", "timestamp"]
+HOST, DURATION, TIME, DEVICE = range(4)  # the first columns of every section
+REQUIRED_COLUMN = {"CPU": "%idle", "DEV": "%util"}  # of the sections that are read, by the heading of DEVICE
+ALL_PROCESSORS = ("-1", "all")
+IDLE_UTILIZATION = 0.005  # a disk below this is left out
+COMMAND = "Make the file with: sadf -d FILE -- -u -P ALL -d"
 
 
-def header_score(row: list[str]) -> int:
-    return [folded(cell) for cell in row[:3]] == START
+def read(source: Input, context: Context) -> Intervals:
+    """A host's processors become one center, and each disk that was not idle another.
 
-
-def hosts(sheet: Sheet) -> set[str]:
-    return {host for table in _sections(sheet) for host in table.body[HOST].unique()}
-
-
-def read(sheet: Sheet, servers: Mapping[str, int], notes: list[str], *, name_hosts: bool) -> Intervals:
-    """The processors are one center, and each disk that was not idle is another."""
-    cores: dict[Any, int] = {}
-    frames, unused = [], []
-    for table in _sections(sheet):
-        part = table.headings[PART].upper()
-        if any("[...]" in heading for heading in table.headings):
-            raise ModelError(f"The file has all of a moment in one line. Leave out sadf's -h. {MEND}")
-        if table.find({"CPU": "%idle", "DEV": "%util"}.get(part, "?")) is None:
-            unused.append(table.headings[PART])
-        elif len(table.body):
-            frame = _processors(table) if part == "CPU" else _disks(table)
-            frame["center"] = (table.body[HOST] + " " if name_hosts else "") + frame["center"]
-            if part == "CPU":
-                single = ~table.body[PART].isin(WHOLE_MACHINE)
-                cores |= table.body[PART][single].groupby(frame["center"]).nunique().to_dict()
-                # Where single processors are listed, they are what was asked for.
-                frame = frame[single] if single.any() else frame.assign(whole=True)
-            frames.append(frame.assign(end=dates.instants(table, CLOCK), length=numbers(table, LENGTH, "time")))
-        notes += table.notes
-    if not frames:
-        raise ModelError(f"The file has neither processors nor disks. {MEND}")
-    if unused:
-        notes.append(f"Sections that were not used, by their first column: {some(map(shown, dict.fromkeys(unused)))}.")
-    rows = pd.concat(frames)
-    lengths = rows.groupby("end")["length"].max()
-    values, idle = {}, []
-    for center, own in rows.groupby("center", sort=False):
-        means = own.drop(columns=["center", "length"]).groupby("end").mean().reindex(lengths.index).astype(float)
-        if means["utilization"].mean() < IDLE_DEVICE and "throughput" in means and means["throughput"].notna().any():
-            idle.append(center)
+    If the files that are read together come from several hosts, each center's name begins with its host.
+    """
+    files = context.same_kind or [source]
+    hosts = {host for file in files for table in _sections(file.sheet) for host in table.body[HOST].unique()}
+    rows, processor_counts = _device_rows(source.sheet, context.notes, name_hosts=len(hosts) > 1)
+    durations = rows.groupby("end")["duration"].max()
+    values, idle_disks = {}, []
+    for center, center_rows in rows.groupby("center", sort=False):
+        by_interval = center_rows.drop(columns=["center", "duration"]).groupby("end")
+        means = by_interval.mean().reindex(durations.index).astype(float).dropna(axis=1, how="all")
+        is_disk = "throughput" in means
+        if is_disk and "utilization" in means and means["utilization"].mean() < IDLE_UTILIZATION:
+            idle_disks.append(center)
             continue
         for quantity in means.columns.intersection(["utilization", "throughput", "queue length"]):
-            if means[quantity].notna().any():
-                values[Key(quantity, center=str(center))] = means[quantity].to_numpy()
-        if "whole" in means and means["whole"].notna().any() and not matched(servers, [str(center)]):
-            notes.append(
+            values[Key(quantity, center=str(center))] = means[quantity].to_numpy()
+        if "only_total" in means and not servers_of(context.servers, [str(center)]):
+            context.notes.append(
                 f"The file does not say how many processors {shown(center)} has, so it has one server, as fast as "
                 "all of them. Give its servers, or use sadf's -P ALL."
             )
-    if idle:
-        notes.append(f"Disks that were busy less than {IDLE_DEVICE:.1%} were left out: {some(map(shown, idle))}.")
-    counts = {str(center): count for center, count in cores.items()} | matched(servers, [key.center for key in values])
-    starts = (lengths.index - lengths).to_numpy() + 0.5  # the times are cut to whole seconds
-    return Intervals(values, np.arange(len(starts)), lengths.to_numpy(), starts, servers=counts)
+    if idle_disks:
+        names = some(map(shown, idle_disks))
+        context.notes.append(f"Disks that were busy less than {IDLE_UTILIZATION:.1%} were left out: {names}.")
+    servers = {str(center): count for center, count in processor_counts.items()}
+    servers |= servers_of(context.servers, [key.center for key in values])
+    starts = (durations.index - durations).to_numpy() + 0.5  # the times are truncated to whole seconds
+    return Intervals(values, np.arange(len(starts)), durations.to_numpy(), starts, servers=servers)
+
+
+def _is_header(row: list[str]) -> bool:
+    return [normalized(cell) for cell in row[:3]] == FIRST_HEADINGS
+
+
+def _device_rows(sheet: Sheet, notes: list[str], *, name_hosts: bool) -> tuple[pd.DataFrame, dict[Any, int]]:
+    """A row for each processor or disk in each interval, and the number of processors listed for each center."""
+    processor_counts: dict[Any, int] = {}
+    frames, unused_sections = [], []
+    for table in _sections(sheet):
+        section = table.headings[DEVICE].upper()
+        if any("[...]" in heading for heading in table.headings):
+            raise ModelError("The file has all devices of an interval in one line.", f"Leave out sadf's -h. {COMMAND}")
+        if section not in REQUIRED_COLUMN or table.find(REQUIRED_COLUMN[section]) is None:
+            unused_sections.append(table.headings[DEVICE])
+        elif len(table.body):
+            frame = _processors(table) if section == "CPU" else _disks(table)
+            frame["center"] = (table.body[HOST] + " " if name_hosts else "") + frame["center"]
+            if section == "CPU":
+                single = ~table.body[DEVICE].isin(ALL_PROCESSORS)
+                processor_counts |= table.body[DEVICE][single].groupby(frame["center"]).nunique().to_dict()
+                # If single processors are listed, the user may have chosen some of them, so the total is not used.
+                frame = frame[single] if single.any() else frame.assign(only_total=True)
+            frames.append(frame.assign(end=dates.timestamps(table, TIME), duration=numbers(table, DURATION, "time")))
+        notes += table.notes
+    if not frames:
+        raise ModelError("The file has neither processors nor disks.", COMMAND)
+    if unused_sections:
+        names = some(map(shown, dict.fromkeys(unused_sections)))
+        notes.append(f"Sections that were not used, by their first column: {names}.")
+    return pd.concat(frames), processor_counts
 
 
 def _sections(sheet: Sheet) -> Iterator[Table]:
-    """A heading comes again after each restart, and the rows under like headings are one table."""
+    """A table for each distinct header. A header is repeated after each restart, and its rows are put together."""
     cells = sheet.cells
-    is_heading = cells[HOST].str.lower() == START[0]
-    kinds = {row: "\t".join(own) for row, own in zip(cells.index[is_heading], cells[is_heading].values, strict=True)}
-    under = pd.Series(kinds).reindex(cells.index).ffill()
+    is_header = cells[HOST].str.lower() == FIRST_HEADINGS[0]
+    header_rows = zip(cells.index[is_header], cells[is_header].values, strict=True)
+    header_above = pd.Series({number: "\t".join(row) for number, row in header_rows}).reindex(cells.index).ffill()
     # A restart or a comment has the interval -1, and the first row after one may have 0.
-    data = ~is_heading & ~cells[LENGTH].isin(["-1", "0", ""])
-    for kind, body in cells[data].groupby(under[data], sort=False):
-        yield Table(sheet, 0, [*str(kind).split("\t"), ""], body)
+    is_data = ~is_header & ~cells[DURATION].isin(["-1", "0", ""])
+    for header, body in cells[is_data].groupby(header_above[is_data], sort=False):
+        yield Table(sheet, 0, [*str(header).split("\t"), ""], body)
 
 
-def _share(table: Table, heading: str) -> "pd.Series[float] | float":
+def _fraction(table: Table, heading: str) -> "pd.Series[float] | float":
+    """A column of percentages as fractions, or 0 if there is no such column."""
     column = table.find(heading)
-    return 0.0 if column is None else numbers(table, column, "share", bare=0.01)
+    return 0.0 if column is None else numbers(table, column, "share", default_factor=0.01)
 
 
 def _processors(table: Table) -> pd.DataFrame:
-    """A processor that waits for a disk is free for other work."""
-    busy = 1 - _share(table, "%idle") - _share(table, "%iowait")
+    # Time spent waiting for I/O is idle time: the processor is free for other work.
+    busy = 1 - _fraction(table, "%idle") - _fraction(table, "%iowait")
     return pd.DataFrame({"center": "CPU", "utilization": np.maximum(busy, 0)}, table.body.index)
 
 
 def _disks(table: Table) -> pd.DataFrame:
-    frame = pd.DataFrame({"center": table.body[PART], "utilization": _share(table, "%util")})
-    for quantity, words in {"throughput": ["tps"], "queue length": ["aqu-sz", "avgqu-sz"]}.items():
-        if (column := table.find(*words)) is not None:
+    frame = pd.DataFrame({"center": table.body[DEVICE], "utilization": _fraction(table, "%util")})
+    for quantity, headings in {"throughput": ["tps"], "queue length": ["aqu-sz", "avgqu-sz"]}.items():
+        if (column := table.find(*headings)) is not None:
             frame[quantity] = numbers(table, column)
     return frame
+
+
+READER = Reader(
+    name="sysstat",
+    description="the output of sysstat's sadf -d",
+    example="sadf.csv",
+    recognizes=lambda source, _: source.has_row(_is_header),
+    read_intervals=read,
+)

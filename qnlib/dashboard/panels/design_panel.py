@@ -5,7 +5,7 @@ import streamlit as st
 from qnlib.calibration import samples
 from qnlib.dashboard.editing.measuring import Measuring
 from qnlib.dashboard.panels import session, show
-from qnlib.dashboard.panels.fit_panel import result
+from qnlib.dashboard.panels.fit_panel import show_fit
 from qnlib.formats.workbook import MEDIA_TYPE
 from qnlib.support.errors import ModelError
 
@@ -18,17 +18,18 @@ TABLES = {
 
 
 def design_panel() -> None:
+    """Draw the tab: the design's tables on the left, and the demands that they give on the right."""
     state = session.current().measuring
     if not state.design:
         state.open_design(samples.files(samples.DESIGN))
     left, right = st.columns(2, gap="medium")
     with left:
-        for role, words in TABLES.items():
-            st.markdown(f"**{role.capitalize()}**: {words}")
+        for role, caption in TABLES.items():
+            st.markdown(f"**{role.capitalize()}**: {caption}")
             _table(state, role)
     with right:
         try:
-            result(state.design_fit(), "design")
+            show_fit(state.design_fit(), "design")
         except ModelError as error:
             show.error(error)
         st.caption(
@@ -48,7 +49,7 @@ def design_panel() -> None:
 
 def _table(state: Measuring, role: str) -> None:
     key = f"design-{role}-{state.design_version}"
-    if key not in st.session_state:  # an editor keeps its first input
+    if key not in st.session_state:  # st.data_editor needs the same data on every run, and adds the edits
         st.session_state[f"base-design-{role}"] = state.design[role].reset_index(drop=True)
     with st.container(key=f"design_{role}"):
         base = st.session_state[f"base-design-{role}"]
@@ -60,7 +61,7 @@ def _table(state: Measuring, role: str) -> None:
 def _upload(state: Measuring) -> None:
     key = f"design-upload-{state.design_version}"
 
-    def opening() -> None:
+    def open_files() -> None:
         session.current().alert = None
         try:
             if files := st.session_state.get(key):
@@ -69,5 +70,5 @@ def _upload(state: Measuring) -> None:
             session.current().alert = f"{error}\nYour tables are as they were."
 
     st.file_uploader(
-        "Your tables (xlsx, or a CSV file for each)", accept_multiple_files=True, key=key, on_change=opening
+        "Your tables (xlsx, or a CSV file for each)", accept_multiple_files=True, key=key, on_change=open_files
     )
