@@ -9,7 +9,7 @@ from qnlib.calibration import laws, levels, load_test, measured_values, validati
 from qnlib.calibration.demands import REGRESSION, Demands, MixError, estimate_demands
 from qnlib.calibration.intervals import MERGED_NAME_SEPARATOR, Intervals, check_server_names
 from qnlib.calibration.result import Estimate, Fit, center_row, demand_table, demands_of, rounded, unused_name
-from qnlib.calibration.validation import BACKGROUND, BACKGROUND_RATE
+from qnlib.calibration.validation import BACKGROUND_RATE
 from qnlib.formats.sheet import some
 from qnlib.model.fields import Document
 from qnlib.model.measured import Measurement
@@ -19,6 +19,7 @@ from qnlib.support.array_types import Flags
 from qnlib.support.errors import ModelError, shown
 from qnlib.support.executors import Progress
 
+BACKGROUND = "background"  # the name of the class for background load, which the user is free to change
 ALL_CLASSES = "all requests"  # the name of the class that all classes form together
 MOST_NAMES_JOINED = 3  # if more classes than this are merged, and they are all of them, the name is ALL_CLASSES
 LIGHT_UTILIZATION = 0.6  # at a light load, no center is busier than this

@@ -19,8 +19,7 @@ from qnlib.support import wording
 from qnlib.support.errors import ModelError, SaturationError
 from qnlib.support.executors import Progress
 
-BACKGROUND = "background"  # the name that a fit gives to its background class; nothing depends on it
-BACKGROUND_RATE = 1  # arrivals per second, so that the class's demands equal the busy time that it adds in a second
+BACKGROUND_RATE = 1  # a background class's arrivals per second, so that its demands are its busy time in a second
 # The upper ends of the table's ranges: for one class, and for several.
 TOLERANCES = {
     "throughput": (0.05, 0.1),
@@ -191,7 +190,7 @@ def _verdict(model: Model, table: pd.DataFrame) -> str:
         return sentence
     outside = judged[(judged["status"] == OUTSIDE) & judged["error"].notna()]
     errors = (judged if outside.empty else outside)["error"].abs()
-    row: int = errors.index[errors.argmax()]
+    row: int = errors.index[int(errors.argmax())]
     worst = table.iloc[row]
     if abs(worst["error"]) < NEGLIGIBLE_ERROR:
         return sentence
