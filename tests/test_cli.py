@@ -38,7 +38,7 @@ def test_curve_as_json_has_null_where_saturated(run):
 
 def test_tables_for_reading(run, tmp_path):
     output = run("curve", TWO_DISKS, "--at", "1:3")[1]
-    assert all(text in output for text in ("Disk 1 saturates first, at about 9 users", "0.1515", "[4.055, 12.16]"))
+    assert all(text in output for text in ('"Disk 1" saturates first, at about 9 users', "0.1515", "[4.055, 12.16]"))
     qnlib.save(one_class(batch("[bold]:smile:", 1), {"[/磁盘]": 2}), tmp_path / "names.json")
     assert all(text in run("solve", tmp_path / "names.json")[1] for text in ("[bold]:smile:", "[/磁盘]"))
 
@@ -103,7 +103,7 @@ def test_a_misspelt_goal_cannot_pass_a_check(run, tmp_path):
     goals = [{"measure": "response_time", "class": name, "limit": 9} for name in ("jobs", "jbos")]
     qnlib.save(one_class(batch("jobs", 2), {"a": 1}, goals=goals), tmp_path / "goals.json")
     status, _, errors = run("compare", tmp_path / "goals.json", "--check")
-    assert (status, "applies nowhere" in errors) == (2, True)
+    assert (status, 'a class called "jbos"' in errors) == (2, True)
 
 
 def test_convert_says_what_it_drops(run, tmp_path):

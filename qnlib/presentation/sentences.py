@@ -1,4 +1,4 @@
-"""Findings as sentences, for pages, reports and the command line alike."""
+"""Puts the findings of studies into sentences, for the pages, the report and the command line."""
 
 import math
 from collections.abc import Collection, Iterable
@@ -7,6 +7,7 @@ import pandas as pd
 
 from qnlib.model.model import Model
 from qnlib.model.parts import CustomerClass
+from qnlib.model.subsystems import MemoryDomain
 from qnlib.model.wording import count_of_customers
 from qnlib.solvers.analytic.separable.bounds import slowing_centers
 from qnlib.solvers.interpretation.interpreted import loads_of, network_of
@@ -15,114 +16,134 @@ from qnlib.solvers.solution import Solution
 from qnlib.studies.axes import Axis, load_in_words
 from qnlib.studies.bottlenecks import Bottlenecks, bottleneck, class_index
 from qnlib.studies.curves import waiting_place
-from qnlib.support.wording import duration, figure, listed, percentage, rate
+from qnlib.studies.naming import quoted, quoted_list, resource_in_words
+from qnlib.support.errors import capitalized
+from qnlib.support.wording import duration, figure, percentage, rate
 
-ON_TOP = "A scenario's own cost is not included, and what it has bought is not offered again."
+# The note beside a plan that is made on top of a scenario.
+ON_TOP = "A scenario's own cost is not included, and the upgrades that it already has are not offered again."
+ROUNDED_KNEE = 5  # a knee above this is given as a whole number of customers
 
 
 def axis_title(axis: Axis) -> str:
-    part = axis.model.classes[axis.c]
+    """The title of a load axis, with its unit."""
+    customer_class = axis.model.classes[axis.c]
     if axis.kind == "all":
         return "Load of all classes (× the model's)"
     if axis.other is not None:
-        return f"Share of {part.name} in the mix with {axis.model.classes[axis.other].name}"
-    whose = "" if len(axis.model.classes) == 1 else f" of {part.name}"
-    return f"Arrival rate{whose} (/{axis.model.time_unit})" if part.is_open else f"Population{whose}"
+        return f"Share of {customer_class.name} in the mix with {axis.model.classes[axis.other].name}"
+    of_class = "" if len(axis.model.classes) == 1 else f" of {customer_class.name}"
+    return f"Arrival rate{of_class} (/{axis.model.time_unit})" if customer_class.is_open else f"Population{of_class}"
 
 
 def for_system(model: Model, scenario: str | None, sentence: str) -> str:
-    """An answer that says which system it is for, where there are several."""
+    """The sentence, preceded by the scenario that it is about (None for the baseline) if the model has scenarios."""
     if not model.scenarios:
         return sentence
     if scenario is None:
         return f"For the baseline: {sentence}"
-    cost = next(own.cost for own in model.scenarios if own.name == scenario)
-    return f"On top of {scenario}{f', which itself costs {figure(cost, 10)}' if cost else ''}: {sentence}"
+    cost = next(candidate.cost for candidate in model.scenarios if candidate.name == scenario)
+    cost_clause = f", which itself costs {figure(cost, 10)}" if cost else ""
+    return f"On top of {scenario}{cost_clause}: {sentence}"
 
 
-def limit_sentence(model: Model, found: Bottlenecks) -> str:
-    """Which center limits a class, and where."""
-    part, network = model.classes[class_index(model, found.class_name)], network_of(model)
-    others = loads_of(model) * [other is not part for other in model.classes]
-    if (full := network.saturated(others)).any():
-        return f"{model.centers[full.argmax()].name} is saturated by other classes, whatever the load of {part.name}."
-    if found.subsystem and found._limiting_resource:
-        return _subsystem_sentence(model, part, found._limiting_resource, found.subsystem[1])
-    if not found.ranked:
-        return f"Nothing limits {part.name}: it visits no center where it could queue."
-    ceiling = found.ranked[0][1]
-    first = [center for center, own in found.ranked if math.isclose(own, ceiling, rel_tol=1e-9)]
-    subject = f"{listed(first)} saturate{'s' if len(first) == 1 else ''} first"
-    if not part.is_open and others[~network.is_open].any():
-        subject = f"On its own, {part.name} would saturate {listed(first)} first"
+def limit_sentence(model: Model, limits: Bottlenecks) -> str:
+    """The headline for a class: which center or subsystem limits it, at what load, and to what throughput."""
+    customer_class, network = model.classes[class_index(model, limits.class_name)], network_of(model)
+    name = quoted(customer_class.name)
+    other_loads = loads_of(model) * [other is not customer_class for other in model.classes]
+    if (is_saturated := network.saturated(other_loads)).any():
+        center = quoted(model.centers[is_saturated.argmax()].name)
+        return f"{center} is saturated by other classes, whatever the load of {name}."
+    if limits.subsystem and limits._limiting_resource:
+        return _subsystem_sentence(model, customer_class, limits._limiting_resource, limits.subsystem[1])
+    if not limits.ranked:
+        return f"Nothing limits {name}: it visits no center where it could queue."
+
+    ceiling = limits.ranked[0][1]
+    centers = [center for center, throughput in limits.ranked if math.isclose(throughput, ceiling, rel_tol=1e-9)]
+    opening = f"{quoted_list(centers)} saturate{'s' if len(centers) == 1 else ''} first"
+    if not customer_class.is_open and other_loads[~network.is_open].any():
+        opening = f"On its own, {name} would saturate {quoted_list(centers)} first"
     elif len(model.classes) > 1:
-        subject = f"For {part.name}, {subject}"
-    subject = f"With the demands of the present load: {subject}" if model.overhead else subject
-    limit = rate(ceiling, model.time_unit)
-    if part.is_open:
-        return f"{subject}; arrivals must stay below {limit}."
-    if found.n_star is None:
-        return f"{subject}; throughput cannot pass about {limit}."
-    if any(model.centers[k].name in first for k in slowing_centers(network)):
-        return f"{subject}, and slows as its queue grows; under heavy load throughput falls to {limit}."
-    knee = count_of_customers(round(found.n_star) if found.n_star > 5 else found.n_star, part, 2)
-    return f"{subject}, at about {knee}; throughput cannot pass {limit}."
+        opening = f"For {name}, {opening}"
+    if model.overhead:
+        opening = f"With the demands of the present load: {opening}"
+    highest_rate = rate(ceiling, model.time_unit)
+    if customer_class.is_open:
+        return f"{opening}; arrivals must stay below {highest_rate}."
+    if limits.n_star is None:
+        return f"{opening}; throughput cannot pass about {highest_rate}."
+    if any(model.centers[k].name in centers for k in slowing_centers(network)):
+        return f"{opening}, and slows as its queue grows; under heavy load throughput falls to {highest_rate}."
+    knee = round(limits.n_star) if limits.n_star > ROUNDED_KNEE else limits.n_star
+    return f"{opening}, at about {count_of_customers(knee, customer_class, 2)}; throughput cannot pass {highest_rate}."
 
 
-def _subsystem_sentence(model: Model, part: CustomerClass, resource: Resource, ceiling: float) -> str:
-    subject, trend = resource.name, "cannot pass"
+def _subsystem_sentence(model: Model, customer_class: CustomerClass, resource: Resource, ceiling: float) -> str:
+    """The headline where a subsystem holds a class to `ceiling`, which is less than its centers allow."""
+    name, subject, trend = quoted(customer_class.name), capitalized(resource_in_words(resource)), "cannot pass"
+    if not ceiling:
+        return f"{subject} is saturated whatever the load of {name}."
     if resource.kind == "memory domain":
         capacity = next(domain.capacity for domain in model.memory if domain.name == resource.name)
-        subject, trend = f"The limit of {figure(capacity)} in {resource.name}", "levels off at"
+        subject, trend = f"The limit of {figure(capacity)} in {resource_in_words(resource)}", "levels off at"
     elif resource.kind == "paging":
-        subject, trend = "Paging" if resource.name == part.name else f"The paging of {resource.name}", "peaks at"
-    whom = f" {part.name}" if len(model.classes) > 1 else " the system"
-    if not ceiling:
-        return f"{subject} is saturated whatever the load of {part.name}."
-    limit = rate(ceiling, model.time_unit, 3)
-    outcome = f"arrivals must stay below about {limit}" if part.is_open else f"throughput {trend} about {limit}"
-    return f"{subject} holds{whom} back first; {outcome}."
+        subject, trend = "Paging" if resource.name == customer_class.name else subject, "peaks at"
+    outcome = "arrivals must stay below" if customer_class.is_open else f"throughput {trend}"
+    held_back = name if len(model.classes) > 1 else "the system"
+    return f"{subject} holds {held_back} back first; {outcome} about {rate(ceiling, model.time_unit, 3)}."
 
 
-def axis_sentence(axis: Axis, found: Bottlenecks, at: float, solution: Solution | None) -> str:
-    """The headline of a load chart. One class's limits hold only while the other loads stand still."""
+def axis_sentence(axis: Axis, limits: Bottlenecks, at: float, solution: Solution | None) -> str:
+    """The headline of a load chart. `solution` is that at the position `at`, or None if there is none.
+
+    One class's `limits` hold only while the other loads are fixed, so any other axis names the bottleneck at `at`.
+    """
     if axis.kind == "class":
-        return limit_sentence(axis.model, found)
-    busiest = solution and bottleneck(solution)
-    now = f"At {load_in_words(axis, at)}, the bottleneck is {listed(busiest.centers)}." if busiest else ""
-    full = f"Arrivals saturate the system at {load_in_words(axis, end)}." if (end := axis.saturation) else ""
-    return f"{now} {full}".strip() or f"There are no results at {load_in_words(axis, at)}."
+        return limit_sentence(axis.model, limits)
+    sentences = []
+    if busiest := solution and bottleneck(solution):
+        sentences.append(f"At {load_in_words(axis, at)}, the bottleneck is {busiest.in_words}.")
+    if axis.saturation:
+        sentences.append(f"Arrivals saturate the system at {load_in_words(axis, axis.saturation)}.")
+    return " ".join(sentences) or f"There are no results at {load_in_words(axis, at)}."
 
 
 def time_sentence(solution: Solution, class_name: str) -> str:
-    """Where the response time of a class goes."""
-    times = time_by_place(solution, class_name)
+    """A class's response time, and where the largest part of it is spent."""
+    model, times, name = solution.model, time_by_place(solution, class_name), quoted(class_name)
     if solution.classes["number_in_system"][class_name] and not solution.classes["throughput"][class_name]:
-        return f"Classes of higher priority starve {class_name}: it completes nothing."
+        return f"Classes of higher priority starve {name}: it completes nothing."
     if not (total := times.sum()):
-        return f"There are no customers in {class_name} at this load."
-    longest = str(times.idxmax())
-    place = f"at {longest}" if longest in solution.centers.index else longest[0].lower() + longest[1:]
-    whose = f" of {class_name}" if len(solution.model.classes) > 1 else ""
+        return f"Class {name} has no customers at this load."
+    places = [f"at {quoted(center.name)}" for center in model.centers]  # in the order of `times`
+    places += [f"waiting for a place in {quoted(domain.name)}" for domain in _domains_of(model, class_name)]
+    of_class = f" of {name}" if len(model.classes) > 1 else ""
     return (
-        f"A request{whose} takes {duration(total, solution.model.time_unit)}, "
-        f"and spends {percentage(times.max() / total)} of that {place}."
+        f"A request{of_class} takes {duration(total, model.time_unit)}, "
+        f"and spends {percentage(times.max() / total)} of that {places[times.argmax()]}."
     )
 
 
 def time_by_place(solution: Solution, class_name: str) -> "pd.Series[float]":
-    """A class's residence time at each center, and then any wait for memory."""
+    """A class's residence time at each center, followed by its wait for memory if it is in a memory domain."""
     times: pd.Series[float] = solution.class_centers["residence_time"].loc[class_name].copy()
-    for domain in (domain for domain in solution.model.memory if class_name in domain.classes):
+    for domain in _domains_of(solution.model, class_name):
         times[waiting_place(solution.model, domain.name)] = solution.classes["memory_wait"][class_name]
     return times
 
 
-def notes_beside(of_curve: Iterable[str], of_solution: Collection[str]) -> list[str]:
-    """A curve's warnings, less those that the solution at the present load gives too."""
-    said = {topic_of(note) for note in of_solution}
-    return [note for note in of_curve if topic_of(note) not in said]
+def _domains_of(model: Model, class_name: str) -> list[MemoryDomain]:
+    return [domain for domain in model.memory if class_name in domain.classes]
+
+
+def notes_beside(curve_warnings: Iterable[str], solution_warnings: Collection[str]) -> list[str]:
+    """A curve's warnings, without those whose topic the solution at the present load already warns of."""
+    topics = {topic_of(warning) for warning in solution_warnings}
+    return [warning for warning in curve_warnings if topic_of(warning) not in topics]
 
 
 def error_against_exact(value: float, exact: float) -> str | None:
+    """An approximation's relative error, such as "+1.25% from exact". None unless the exact value is above 0."""
     return f"{100 * (value / exact - 1):+.2f}% from exact" if exact > 0 else None

@@ -1,4 +1,4 @@
-"""The load axis of a curve: one class's load, all classes grown together, or the mix between two."""
+"""The load axis of a curve: one class's load, a factor on all classes' loads, or the mix between two classes."""
 
 import functools
 import math
@@ -21,12 +21,27 @@ from qnlib.support.errors import ModelError, shown, unknown
 from qnlib.support.wording import figure
 
 KINDS = ("class", "all", "mix")
-POINTS, SLOW_THINNING = 120, 4
+# These numbers only decide how smooth a curve looks and where it ends. They do not affect any result.
+EVEN_POINTS = 120  # at most, evenly spaced along the axis
+KNEE_POINTS = 40  # added from half the knee to one and a half times it
+SATURATION_POINTS = 20  # added from 80% to 99.8% of saturation
+THINNING_IF_SLOW = 4  # a model that is slow to solve gets this many times fewer points
+PAST_CURRENT, PAST_SATURATION = 1.25, 1.05  # the default end of an axis, as factors on those loads
+FEWEST_CUSTOMERS = 5  # an axis of populations reaches at least this far
+FEWEST_WHOLE_STEPS = 8  # with fewer whole populations in its range, an axis takes fractional ones too
 
 
 @dataclass(frozen=True)
 class Axis:
-    """A line through the loads of a model, followed for class `c`."""
+    """A straight line through the loads of a model, along which the results of one class are followed.
+
+    Attributes:
+        model: The model, whose own loads lie on the line.
+        kind: What a position on the axis is. "class": the class's population or arrival rate. "all": a factor on every
+            class's load. "mix": the class's share of the load that it and another class have together.
+        c: The index of the class.
+        other: The index of the other class of a mix; otherwise None.
+    """
 
     model: Model
     kind: str
@@ -35,53 +50,62 @@ class Axis:
 
     @classmethod
     def of(cls, model: Model, class_name: str | None, kind: str = "class", other_class: str | None = None) -> Self:
+        """The axis for a class given by name. A mix needs `other_class`, unless only one class could be meant."""
         c = class_index(model, class_name)
         if kind not in KINDS:
             raise unknown("axis", kind, KINDS)
         if kind != "mix":
             if other_class is not None:
-                raise ModelError(f'Another class, {shown(other_class)}, goes only with the axis "mix". Leave it out.')
+                raise ModelError(
+                    f'Another class, {shown(other_class)}, goes only with the axis "mix".', "Leave it out."
+                )
             return cls(model, kind, c, None)
-        partners = mix_partners(model, model.classes[c].name)
+        customer_class = model.classes[c]
+        partners = mix_partners(model, customer_class.name)
         if other_class is not None:
-            index_of("class", other_class, model.classes)
+            index_of("class", other_class, model.classes)  # raises if there is no such class
         elif len(partners) == 1:
             other_class = partners[0]
         if other_class not in partners:
-            mend = f"Name one of {', '.join(map(shown, partners))}." if partners else "The model has none."
-            kind_of_class = "open" if model.classes[c].is_open else "closed"
-            raise ModelError(f"A mix with {shown(model.classes[c].name)} needs another {kind_of_class} class. {mend}")
+            open_or_closed = "open" if customer_class.is_open else "closed"
+            raise ModelError(
+                f"A mix with {shown(customer_class.name)} needs another {open_or_closed} class.",
+                f"Name one of {', '.join(map(shown, partners))}." if partners else "Add one, or use another axis.",
+            )
         return cls(model, kind, c, index_of("class", other_class, model.classes))
 
     @property
     def counts_customers(self) -> bool:
+        """Whether a position on the axis is a population."""
         return self.kind == "class" and not self.model.classes[self.c].is_open
 
     @property
     def current(self) -> float:
-        """Where the model's own load lies."""
+        """The position of the model's own load."""
         loads = loads_of(self.model)
         if self.kind == "mix":
-            return float(loads[self.c] / (self._pair_total or 1))
+            return float(loads[self.c] / (self._mix_total or 1))
         return float(loads[self.c]) if self.kind == "class" else 1.0
 
     @property
     def knee(self) -> float | None:
-        """Where the first center would be full if nobody queued: N*, or the saturation of open classes."""
+        """Where the first center would reach its capacity if nobody queued. For a population, that is N*."""
         network, loads = network_of(self.model), loads_of(self.model)
         if self.kind == "mix":
             return None
         if self.kind == "class":
-            found = bounds.limits(network, loads, self.c)
-            knee = found.ceilings.min() if network.is_open[self.c] else found.knee
+            class_limits = bounds.limits(network, loads, self.c)
+            knee = class_limits.ceilings.min() if network.is_open[self.c] else class_limits.knee
         else:
-            unhindered = np.where(network.is_open, loads, loads / (network.think_times + network.demands.sum(axis=1)))
-            knee = 1 / ((unhindered @ network.demands / network.capacities).max() or math.nan)
+            cycle_times = network.think_times + network.demands.sum(axis=1)
+            throughputs_without_queueing = np.where(network.is_open, loads, loads / cycle_times)
+            highest_utilization = (throughputs_without_queueing @ network.demands / network.capacities).max()
+            knee = 1 / (highest_utilization or math.nan)
         return float(knee) if 0 < knee < math.inf else None
 
     @functools.cached_property
     def saturation(self) -> float | None:
-        """Where growing open classes fill a center."""
+        """Where the open classes that grow along the axis saturate the system, if they do."""
         if self.kind == "mix":
             return None
         start, end = self.loads(np.array([0.0, 1.0]))
@@ -89,55 +113,64 @@ class Axis:
 
     @property
     def always_saturated(self) -> bool:
-        """Whether the loads that stand still along the axis saturate a center by themselves."""
+        """Whether the other classes, whose loads are constant along the axis, saturate a center by themselves."""
         return self.kind == "class" and bool(network_of(self.model).saturated(self.loads(np.zeros(1))).any())
 
     @property
     def usual_end(self) -> float:
-        """Twice the knee, or a little past saturation; and past the current load in any case."""
+        """The default end of a curve: a round position near twice the knee or just past saturation.
+
+        It is always beyond the current load.
+        """
         if self.kind == "mix":
             return 1.0
-        end = max(2 * (self.knee or self.current or 1), (2 if self.kind == "all" else 1.25) * self.current)
-        if (full := self.saturation) and (end > full or self.kind == "class"):
-            end = 1.05 * max(full, self.current)
+        past_current = (2 if self.kind == "all" else PAST_CURRENT) * self.current
+        end = max(2 * (self.knee or self.current or 1), past_current)
+        if self.saturation and (end > self.saturation or self.kind == "class"):
+            end = PAST_SATURATION * max(self.saturation, self.current)
         if self.counts_customers:
-            end = max(end, 5)
-        step = max(round_step(end / 25), 1 if self.counts_customers else 0)
-        return min(_tidied(math.ceil(end / step) * step), self.furthest)
+            end = max(end, FEWEST_CUSTOMERS)
+        step = max(round_step(end / 25), 1 if self.counts_customers else 0)  # rounds the end up by at most a tenth
+        return min(_without_float_noise(math.ceil(end / step) * step), self.furthest)
 
     @property
     def furthest(self) -> float:
-        """The end of the axis: past it a population passes its limit, or a share passes 1."""
+        """The highest position allowed. Beyond it a population would exceed its limit, or a share would exceed 1."""
+        if self.kind == "mix":
+            return 1.0
         if self.kind == "all":
-            most = max((part.load for part in self.model.classes if not part.is_open), default=0)
-            return limits.POPULATION / most if most else limits.LARGEST_NUMBER
-        return 1.0 if self.kind == "mix" else limits.POPULATION if self.counts_customers else limits.LARGEST_NUMBER
+            largest_population = max(self._populations, default=0)
+            return limits.POPULATION / largest_population if largest_population else limits.LARGEST_NUMBER
+        return limits.POPULATION if self.counts_customers else limits.LARGEST_NUMBER
 
     def step(self, end: float) -> float:
-        """A round distance between points up to `end`."""
-        step = round_step(end / POINTS)
-        if self._whole_step is None or (not self.counts_customers and end < 8 * self._whole_step):
-            return step
-        return self._whole_step * max(round_step(end / POINTS / self._whole_step), 1)
+        """A round distance between the points of a curve that ends at `end`. It keeps populations whole if it can."""
+        whole_step = self._whole_step
+        if whole_step is None or (not self.counts_customers and end < FEWEST_WHOLE_STEPS * whole_step):
+            return round_step(end / EVEN_POINTS)
+        return whole_step * max(round_step(end / EVEN_POINTS / whole_step), 1)
 
     def points(self, end: float | None = None) -> Floats:
-        """Enough loads for a smooth curve. They include the current one, and crowd where the curve bends."""
+        """Enough positions for a smooth curve. They include the current one, and are denser where the curve bends."""
         end = self.usual_end if end is None else end
-        thinning = SLOW_THINNING if self._has_slow_points else 1
+        thinning = THINNING_IF_SLOW if self._has_slow_points else 1
         step = self.step(end * thinning)
-        found = [np.arange(step if self.counts_customers else 0, end, step), np.array([end, self.current])]
+        groups = [np.arange(step if self.counts_customers else 0, end, step), np.array([end, self.current])]
         if self.counts_customers:
-            found += [np.ones(1), np.round((self.knee or 1) * np.linspace(0.5, 1.5, 40 // thinning + 1)).clip(1)]
-        if full := self.saturation:
-            found.append(full * (1 - np.geomspace(0.2, 0.002, 20 // thinning + 1)))
-        merged = np.unique([_tidied(load) for load in np.concatenate(found)])
-        return merged[merged <= _tidied(end)]
+            around_knee = (self.knee or 1) * np.linspace(0.5, 1.5, KNEE_POINTS // thinning + 1)
+            groups += [np.ones(1), np.round(around_knee).clip(1)]
+        if self.saturation:
+            groups.append(self.saturation * (1 - np.geomspace(0.2, 0.002, SATURATION_POINTS // thinning + 1)))
+        positions = np.unique([_without_float_noise(position) for position in np.concatenate(groups)])
+        return positions[positions <= _without_float_noise(end)]
 
     def loads(self, at: Floats) -> Floats:
-        """The load of every class at each point."""
+        """The load of every class at each of the positions `at`: points × classes."""
         if at.max() > self.furthest * (1 + 1e-12):
-            reason = "A mix is a share from 0 to 1" if self.kind == "mix" else f"The limit is {self.furthest:,.0f}"
-            raise ModelError(f"The load {at.max():g} is too high. {reason}.")
+            raise ModelError(
+                f"The load {at.max():g} is too high.",
+                "A mix is a share from 0 to 1." if self.kind == "mix" else f"The limit is {self.furthest:,.0f}.",
+            )
         loads = np.tile(loads_of(self.model), (len(at), 1))
         if self.kind == "class":
             loads[:, self.c] = at
@@ -145,68 +178,80 @@ class Axis:
         if self.kind == "all":
             loads *= at[:, None]
         else:
-            loads[:, self.c], loads[:, self.other] = at * self._pair_total, (1 - at) * self._pair_total
-        # 30% of 10 customers is 3, which has an exact solution, and not 3.0000000000000004.
-        closed = np.array([not part.is_open for part in self.model.classes])
-        whole = closed & (abs(loads - loads.round()) < 1e-12 * loads.max(axis=1, where=closed, initial=1)[:, None])
-        return np.where(whole, loads.round(), loads)
+            loads[:, self.c], loads[:, self.other] = at * self._mix_total, (1 - at) * self._mix_total
+        # 30% of 10 customers must be 3, which has an exact solution, and not 3.0000000000000004.
+        is_closed = np.array([not customer_class.is_open for customer_class in self.model.classes])
+        tolerance = 1e-12 * loads.max(axis=1, where=is_closed, initial=1)[:, None]
+        nearly_whole = is_closed & (abs(loads - loads.round()) < tolerance)
+        return np.where(nearly_whole, loads.round(), loads)
 
     def model_at(self, load: float) -> Model:
-        """The model with the loads of one point."""
+        """The model with its loads set to those of one position on the axis."""
         if load == self.current:
             return self.model
-        document = self.model.to_dict()
-        for row, part, value in zip(
-            document["classes"], self.model.classes, self.loads(np.array([load]))[0], strict=True
-        ):
-            row[part.load_field] = _tidied(value)
+        document, class_loads = self.model.to_dict(), self.loads(np.array([load]))[0]
+        for row, customer_class, class_load in zip(document["classes"], self.model.classes, class_loads, strict=True):
+            row[customer_class.load_field] = _without_float_noise(class_load)
         return Model.from_dict(document)
 
     @property
     def _has_slow_points(self) -> bool:
-        """Whether each point needs a slow iteration of its own. Those of a class in a domain share theirs."""
+        """Whether disks or aggregates must be iterated afresh at each point.
+
+        The points of a class in a memory domain share the solutions of the subsystem inside it, so they are quick.
+        """
         model, name = self.model, self.model.classes[self.c].name
-        shared = self.kind == "class" and any(name in domain.classes for domain in model.memory)
-        iterated = any(center.io for center in model.centers) or bool(model.aggregates and not is_separable(model))
-        return iterated and (bool(model.overhead) or (len(model.classes) > 1 and not shared))
+        shares_solutions = self.kind == "class" and any(name in domain.classes for domain in model.memory)
+        iterates = any(center.io for center in model.centers) or bool(model.aggregates and not is_separable(model))
+        return iterates and (bool(model.overhead) or (len(model.classes) > 1 and not shares_solutions))
 
     @property
-    def _pair_total(self) -> float:
+    def _mix_total(self) -> float:
+        """The load that the two classes of a mix have together."""
         return sum(self.model.classes[c].load for c in (self.c, self.other) if c is not None)
+
+    @property
+    def _populations(self) -> list[float]:
+        return [customer_class.load for customer_class in self.model.classes if not customer_class.is_open]
 
     @property
     def _whole_step(self) -> float | None:
         """The least distance along the axis that keeps whole populations whole, if there is one."""
         if self.kind == "class":
             return 1.0 if self.counts_customers else None
-        closed = [part.load for part in self.model.classes if not part.is_open]
+        populations = self._populations
         if self.kind == "mix":
-            closed = [] if self.model.classes[self.c].is_open else [self._pair_total]
-        if any(closed) and all(load.is_integer() for load in closed):
-            return 1 / math.gcd(*map(int, closed))
+            populations = [] if self.model.classes[self.c].is_open else [self._mix_total]
+        if any(populations) and all(population.is_integer() for population in populations):
+            return 1 / math.gcd(*map(int, populations))
         return None
 
 
 def mix_partners(model: Model, class_name: str) -> list[str]:
-    """The classes whose load is of the same kind, so that some of it can be traded."""
-    own = model.classes[class_index(model, class_name)]
-    return [part.name for part in model.classes if part is not own and part.is_open == own.is_open]
+    """The classes that can form a mix with this one: the other open classes if it is open, or else the other closed."""
+    chosen = model.classes[class_index(model, class_name)]
+    return [other.name for other in model.classes if other is not chosen and other.is_open == chosen.is_open]
 
 
 def load_in_words(axis: Axis, value: float) -> str:
-    part = axis.model.classes[axis.c]
+    """A position on an axis as a phrase, such as "25 users" or "1.5 × the load"."""
+    customer_class = axis.model.classes[axis.c]
     if axis.kind == "all":
         return f"{figure(value)} × the load"
     if axis.kind == "mix":
         return f"a share of {figure(value)}"
-    return f"{figure(value)} arrivals/{axis.model.time_unit}" if part.is_open else count_of_customers(value, part)
+    if customer_class.is_open:
+        return f"{figure(value)} arrivals/{axis.model.time_unit}"
+    return count_of_customers(value, customer_class)
 
 
 def round_step(least: float) -> float:
-    """The first of 1, 2, 5, 10, … times a power of ten that is at least `least`."""
+    """The smallest number of at least `least` that is 1, 2 or 5 times a power of ten."""
     power = 10.0 ** math.floor(math.log10(least))
-    return _tidied(next(power * digit for digit in (1, 2, 5, 10, 20) if power * digit >= least * (1 - 1e-12)))
+    step = next(power * digit for digit in (1, 2, 5, 10, 20) if power * digit >= least * (1 - 1e-12))
+    return _without_float_noise(step)
 
 
-def _tidied(load: float) -> float:
-    return float(f"{load:.15g}")
+def _without_float_noise(value: float) -> float:
+    """The value to 15 digits, so that 0.1 + 0.2 and 0.3 are the same point."""
+    return float(f"{value:.15g}")

@@ -1,4 +1,4 @@
-"""Throughput and response time against load, with their bounds."""
+"""Throughput and response time of one class against load, with their bounds."""
 
 import itertools
 from collections.abc import Iterable
@@ -18,6 +18,7 @@ from qnlib.solvers.results import Results
 from qnlib.solvers.solution import finite, or_none
 from qnlib.studies.axes import Axis
 from qnlib.studies.bottlenecks import Bottlenecks, bottlenecks, proven_bounds
+from qnlib.studies.naming import resource_in_words
 from qnlib.support import limits
 from qnlib.support.array_types import Floats
 from qnlib.support.errors import ModelError, shown
@@ -28,7 +29,22 @@ MEASURES = ("throughput", "response_time")
 
 @dataclass(frozen=True, eq=False)
 class Curve:
-    """One class's results along a load axis. In the tables, NaN stands for a value that does not exist."""
+    """One class's results along a load axis. In the tables, NaN stands for a value that does not exist.
+
+    Attributes:
+        model: The model whose load was varied.
+        class_name: The class whose results these are.
+        axis: What a load means: "class", "all" or "mix", as in `curve`.
+        other_class: The other class of a mix; otherwise None.
+        method: What solved the points: "mva", "linearizer" or "schweitzer".
+        exact: Whether every point solves the stated model exactly.
+        warnings: Sentences to pass on with the numbers, including why any points or bounds are absent.
+        bottlenecks: What limits the class, with the other classes at the model's own loads.
+        points: A row for each load, with the columns load, throughput and response_time, and eight bounds that are
+            named by band, measure and side, from asymptotic_throughput_lower to balanced_response_time_upper.
+        residence_times: The parts of the class's response time, indexed by load: a column for each center, and one for
+            the wait for memory if the class is in a memory domain.
+    """
 
     model: Model = field(repr=False)
     class_name: str
@@ -39,12 +55,15 @@ class Curve:
     warnings: tuple[str, ...]
     bottlenecks: Bottlenecks
     points: pd.DataFrame = field(repr=False)
-    """A row for each load: load, throughput, response_time, and bounds such as balanced_throughput_upper."""
     residence_times: pd.DataFrame = field(repr=False)
-    """By load, a column for each center, and one for any wait for memory: where the class's response time goes."""
 
     def to_dict(self) -> dict[str, Any]:
-        """The curve as strict JSON: None stands for a value that does not exist."""
+        """The curve as strict JSON.
+
+        Returns:
+            The class, axis, method, warnings, bottlenecks and points. In a point, each bound is a pair of its lower and
+            upper values. None stands for a value that does not exist.
+        """
 
         def point(row: dict[Any, Any]) -> dict[str, Any]:
             return (
@@ -80,74 +99,91 @@ def curve(
     other_class: str | None = None,
     variability: str = "auto",
 ) -> Curve:
-    """Follow a class, by default the first, through the loads `at`; by default, to about twice its knee.
+    """Solve a model at a series of loads, and follow the results of one class.
 
-    On the axis "class" a load is that class's population or arrival rate. On "all" it is a factor on the load of every
-    class. On "mix" it is the class's share, from 0 to 1, of the load that it and `other_class` have together.
-    A saturated point has no results, and is no error.
+    A load that saturates the system is not an error: its results are NaN.
+
+    Args:
+        model: The model to solve.
+        class_name: The class to follow; by default, the first.
+        at: The loads. By default, enough for a smooth curve up to about twice the knee, or just past saturation.
+        method: "auto", "mva", "linearizer" or "schweitzer", as in `solve`.
+        axis: What a load means. "class": the population or arrival rate of the class. "all": a factor on the load of
+            every class. "mix": the class's share, from 0 to 1, of the load that it and `other_class` have together.
+        other_class: The other class of a mix. Both must be open, or both closed. It may be left out if only one fits.
+        variability: The technique for first-come-first-served centers, as in `solve`.
+
+    Returns:
+        The class's throughput, response time, bounds and residence times at each load.
+
+    Raises:
+        ModelError: A name or a load is wrong, there are too many loads, or the method cannot solve the model.
     """
-    line = Axis.of(model, class_name, axis, other_class)
-    interpretation, c = Interpretation(model), line.c
-    values = line.points() if at is None else _checked(at)
-    if (cells := len(values) * interpretation.network.demands.size) > limits.RESULT_CELLS:
+    load_axis = Axis.of(model, class_name, axis, other_class)
+    interpretation, c = Interpretation(model), load_axis.c
+    positions = load_axis.points() if at is None else _checked_loads(at)
+    if (cells := len(positions) * interpretation.network.demands.size) > limits.RESULT_CELLS:
         raise ModelError(
-            f"Points × classes × centers is {cells:,}; the limit is {limits.RESULT_CELLS:,}. Use fewer points."
+            f"Points × classes × centers is {cells:,}; the limit is {limits.RESULT_CELLS:,}.", "Use fewer points."
         )
-    loads = line.loads(values)
-    found = solve_at(interpretation, loads, method, variability)
-    residence, places = finite(found.measures.residence_time[:, c]), [part.name for part in model.centers]
+    loads = load_axis.loads(positions)
+    results = solve_at(interpretation, loads, method, variability)
+    measures = results.measures
+    residence, places = finite(measures.residence_time[:, c]), [center.name for center in model.centers]
     for domain in (domain for domain in model.memory if model.classes[c].name in domain.classes):
-        residence = np.column_stack([residence, finite(found.measures.memory_wait[:, c])])
+        residence = np.column_stack([residence, finite(measures.memory_wait[:, c])])
         places.append(waiting_place(model, domain.name))
-    columns = {"load": values, "throughput": found.measures.throughput[:, c], "response_time": residence.sum(axis=1)}
+    columns = {"load": positions, "throughput": measures.throughput[:, c], "response_time": residence.sum(axis=1)}
     for band_name, band in zip(BANDS, proven_bounds(interpretation, loads, c), strict=True):
-        for measure, pair in zip(MEASURES, band, strict=True):
-            columns[f"{band_name}_{measure}_lower"], columns[f"{band_name}_{measure}_upper"] = pair.T
+        for measure, sides in zip(MEASURES, band, strict=True):
+            columns[f"{band_name}_{measure}_lower"], columns[f"{band_name}_{measure}_upper"] = sides.T
     return Curve(
         model=model,
         class_name=model.classes[c].name,
         axis=axis,
-        other_class=None if line.other is None else model.classes[line.other].name,
-        method=found.method,
-        exact=found.exact,
-        warnings=(*found.warnings, *_absences(interpretation, found, c)),
+        other_class=None if load_axis.other is None else model.classes[load_axis.other].name,
+        method=results.method,
+        exact=results.exact,
+        warnings=(*results.warnings, *_missing_value_warnings(interpretation, results, c)),
         bottlenecks=bottlenecks(model, class_name),
         points=pd.DataFrame(columns),
-        residence_times=pd.DataFrame(residence, pd.Index(values, name="load"), places),
+        residence_times=pd.DataFrame(residence, pd.Index(positions, name="load"), places),
     )
 
 
 def waiting_place(model: Model, domain: str) -> str:
-    """What the wait for a memory domain is called among the centers. No center has that name."""
+    """The label of the wait for a memory domain in a table of residence times. It differs from every center's name."""
     place = f"Waiting for {domain}"
     while any(center.name == place for center in model.centers):
         place += " (memory)"
     return place
 
 
-def _checked(at: Iterable[float]) -> Floats:
+def _checked_loads(at: Iterable[float]) -> Floats:
     if isinstance(at, str | bytes) or not isinstance(at, Iterable):
-        raise ModelError(f"The loads of a curve must be a list of numbers, not {shown(at)}.")
+        raise ModelError(f"The loads of the curve are {shown(at)}.", "Give a list of numbers.")
     values = []
     for value in itertools.islice(at, limits.CURVE_POINTS + 1):
         try:
             values.append(non_negative(value))
         except ValueError as error:
-            raise ModelError(f"A load of the curve is {shown(value)}. {error}") from None
+            raise ModelError(f"A load of the curve is {shown(value)}.", str(error)) from None
     if not 0 < len(values) <= limits.CURVE_POINTS:
-        raise ModelError(f"A curve needs from 1 to {limits.CURVE_POINTS:,} loads.")
+        raise ModelError(
+            f"The curve has {'too many' if values else 'no'} loads.", f"Give from 1 to {limits.CURVE_POINTS:,}."
+        )
     return np.array(values)
 
 
-def _absences(interpretation: Interpretation, found: Results, c: int) -> Iterable[str]:
-    """Why a part of the curve or a band is missing."""
-    if overloaded := next(filter(None, found.overloaded), None):
-        yield f"The curve has no results at the loads that saturate {shown(overloaded.resource.label)}."
-    if any(group.measured_rates for group in interpretation.aggregates):
+def _missing_value_warnings(interpretation: Interpretation, results: Results, c: int) -> Iterable[str]:
+    """Sentences that say why some points or bounds are missing."""
+    if overload := next(filter(None, results.overloaded), None):
+        yield f"The curve has no results at the loads that saturate {resource_in_words(overload.resource)}."
+    if any(aggregate.measured_rates for aggregate in interpretation.aggregates):
         yield "There are no bounds, since measured rates need not follow from the demands."
         return
     if not is_product_form(interpretation):
-        yield "With this model's subsystems, no bound but the optimistic asymptotic one is proven."
+        yield "With this model's subsystems, only the optimistic asymptotic bound is proven."
         return
     network = interpretation.network
     if not network.is_open[c] and (slowing := bounds.slowing_centers(network)):

@@ -1,4 +1,4 @@
-"""When growing load first breaks each goal."""
+"""Forecasts the period in which a growing load first misses each goal."""
 
 from concurrent.futures import Executor
 from dataclasses import dataclass, field
@@ -12,22 +12,32 @@ from qnlib.model.model import Model, takes_model
 from qnlib.solvers.analytic.solve import solve_at
 from qnlib.solvers.interpretation.interpreted import Interpretation, loads_of
 from qnlib.studies import goals
-from qnlib.studies.comparison import variants
+from qnlib.studies.comparison import FAILURE_PHRASES, failure_status, variants
 from qnlib.studies.progress import checked_count
 from qnlib.support import limits
-from qnlib.support.errors import ModelError, shown
+from qnlib.support.array_types import Integers
+from qnlib.support.errors import ModelError, UnsupportedError, shown
 from qnlib.support.executors import Progress, mapped
 
-# Solved together, so that the large populations of late periods do not make the early ones approximate.
-PERIODS_AT_ONCE = 6
+# Periods are solved in batches, so that the large populations of late periods do not make the early ones approximate.
+PERIODS_PER_BATCH = 6
+LARGEST_LOG_GROWTH = 60  # a load grows by at most e to this power, so that nothing overflows
 
 
 @dataclass(frozen=True, eq=False)
 class Forecast:
+    """The goals of the baseline and of each scenario as the load grows. Period 0 is the present.
+
+    Attributes:
+        failures: A row for each scenario and goal, with the columns scenario, goal, and period: the first in which the
+            goal is missed, or <NA> if it holds in every period that was solved.
+        periods: A row for each scenario, period and goal, with the columns scenario and period, and those of
+            `check_goals` except margin.
+        warnings: Sentences that say which scenarios, periods and goals are left out, and why.
+    """
+
     failures: pd.DataFrame
-    """scenario, goal, and the first period in which it is missed: 0 is now, and <NA> is not within the forecast."""
     periods: pd.DataFrame = field(repr=False)
-    """scenario, period, and the columns of `check_goals`."""
     warnings: tuple[str, ...]
 
 
@@ -40,44 +50,67 @@ def forecast(
     executor: Executor | None = None,
     progress: Progress = None,
 ) -> Forecast:
-    """Grow each class's load by its `growth` in each period, compounded, in the baseline and in each scenario."""
+    """Check the goals for means in each future period, in the baseline and in each scenario.
+
+    Each class's load is compounded by its `growth` in every period. Populations are not rounded. A scenario that does
+    not apply is left out with a warning, and so are any periods that cannot be solved.
+
+    Args:
+        model: The model, with its goals, scenarios and growth rates.
+        periods: How many periods to look ahead.
+        method: "auto", "mva", "linearizer" or "schweitzer", as in `solve`.
+        executor: Where the models are solved; by default, on this machine's cores.
+        progress: Called now and then with the fraction of the work that is done.
+
+    Returns:
+        The first period in which each goal is missed, and each goal's value in every period.
+
+    Raises:
+        ModelError: The model has no goal for a mean, or the baseline cannot be solved at its present load.
+    """
     goals.searchable(model)
-    chunks = np.split(
-        np.arange(checked_count("periods", periods, limits.PERIODS) + 1), range(1, periods + 1, PERIODS_AT_ONCE)
-    )
-    check_subsystems(model)  # a baseline that cannot be solved is an error, unlike a scenario
+    all_periods = np.arange(checked_count("periods", periods, limits.PERIODS) + 1)
+    batches = np.split(all_periods, range(1, periods + 1, PERIODS_PER_BATCH))  # the present is a batch by itself
+    check_subsystems(model)  # an invalid baseline is an error, though an invalid scenario is only a warning
     tables: list[pd.DataFrame] = []
-    warnings: dict[str, str] = {}
-    cases = [(name, variant, chunk) for name, _, variant in variants(model) for chunk in chunks]
-    outcomes = mapped(partial(_grown, method), [case[1:] for case in cases], executor, progress)
-    for (name, _, chunk), outcome in zip(cases, outcomes, strict=True):
+    warnings: dict[str, str] = {}  # the first for each scenario
+    tasks = [(variant, batch) for variant in variants(model) for batch in batches]
+    systems = [(variant.system, batch) for variant, batch in tasks]
+    outcomes = mapped(partial(_goals_in_periods, method), systems, executor, progress)
+    for (variant, batch), outcome in zip(tasks, outcomes, strict=True):
         if isinstance(outcome, pd.DataFrame):
-            tables.append(outcome.assign(scenario=name))
-        elif not tables:
+            tables.append(outcome.assign(scenario=variant.name))
+        elif not tables:  # the baseline at its present load
             raise outcome
         else:
-            since = f" from period {chunk[0]}" if chunk[0] else ""
-            warnings.setdefault(name, f"{shown(name)} is left out{since}. {outcome}")
+            start = f" from period {batch[0]}" if batch[0] else ""
+            reason = FAILURE_PHRASES[failure_status(variant, outcome)]
+            warnings.setdefault(variant.name, f"{shown(variant.name)} is left out{start}, since it {reason}. {outcome}")
     table = pd.concat(tables, ignore_index=True)
     table = table[["scenario", "period", *table.columns.drop(["scenario", "period"])]]
     applicable = table[table["status"] != goals.NOT_APPLICABLE]
-    failed = applicable["period"].where(applicable["status"].isin(goals.FAILED)).astype("Int64")
-    failures = failed.groupby([applicable["scenario"], applicable["goal"]], sort=False).min().reset_index()
-    return Forecast(failures, table, (*warnings.values(), *filter(None, [goals.left_out(model).strip()])))
+    failing_periods = applicable["period"].where(applicable["status"].isin(goals.FAILED)).astype("Int64")
+    failures = failing_periods.groupby([applicable["scenario"], applicable["goal"]], sort=False).min().reset_index()
+    ignored_goals = goals.left_out(model).strip()
+    return Forecast(failures, table, (*warnings.values(), *([ignored_goals] if ignored_goals else [])))
 
 
-def _grown(method: str, case: tuple[Model | ModelError, np.ndarray]) -> pd.DataFrame | ModelError:
-    model, periods = case
+def _goals_in_periods(method: str, task: tuple[Model | ModelError, Integers]) -> pd.DataFrame | ModelError:
+    """The goals for means of one system in a batch of periods, or the error that prevents them."""
+    model, periods = task
     if isinstance(model, ModelError):
         return model
-    loads = loads_of(model) * np.exp(
-        np.minimum(periods[:, None] * np.log1p([part.growth for part in model.classes]), 60)
-    )
-    if loads[:, [not part.is_open for part in model.classes]].max(initial=0) > limits.POPULATION:
-        return ModelError(f"A population passes the limit of {limits.POPULATION:,}.")
+    log_growth = periods[:, None] * np.log1p([customer_class.growth for customer_class in model.classes])
+    loads = loads_of(model) * np.exp(np.minimum(log_growth, LARGEST_LOG_GROWTH))
+    is_closed = [not customer_class.is_open for customer_class in model.classes]
+    if loads[:, is_closed].max(initial=0) > limits.POPULATION:
+        return UnsupportedError(
+            f"A population grows past the limit of {limits.POPULATION:,}.", "Use fewer periods, or a lower growth rate."
+        )
     try:
-        found = solve_at(Interpretation(model), loads, method)
+        results = solve_at(Interpretation(model), loads, method)
     except ModelError as error:
         return error
-    table = goals.goal_table(model, found.measures).assign(exact=found.exact, period=periods.repeat(len(model.goals)))
+    table = goals.goal_table(model, results.measures)
+    table = table.assign(exact=results.exact, period=periods.repeat(len(model.goals)))
     return table[np.tile([not goal.percentile for goal in model.goals], len(periods))]

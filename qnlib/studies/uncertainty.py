@@ -1,4 +1,4 @@
-"""What errors in the inputs do to a curve and to the goals, by seeded random draws."""
+"""Estimates how errors in the inputs affect a curve and the goals, by solving with random inputs (Monte Carlo)."""
 
 import math
 from concurrent.futures import Executor
@@ -12,6 +12,7 @@ from qnlib.model.model import Model, takes_model
 from qnlib.model.wording import goal_sentence
 from qnlib.solvers.analytic.solve import repeatable_method, solve_at
 from qnlib.solvers.interpretation.interpreted import Interpretation, loads_of
+from qnlib.solvers.solution import finite
 from qnlib.solvers.solve import checked_seed
 from qnlib.studies import goals
 from qnlib.studies.axes import Axis
@@ -22,21 +23,29 @@ from qnlib.support.array_types import Floats
 from qnlib.support.executors import Progress, mapped
 
 PERCENTILES = {"low": 0.05, "median": 0.5, "high": 0.95}
-BAND_POINTS = 24
+BAND_POINTS = 24  # loads along the curve, besides the current one
+Z_95 = 1.96  # the normal quantile for a two-sided 95% interval
 
 
 @dataclass(frozen=True, eq=False)
 class Uncertainty:
+    """The spread of a model's results over random draws of its inputs.
+
+    Attributes:
+        chance: The fraction of the draws that meet every goal for a mean. None if there is no such goal.
+        margin: How far `chance` may be from the true probability, at 95% confidence. None if `chance` is.
+        saturated: The fraction of the draws that are saturated at the model's load.
+        goals: A row for each goal for a mean, with the columns goal, and chance (of meeting that goal).
+        band: A row for each load of the class and each of throughput and response time. The columns are load, measure,
+            and low, median and high: the 5th, 50th and 95th percentiles of the draws, or NaN where that draw saturates.
+        method: What solved the draws: "mva", "linearizer" or "schweitzer".
+    """
+
     chance: float | None
-    """The share of draws that meet every goal at the model's load. None without goals."""
     margin: float | None
-    """How far `chance` may be from what endless draws would give, at 95% confidence."""
     saturated: float
-    """The share of draws that are saturated at the model's load."""
     goals: pd.DataFrame = field(repr=False)
-    """goal, and its own chance."""
     band: pd.DataFrame = field(repr=False)
-    """load, measure, and low, median and high: the 5th, 50th and 95th percentiles. NaN where those draws saturate."""
     method: str
 
 
@@ -54,68 +63,84 @@ def uncertainty(
     executor: Executor | None = None,
     progress: Progress = None,
 ) -> Uncertainty:
-    """Draw each demand, load and think time independently and uniformly within ± its share of the stated value.
+    """Solve a model many times, with every demand, load and think time drawn at random around its stated value.
 
-    The band follows one class against its own load, so that load is drawn for the chances but not for the band.
+    The draws are independent and uniform. Real errors are often correlated, which would widen the spread. The band
+    follows one class against its own load, so that load is random for the chances but not for the band.
+
+    Args:
+        model: The model, with any goals.
+        class_name: The class that the band follows; by default, the first.
+        demands: The largest relative error of a demand: 0.1 means ±10%.
+        loads: The largest relative error of a population or an arrival rate.
+        think_times: The largest relative error of a think time.
+        draws: The number of random models to solve.
+        seed: The seed of the random numbers. The same seed gives the same draws on every executor.
+        method: "auto", "mva", "linearizer" or "schweitzer", as in `solve`.
+        executor: Where the models are solved; by default, on this machine's cores.
+        progress: Called now and then with the fraction of the work that is done.
+
+    Returns:
+        The chance of meeting the goals, and a band of percentiles around the class's curves.
+
+    Raises:
+        ModelError: An argument is wrong, or the method cannot solve the model.
     """
-    spreads = [
-        checked_share(f"error of the {what}", share)
-        for what, share in (("demands", demands), ("loads", loads), ("think times", think_times))
+    errors = [
+        checked_share(f"error of the {what}", error)
+        for what, error in (("demands", demands), ("loads", loads), ("think times", think_times))
     ]
     axis, interpretation = Axis.of(model, class_name), Interpretation(model)
-    points = axis.points()
-    at = np.unique([*points[np.linspace(0, len(points) - 1, BAND_POINTS).round().astype(int)], axis.current])
-    stated = np.vstack([axis.loads(at), loads_of(model)])
-    used = solve_at(interpretation, stated, method).method
+    curve_points = axis.points()
+    sampled = np.linspace(0, len(curve_points) - 1, BAND_POINTS).round().astype(int)
+    band_points = np.unique([*curve_points[sampled], axis.current])
+    stated_loads = np.vstack([axis.loads(band_points), loads_of(model)])  # the last row is for the chances
+    method_used = solve_at(interpretation, stated_loads, method).method
     seeds = np.random.SeedSequence(checked_seed(seed)).spawn(checked_count("draws", draws, limits.DRAWS))
-    values, shortfalls = zip(
-        *mapped(
-            partial(_draw, axis, stated, spreads, repeatable_method(interpretation, method, used)),
-            seeds,
-            executor,
-            progress,
-        ),
-        strict=True,
+    solve_draw = partial(
+        _solve_draw, axis, stated_loads, errors, repeatable_method(interpretation, method, method_used)
     )
+    draw_values, draw_shortfalls = zip(*mapped(solve_draw, seeds, executor, progress), strict=True)
 
     # A saturated draw ranks above every other, so it widens the band instead of dropping out of it.
-    ranked = np.nan_to_num(np.array(values), nan=np.inf)
-    percentiles = np.quantile(ranked[..., :-1], list(PERCENTILES.values()), axis=0, method="inverted_cdf")
-    columns = dict(zip(PERCENTILES, np.where(np.isinf(percentiles), np.nan, percentiles).reshape(3, -1), strict=True))
-    band = pd.DataFrame({"load": np.tile(at, 2), "measure": np.repeat(MEASURES, len(at))} | columns)
-    applies = np.array([goals.applies(model, goal) and not goal.percentile for goal in model.goals], dtype=bool)
-    met = ~(np.array(shortfalls) > 0)[:, applies]
-    names = [goal_sentence(goal, model.time_unit) for goal, used in zip(model.goals, applies, strict=True) if used]
-    chance = float(met.all(axis=1).mean()) if names else None
+    values = np.nan_to_num(np.array(draw_values), nan=np.inf)  # draws × measures × rows of loads
+    percentiles = np.quantile(values[..., :-1], list(PERCENTILES.values()), axis=0, method="inverted_cdf")
+    columns = dict(zip(PERCENTILES, finite(percentiles).reshape(len(PERCENTILES), -1), strict=True))
+    keys = {"load": np.tile(band_points, len(MEASURES)), "measure": np.repeat(MEASURES, len(band_points))}
+
+    checked = [g for g, goal in enumerate(model.goals) if goals.applies(model, goal) and not goal.percentile]
+    is_met = ~(np.array(draw_shortfalls) > 0)[:, checked]
+    goal_names = [goal_sentence(model.goals[g], model.time_unit) for g in checked]
+    chance = float(is_met.all(axis=1).mean()) if checked else None
     return Uncertainty(
         chance=chance,
-        margin=None if chance is None else _margin(chance, draws),
-        saturated=float(np.isinf(ranked[:, 0, -1]).mean()),
-        goals=pd.DataFrame({"goal": names, "chance": met.mean(axis=0)}),
-        band=band,
-        method=used,
+        margin=None if chance is None else _wilson_margin(chance, draws),
+        saturated=float(np.isinf(values[:, 0, -1]).mean()),
+        goals=pd.DataFrame({"goal": goal_names, "chance": is_met.mean(axis=0)}),
+        band=pd.DataFrame(keys | columns),
+        method=method_used,
     )
 
 
-def _draw(
-    axis: Axis, stated: Floats, spreads: list[float], method: str, seed: np.random.SeedSequence
+def _solve_draw(
+    axis: Axis, stated_loads: Floats, errors: list[float], method: str, seed: np.random.SeedSequence
 ) -> tuple[Floats, Floats]:
-    """The class's measures at each row of loads, and the shortfalls at the last, which is the model's own."""
+    """Solve one random model. Returns the class's measures at each row of loads, and the shortfalls at the last row."""
     model, random = axis.model, np.random.default_rng(seed)
     shapes = [(len(model.classes), len(model.centers)), (len(model.classes),), (len(model.classes),)]
-    on_demands, on_loads, on_think_times = (
-        1 + spread * random.uniform(-1, 1, shape) for spread, shape in zip(spreads, shapes, strict=True)
+    demand_factors, load_factors, think_time_factors = (
+        1 + error * random.uniform(-1, 1, shape) for error, shape in zip(errors, shapes, strict=True)
     )
-    loads = stated * on_loads
-    loads[:-1, axis.c] = stated[:-1, axis.c]
-    measures = solve_at(Interpretation(model, on_demands, on_think_times), loads, method).measures
-    return np.array([goals.measure_of(measures, measure)[:, axis.c] for measure in MEASURES]), goals.shortfalls(
-        model, measures
-    )[-1]
+    loads = stated_loads * load_factors
+    loads[:-1, axis.c] = stated_loads[:-1, axis.c]
+    measures = solve_at(Interpretation(model, demand_factors, think_time_factors), loads, method).measures
+    class_values = np.array([goals.measure_of(measures, measure)[:, axis.c] for measure in MEASURES])
+    return class_values, goals.shortfalls(model, measures)[-1]
 
 
-def _margin(chance: float, draws: int) -> float:
-    """To the far end of Wilson's interval, which does not vanish when every draw agrees."""
-    weight = 1.96**2 / draws
+def _wilson_margin(chance: float, draws: int) -> float:
+    """The distance to the farther end of Wilson's 95% interval, which is above 0 even if every draw agrees."""
+    weight = Z_95**2 / draws
     middle = (chance + weight / 2) / (1 + weight)
-    return abs(middle - chance) + math.sqrt(weight * chance * (1 - chance) + weight**2 / 4) / (1 + weight)
+    half_width = math.sqrt(weight * chance * (1 - chance) + weight**2 / 4) / (1 + weight)
+    return abs(middle - chance) + half_width

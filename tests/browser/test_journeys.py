@@ -16,17 +16,17 @@ def test_edit_save_upload_and_share(dashboard, visit, server):
     assert dashboard.line("throughput")[3] == pytest.approx(0.1515, abs=5e-5)  # Table 6.2
     dashboard.edit("centers", 1, 1, "1.05")
     assert dashboard.line("throughput")[3] == pytest.approx(textbook_mva([0.605, 1.05, 1.35], 15, 3))
-    dashboard.sees("Disk 2 saturates first")
+    dashboard.sees('"Disk 2" saturates first')
 
     dashboard.add_row("centers", "Tape").edit("centers", 3, 1, "4").edit("centers", 3, 0, "Archive")
-    dashboard.sees("Archive saturates first")
+    dashboard.sees('"Archive" saturates first')
     expected = pytest.approx(textbook_mva([0.605, 1.05, 1.35, 4], 15, 3))
     assert dashboard.line("throughput")[3] == expected
     saved, link = dashboard.saved(), dashboard.link()
     assert saved["demands"]["users"]["Archive"] == 4
 
     colleague = visit(server)
-    colleague.sees("Disk 1 saturates first")
+    colleague.sees('"Disk 1" saturates first')
     colleague.upload("model.json", json.dumps(saved).encode())
     assert colleague.line("throughput")[3] == expected
     assert visit(link).saved() == saved

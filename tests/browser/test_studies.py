@@ -29,7 +29,7 @@ def test_build_a_scenario_compare_it_and_reopen_it_from_its_link(dashboard, visi
     fill(add(dashboard, "Add a change", "More load"), "More load (%)", "50")
     throughput = textbook_mva([0.605, 0.7, 1.35], 15, 15)
     dashboard.sees(f"to {throughput:.4g}/s")
-    dashboard.sees("The bottleneck moves from Disk 1 to Disk 2")
+    dashboard.sees('The bottleneck moves from "Disk 1" to "Disk 2"')
     assert dashboard.line("scenarios_throughput", "A faster center")[15] == pytest.approx(throughput)
 
     dashboard.page.get_by_text("Raise the load by 50%").click()
@@ -50,9 +50,9 @@ def test_build_a_scenario_compare_it_and_reopen_it_from_its_link(dashboard, visi
 def test_the_textbook_studies_reach_their_conclusions(dashboard):
     dashboard.go_to("What if").sample("Three what-ifs").sees("to 20.63 s")
     dashboard.choose("Scenario", "Then more load").sees("to 26.62 s")
-    dashboard.sample("makes things worse").sees("IBM 8130. Worse for users")
+    dashboard.sample("makes things worse").sees('IBM 8130. Worse for "users"')
     dashboard.sample("slow disk").sees("Faster CPU. Response time stays at about")
-    dashboard.sample("Batch beside").sees("Worse for interactive: response time rises by 153%, to 10.11 s")
+    dashboard.sample("Batch beside").sees('Worse for "interactive": response time rises by 153%, to 10.11 s')
 
 
 def test_type_a_goal_and_seek_it(dashboard):

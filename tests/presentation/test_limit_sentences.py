@@ -15,4 +15,4 @@ def test_a_center_that_thrashes_is_the_bottleneck():
 
 def test_a_class_beside_saturating_arrivals_is_told_so():
     system = model([terminal("u", 3, 1), transaction("api", 2)], {"u": {"a": 1, "b": 1}, "api": {"b": 1}})
-    assert limit_sentence(system, qnlib.bottlenecks(system)).startswith("b is saturated by other classes")
+    assert limit_sentence(system, qnlib.bottlenecks(system)).startswith('"b" is saturated by other classes')

@@ -107,7 +107,7 @@ def test_the_usual_axis_holds_the_knee_and_the_current_load():
         ({"class_name": "A"}, 'no class "A". Did you mean "a"'),
         ({"at": [1, -2]}, "is -2. It must be 0 or more"),
         ({"at": [float("nan")]}, "is NaN"),
-        ({"at": []}, "from 1 to"),
+        ({"at": []}, "no loads. Give from 1 to"),
         ({"at": 5}, "list of numbers"),
         ({"at": [1e12]}, "too high"),
         ({"at": [1.5], "axis": "mix"}, "from 0 to 1"),

@@ -79,7 +79,7 @@ def test_measured_rates_say_that_they_hide_changes_inside():
         aggregates=[{"name": "I/O", "centers": ["Disk"], "throughputs": [9, 9.5]}],
         scenarios=[{"name": "Faster", "changes": [{"op": "speed_up", "center": "Disk", "factor": 10}]}],
     )
-    assert any("I/O keeps its measured rates" in line for line in qnlib.compare(system).findings["Faster"])
+    assert any('"I/O" keeps its measured rates' in line for line in qnlib.compare(system).findings["Faster"])
     assert "arrivals" not in sentences.limit_sentence(system, qnlib.bottlenecks(system))
     with pytest.raises(qnlib.ModelError, match="keeps its measured rates"):
         qnlib.least_speed_up(system, "Disk")
