@@ -183,7 +183,7 @@ def test_verify_compares_every_method_that_fits():
     alone = qnlib.verify(one_queue(0.5, scv=4), precision=0.05)
     assert alone.reference == "simulation"
     assert "The automatic method is within" in alone.verdict
-    assert alone.warnings[0].startswith("No global balance")
+    assert alone.warnings[0].startswith("Global balance is left out")
 
 
 def test_percentile_goals_are_checked_by_simulation():
