@@ -81,6 +81,16 @@ def test_simulation_and_global_balance_share_no_method_with_mva():
     assert [name for name in imported if inside(name, "qnlib.solvers.analytic")] == []
 
 
+def test_solvers_know_the_model_only_through_its_interpretation():
+    solvers = [
+        name for name in MODULES if inside(name, "qnlib.solvers.analytic") or inside(name, "qnlib.solvers.stochastic")
+    ]
+    assert solvers
+    assert [(a, b) for a, b in EDGES if a in solvers and inside(b, "qnlib.model")] == []
+    nodes = [(name, node) for name in solvers for node in ast.walk(ast.parse(MODULES[name].read_bytes()))]
+    assert [name for name, node in nodes if isinstance(node, ast.Attribute) and node.attr == "model"] == []
+
+
 def test_the_folders_of_tests_mirror_the_layers():
     assert [name for name in LAYERS if not any((ROOT / "tests").glob(f"{name}/**/test_*.py"))] == ["cli"]
 

@@ -15,6 +15,7 @@ from qnlib.support.errors import shown
 # The edges of the regions in which tests/benchmarks/subsystem_accuracy.py finds its large errors. They were read off
 # its results; no script fits them. A pair holds the edge for the method auto, and then for the textbook's algorithms.
 WAITING_PER_ACTIVE, WAITING_PER_ACTIVE_IF_SCHEDULED, TEXTBOOK_WAITING_PER_ACTIVE = 1.5, 0.15, 0.1
+OPEN_WAITING_PER_ACTIVE = 0.5  # from tests/solvers/test_feature_pairs.py instead
 NOTICEABLE_WAITING_PER_ACTIVE, UNLIKE_STAYS = 0.005, 5
 HIGHER_PRIORITY_UTILIZATION = (0.7, 0.4)
 UNLIKE_SERVICE_TIMES, BUSY_WITH_UNLIKE_TIMES = 7, 0.5
@@ -73,6 +74,9 @@ def _at_domains(stack: Stack, outcome: Outcome) -> Iterator[str]:
             yield f"several classes meet where {name} fills, which the textbook's algorithms estimate roughly"
         if rates_are_approximate and (waiting > often_full * active).any():
             yield f"{name} is often full, so a small error in its rates makes a large one in the wait"
+        is_open = stack.interpretation.is_open[domain.members]
+        if not is_open.all() and (waiting > OPEN_WAITING_PER_ACTIVE * active)[:, is_open].any():
+            yield f"an open class often waits for a place in {name}, which it shares with closed classes"
         unlike_stays = _widest_ratio(ratio(active, outcome.throughput[:, domain.members])) > UNLIKE_STAYS
         if (unlike_stays & (waiting > NOTICEABLE_WAITING_PER_ACTIVE * active).any(axis=1)).any():
             yield f"the classes that share {name} stay in it for very different times"
