@@ -29,7 +29,7 @@ from qnlib.studies.axes import Axis
 from qnlib.studies.comparison import missing_goals
 from qnlib.studies.curves import BANDS, MEASURES
 from qnlib.support import wording
-from qnlib.support.compiled import hasten_first_answers
+from qnlib.support.compiled import allow_interpreted_start
 from qnlib.support.errors import ModelError, shown
 from qnlib.support.executors import use_cluster
 
@@ -332,7 +332,7 @@ def schema() -> None:
 
 def main() -> None:
     """Run the command in sys.argv. A ModelError is printed without a traceback, and gives exit status 2."""
-    hasten_first_answers()
+    allow_interpreted_start()
     for stream in (sys.stdout, sys.stderr):
         if isinstance(stream, io.TextIOWrapper):  # a name in another script must not crash an old console
             stream.reconfigure(encoding="utf-8" if stream.encoding == "ascii" else None, errors="backslashreplace")

@@ -5,7 +5,7 @@ from collections.abc import Callable, Iterable
 import numpy as np
 from scipy import sparse
 
-from qnlib.solvers.stochastic.markov.balance import stationary
+from qnlib.solvers.stochastic.markov.balance import stationary_distribution
 from qnlib.solvers.stochastic.markov.solve import WIDEST_RATIO_OF_TIMES
 from qnlib.support.array_types import Floats, Integers
 from qnlib.support.errors import UnsupportedError
@@ -40,4 +40,4 @@ def steady_state(start: State, transitions: Callable[[State], Transitions]) -> t
         )
     matrix = sparse.csr_array((rates, (sources, targets)), shape=(len(states), len(states)))
     widest_level = int(np.bincount(depths).max())
-    return np.array(states), stationary(matrix, widest_level, None)
+    return np.array(states), stationary_distribution(matrix, widest_level, None)

@@ -14,7 +14,7 @@ from qnlib.support.installation import PACKAGE
 @functools.cache
 def start() -> None:
     """Start the background process, once. Meanwhile, this process solves small models without compiling."""
-    compiled.hasten_first_answers()
+    compiled.allow_interpreted_start()
     quiet = subprocess.DEVNULL
     subprocess.Popen([sys.executable, "-m", __name__], cwd=PACKAGE.parent, stdin=quiet, stdout=quiet, stderr=quiet)
 

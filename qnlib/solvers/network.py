@@ -60,9 +60,9 @@ class ClosedNetwork(NamedTuple):
 class Stretches(NamedTuple):
     """What a closed solver finds, for each of several populations."""
 
-    own: Floats  # points × classes × centers: met by a customer of that class
-    outside: Floats  # points × centers: met by an open arrival, which sees the whole population
-    occupied: Floats  # points × centers: the chance that a watched center is not empty
+    closed: Floats  # points × classes × centers: met by a customer of that class
+    open: Floats  # points × centers: met by an open arrival, which sees the whole population
+    busy_probability: Floats  # points × centers: the chance that a watched center is not empty
 
 
 class Measures(NamedTuple):

@@ -11,7 +11,7 @@ from qnlib.solvers.solve import solve
 from qnlib.support import wording
 from qnlib.support.array_types import Floats, Integers
 from qnlib.support.errors import ModelError, shown
-from qnlib.support.fixed_points import settled
+from qnlib.support.fixed_points import find_fixed_point
 
 TOLERANCE = 1e-8  # of the iteration, on each seek time as a fraction of the measured time
 LARGEST_MISMATCH = 1e-4  # a seek time is accepted if it reproduces the measured time to within this fraction
@@ -67,7 +67,7 @@ def infer_seek(model: Model, service_times: Mapping[str, float], method: str = "
         corrected = seeks + unexplained_times(seeks) / np.maximum(miss_ratios, LEAST_MISS_RATIO)
         return np.asarray(corrected / measured).clip(0)[None]
 
-    seeks = settled(step, np.zeros((1, len(disks))), "the seek times", TOLERANCE)[0].clip(0) * measured
+    seeks = find_fixed_point(step, np.zeros((1, len(disks))), "the seek times", TOLERANCE)[0].clip(0) * measured
     for disk, time, unexplained in zip(disks, measured, unexplained_times(seeks), strict=True):
         if abs(unexplained) > LARGEST_MISMATCH * time:
             least = wording.duration(time - unexplained, model.time_unit)

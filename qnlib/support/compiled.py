@@ -52,7 +52,7 @@ class Kernel(Generic[Arguments, Result]):
     def sized(self, steps: float) -> Callable[Arguments, Result]:
         """Return the quicker way to make one call of about this many steps.
 
-        That is plain Python if the kernel is not yet compiled and the steps fit within what `hasten_first_answers`
+        That is plain Python if the kernel is not yet compiled and the steps fit within what `allow_interpreted_start`
         allowed. Otherwise it is the compiled kernel.
         """
         global _interpreted_steps_left
@@ -88,7 +88,7 @@ def outlined(function: Function) -> Function:
     return function
 
 
-def hasten_first_answers() -> None:
+def allow_interpreted_start() -> None:
     """Let this process run its next INTERPRETED_STEPS steps of small kernel calls as plain Python."""
     global _interpreted_steps_left
     _interpreted_steps_left = INTERPRETED_STEPS

@@ -29,7 +29,7 @@ class NotConvergedError(UnsupportedError):
     """An iteration ended without an answer."""
 
 
-def settled(
+def find_fixed_point(
     step: Callable[[Integers, Floats], Floats], start: Floats, what: str, tolerance: float, most_steps: int = 300
 ) -> Floats:
     """Returns a fixed point of `step` for each row of `start`.

@@ -12,8 +12,8 @@ import numpy as np
 
 from qnlib.model.model import Model
 from qnlib.solvers.analytic.separable.cost import cost
-from qnlib.solvers.analytic.separable.fixed_point import varying_stretches
 from qnlib.solvers.analytic.separable.measures import measures
+from qnlib.solvers.analytic.separable.newton import varying_stretches
 from qnlib.solvers.analytic.separable.reduction import reduced
 from qnlib.solvers.interpretation.interpreted import Interpretation, loads_of, network_of
 from qnlib.solvers.network import Network
@@ -71,7 +71,7 @@ def schweitzer(model: Model, c: int, population: int, iterations: int) -> Steps:
     steps = [(np.nan, np.full(demands.shape[1], np.nan), queues[row], queues.sum(axis=0))]
     for _ in range(iterations):
         queues_on_arrival = (queues.sum(axis=0) - queues / populations)[:, reduction.centers]
-        residence = demands * reduction.base
+        residence = demands * reduction.stretch_factors
         residence[:, reduction.centers] *= varying_stretches(reduction.closed, queues_on_arrival, max_found)[0]
         throughput = loads[populated] / (network.think_times[populated] + residence.sum(axis=1))
         queues = throughput[:, None] * residence

@@ -10,8 +10,7 @@ from typing import NamedTuple
 import numpy as np
 
 from qnlib.solvers.interpretation.interpreted import Interpretation, SteadyLoads
-from qnlib.solvers.interpretation.parts import DiskPaths, Workload
-from qnlib.solvers.interpretation.parts import Station as Station
+from qnlib.solvers.interpretation.parts import DiskPaths, MemoryLimit, PageFaults, Station, Workload
 from qnlib.support.array_types import Floats
 from qnlib.support.distributions import Branch, fitted_branches
 from qnlib.support.errors import UnsupportedError
@@ -19,14 +18,6 @@ from qnlib.support.errors import UnsupportedError
 MOST_FRACTIONAL_CLASSES = 4
 MOST_ROUTING_CELLS = 5_000_000
 NO_DOMAIN = -1
-
-
-class Domain(NamedTuple):
-    capacity: int
-    by_priority: bool
-    swap_center: int  # -1 for none
-    swap_time: float
-    dedicated: bool
 
 
 class Disk(NamedTuple):
@@ -37,28 +28,25 @@ class Disk(NamedTuple):
     parts: dict[int, tuple[float, float]]  # by class: the shares of a visit's time that are latency and transfer
 
 
-class Faults(NamedTuple):
-    cpu: int
-    center: int
-    time: float
-    frames: float
-    lifetime: Floats  # points × (frames, time), rising
-
-
 class Process(NamedTuple):
     classes: tuple[Workload, ...]
     center_names: tuple[str, ...]
     stations: tuple[Station, ...]
-    domains: tuple[Domain, ...]
+    domains: tuple[MemoryLimit, ...]
     domain_of: tuple[int, ...]  # by class; NO_DOMAIN for none
     routes: Floats  # classes × (centers, then the start) × centers. What a row leaves short of 1 completes
     times: dict[tuple[int, int], tuple[Branch, ...]]  # by class and center
     disks: dict[int, Disk]  # by center
     elements: int  # how many path elements there are
-    faults: dict[int, Faults]  # by class
+    faults: dict[int, PageFaults]  # by class
     # The shares of time that other systems keep disks (by center) and path elements busy.
     foreign_disk_use: dict[int, float]
     foreign_path_use: dict[int, float]
+
+    @property
+    def populations(self) -> tuple[int, ...]:
+        """By class: its population, which must be whole, or 0 if it is open."""
+        return tuple(0 if workload.is_open else int(workload.load) for workload in self.classes)
 
     @property
     def visits(self) -> Floats:
@@ -84,10 +72,6 @@ class SteadyProcess(NamedTuple):
     weight: float
     process: Process
 
-    @property
-    def loads(self) -> tuple[float, ...]:
-        return tuple(workload.load for workload in self.process.classes)
-
 
 def process_of(interpretation: Interpretation, loads: Floats, time_factors: Floats) -> Process:
     """The process at these loads, with each stated service time multiplied by its factor (classes × centers)."""
@@ -111,16 +95,13 @@ def process_of(interpretation: Interpretation, loads: Floats, time_factors: Floa
         classes=_with_loads(interpretation.workloads, loads.tolist()),
         center_names=tuple(interpretation.center_names),
         stations=interpretation.stations,
-        domains=tuple(
-            Domain(int(domain.capacity), domain.by_priority, domain.swap_center, domain.swap_time, domain.dedicated)
-            for domain in interpretation.domains
-        ),
+        domains=tuple(interpretation.domains),
         domain_of=tuple(domain_of.tolist()),
         routes=routes,
         times=times,
         disks={disk.center: _disk(interpretation, disk) for disk in interpretation.disks},
         elements=len(interpretation.path_elements),
-        faults={f.c: Faults(f.cpu, f.center, f.fault_time, f.frames, f.lifetime) for f in interpretation.paging},
+        faults={faults.c: faults for faults in interpretation.paging},
         foreign_disk_use={disk.center: disk.foreign for disk in interpretation.disks if disk.foreign},
         foreign_path_use={e: share for e, share in enumerate(interpretation.foreign_path_use.tolist()) if share},
     )
@@ -146,11 +127,6 @@ def steady_processes(steady: SteadyLoads) -> list[SteadyProcess]:
             classes = _with_loads(process.classes, list(whole_loads))
             processes.append(SteadyProcess(share * math.prod(weights), process._replace(classes=classes)))
     return processes
-
-
-def populations_of(process: Process, loads: tuple[float, ...]) -> tuple[int, ...]:
-    """By class: its population, or 0 if it is open."""
-    return tuple(0 if workload.is_open else int(load) for workload, load in zip(process.classes, loads, strict=True))
 
 
 def bypass(routes: Floats, k: int) -> None:

@@ -5,10 +5,11 @@ import pickle
 import numpy as np
 import pytest
 
-from qnlib.solvers.stochastic.process import process_of
+from qnlib.solvers.interpretation.interpreted import Interpretation
+from qnlib.solvers.stochastic.process import steady_processes
 from qnlib.solvers.stochastic.simulation import event_calendar, job_lists
 from qnlib.solvers.stochastic.simulation.initial_state import FIRST_UNUSED_JOBS
-from qnlib.solvers.stochastic.simulation.replication import advanced, started
+from qnlib.solvers.stochastic.simulation.replication import run_until, start_replication
 from qnlib.solvers.stochastic.simulation.state import JOB, NONE
 from tests.builders import one_class, terminal, transaction
 
@@ -20,8 +21,9 @@ def blank_jobs(count):
 
 
 def replication(model, crowded=None):
-    loads = tuple(customer_class.load for customer_class in model.classes)
-    return started(process_of(model, "the simulator"), loads, np.random.SeedSequence(1), crowded)
+    interpretation = Interpretation(model)
+    ((_, process),) = steady_processes(interpretation.at(interpretation.loads[None]))
+    return start_replication(process, np.random.SeedSequence(1), crowded, process.demands.sum(axis=1))
 
 
 def test_a_heap_gives_up_its_jobs_in_order_of_their_tags():
@@ -58,8 +60,8 @@ def test_the_calendar_always_knows_its_earliest_timer():
 
 def test_a_run_that_is_paused_and_pickled_goes_on_as_if_it_had_not_been():
     first = replication(one_class(transaction("api", 10), {"cpu": 0.05, "wait": 100}, {"wait": {"type": "delay"}}))
-    paused = pickle.loads(pickle.dumps(advanced((first, 20.0))))
-    resumed, unbroken = advanced((paused, 300.0)), advanced((first, 300.0))
+    paused = pickle.loads(pickle.dumps(run_until((first, 20.0))))
+    resumed, unbroken = run_until((paused, 300.0)), run_until((first, 300.0))
     assert len(paused.state.jobs) == FIRST_UNUSED_JOBS < len(resumed.state.jobs)
     assert (first.events, resumed.events) == (0, unbroken.events)
     assert all(map(np.array_equal, resumed.totals(), unbroken.totals()))
@@ -67,5 +69,5 @@ def test_a_run_that_is_paused_and_pickled_goes_on_as_if_it_had_not_been():
 
 @pytest.mark.parametrize(("crowded", "present"), [(None, [0, 0]), (0, [5, 0]), (3, [0, 5])])
 def test_closed_customers_start_by_thinking_or_all_at_one_center(crowded, present):
-    run = advanced((replication(one_class(terminal("users", 5, 10), {"cpu": 1, "disk": 1}), crowded), 1e-9))
+    run = run_until((replication(one_class(terminal("users", 5, 10), {"cpu": 1, "disk": 1}), crowded), 1e-9))
     assert run.totals().areas[0, :2] / 1e-9 == pytest.approx(present)

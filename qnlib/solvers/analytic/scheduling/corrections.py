@@ -28,7 +28,10 @@ def experienced_fraction(
     over which the center's state persists. `duration` and `utilization` are as for `finite_source_factor`.
     """
     c, k = arrival.c, arrival.k
-    first_visits, from_elsewhere = rules.scheduling.firsts[c, k], 1 - rules.scheduling.repeats[c, k]
+    first_visits, from_elsewhere = (
+        rules.scheduling.first_visit_fractions[c, k],
+        1 - rules.scheduling.repeat_fractions[c, k],
+    )
     between_visits = arrival.time_elsewhere / (work.visits[c, k] * from_elsewhere)
     random_returns = (from_elsewhere - first_visits) * between_visits / (between_visits + memory + TINY)
     if rules.is_open[c]:
@@ -58,11 +61,11 @@ def precedence(rules: Rules, work: Work, c: int, j: int) -> float:
     and goes whatever they do, and so finds them as they are with it. This weight interpolates between the two.
     """
     scheduling, weight = rules.scheduling, 0.0
-    for k in range(0 if rules.textbook or rules.is_open[j] else len(scheduling.kinds)):
+    for k in range(0 if rules.textbook or rules.is_open[j] else len(scheduling.disciplines)):
         if work.demands[c, k] > 0 and work.demands[j, k] > 0:
-            if scheduling.kinds[k] >= NONPREEMPTIVE and scheduling.priorities[c] > scheduling.priorities[j]:
+            if scheduling.disciplines[k] >= NONPREEMPTIVE and scheduling.priorities[c] > scheduling.priorities[j]:
                 weight = 1.0
-            elif scheduling.kinds[k] == BIASED:
+            elif scheduling.disciplines[k] == BIASED:
                 weight = max(weight, 1 - scheduling.shares[j] / scheduling.shares[c])
     return weight
 
@@ -76,7 +79,7 @@ def extra_queue_from_bursts(
     It is negative where their times vary less than exponential ones. The cost is classes × such servers.
     """
     scheduling, c, k, extra = rules.scheduling, arrival.c, arrival.k, 0.0
-    for row, source in enumerate(scheduling.sources):
+    for row, source in enumerate(scheduling.burst_sources):
         if source == k or work.demands[c, source] == 0:
             continue
         speed = rules.top_speeds[source]
@@ -94,14 +97,14 @@ def extra_queue_from_bursts(
                 excess_residual += excess
                 total_weight += abs(excess)
                 visit_rate = state.throughput[j] * work.visits[j, source]
-                flow += visit_rate * scheduling.onward[j, row, k]
+                flow += visit_rate * scheduling.burst_routing[j, row, k]
                 stalled += visit_rate * (1 - short_probability) * long_mean / speed
                 weighted_long += abs(excess) * long_mean / speed
         if total_weight == 0:
             continue
 
         backlog = flow * excess_residual / min(utilization, 1.0) ** tuning.BURST_UTILIZATION_EXPONENT
-        backlog *= scheduling.firsts[c, source] ** tuning.BURST_FIRST_VISIT_EXPONENT
+        backlog *= scheduling.first_visit_fractions[c, source] ** tuning.BURST_FIRST_VISIT_EXPONENT
         if not rules.is_open[c]:
             away = (rules.think_times[c] + arrival.time_elsewhere / 2) / work.visits[c, source]
             duration = tuning.BURST_DURATION * weighted_long / total_weight
@@ -112,7 +115,7 @@ def extra_queue_from_bursts(
             all_held = weighted_long / (weighted_long + tuning.STALL_TIME_AWAY * source_away * total_weight)
             stalled = min(stalled, tuning.MOST_STALLED) * all_held**tuning.STALL_EXPONENT
             extra += state.queues[c, k] * stalled / (1 - stalled)
-        from_source = min(work.visits[c, source] * scheduling.onward[c, row, k] / work.visits[c, k], 1.0)
+        from_source = min(work.visits[c, source] * scheduling.burst_routing[c, row, k] / work.visits[c, k], 1.0)
         weight = tuning.BURSTY_WEIGHT if excess_residual > 0 else tuning.SMOOTH_WEIGHT
         extra += from_source * backlog * weight * wait_probability**tuning.BURST_WAIT_EXPONENT
     return max(extra, -wait_probability / 2)  # even perfectly regular arrivals only halve the wait

@@ -41,13 +41,13 @@ def update_closed_class(
     throughput = population / (rules.think_times[c] + response_time)
     for k in range(times.shape[1]):
         demand = residence_time = work.demands[c, k]
-        if demand > 0 and rules.scheduling.kinds[k] != DELAY:
+        if demand > 0 and rules.scheduling.disciplines[k] != DELAY:
             arrival = Arrival(c, k, population, throughput, max(response_time - times[c, k], 0.0))
             time = visit_time(rules, work, arrival, state, slopes)
             for j in range(len(slopes)):
                 time += slopes[j] * state.queues[j, k]
             residence_time = max(work.visits[c, k] * time, demand * rules.least_stretches[k])
-            if rules.scheduling.kinds[k] >= NONPREEMPTIVE:
+            if rules.scheduling.disciplines[k] >= NONPREEMPTIVE:
                 residence_time = min(residence_time, STARVED_STRETCH * (1 + population) * work.demands[c, k])
         times[c, k] = residence_time
 
@@ -68,7 +68,7 @@ def update_open_classes(rules: Rules, work: Work, state: NetworkState, times: Fl
         for c in range(classes):
             for j in range(classes + 1):
                 matrix[c, j] = 0.0
-            if rules.is_open[c] and work.demands[c, k] > 0 and rules.scheduling.kinds[k] != DELAY:
+            if rules.is_open[c] and work.demands[c, k] > 0 and rules.scheduling.disciplines[k] != DELAY:
                 arrival = Arrival(c, k, math.inf, state.throughput[c], max(response_times[c] - times[c, k], 0.0))
                 matrix[c, classes] = visit_time(rules, work, arrival, state, matrix[c, :classes])
                 for j in range(classes):  # a closed queue is known, and an open one is throughput × R[j]
@@ -109,7 +109,7 @@ def keep_within_capacity(
     for c in range(classes):
         cycle_times[c] = delays[c] + total(times[c])
     for k in range(times.shape[1]):
-        if scheduling.kinds[k] == DELAY:
+        if scheduling.disciplines[k] == DELAY:
             continue
         capacity, lowest_priority = rules.top_speeds[k], math.inf
         for c in range(classes):
@@ -117,7 +117,7 @@ def keep_within_capacity(
                 lowest_priority = min(lowest_priority, scheduling.priorities[c])
         for c in range(classes):  # an open class below every closed one gets only what they leave
             if rules.is_open[c] and (
-                scheduling.kinds[k] < NONPREEMPTIVE or scheduling.priorities[c] >= lowest_priority
+                scheduling.disciplines[k] < NONPREEMPTIVE or scheduling.priorities[c] >= lowest_priority
             ):
                 capacity -= loads[c] * demands[c, k]
         for _ in range(MOST_CAPACITY_STEPS if lowest_priority < math.inf and capacity > 0 else 0):
@@ -138,7 +138,7 @@ def keep_within_capacity(
 
 @helper
 def _slowing_weight(rules: Rules, c: int, k: int, lowest_priority: float) -> float:
-    is_higher = rules.scheduling.kinds[k] >= NONPREEMPTIVE and rules.scheduling.priorities[c] > lowest_priority
+    is_higher = rules.scheduling.disciplines[k] >= NONPREEMPTIVE and rules.scheduling.priorities[c] > lowest_priority
     return HIGHER_PRIORITY_WEIGHT if is_higher else 1.0
 
 

@@ -21,7 +21,7 @@ from qnlib.solvers.analytic.scheduling.rules import Rules, Work
 from qnlib.solvers.analytic.separable.approximate import LINEARIZER_ROUNDS
 from qnlib.support.array_types import Floats, Integers
 from qnlib.support.compiled import kernel
-from qnlib.support.fixed_points import settled
+from qnlib.support.fixed_points import find_fixed_point
 
 CHUNK_CELLS = 1_000_000  # points are solved in chunks of about this many array elements, to limit memory
 TOLERANCE, MOST_STEPS = 1e-11, 2000
@@ -94,7 +94,9 @@ def _fixed_point(
         return to_log_stretches(rows, times)
 
     rows = np.arange(len(loads))
-    return to_times(rows, settled(step, to_log_stretches(rows, start), "approximate MVA", TOLERANCE, MOST_STEPS))
+    return to_times(
+        rows, find_fixed_point(step, to_log_stretches(rows, start), "approximate MVA", TOLERANCE, MOST_STEPS)
+    )
 
 
 @kernel
@@ -114,7 +116,7 @@ def _substitute(
     on_arrival = NetworkState(np.empty(classes), np.empty(classes), np.empty((classes, centers)))
     for row in range(len(all_loads)):
         point, times, loads = points[row], all_times[row], all_loads[row]
-        work = Work(all_work.demands[point], all_work.visits[point], all_work.squares[point])
+        work = Work(all_work.demands[point], all_work.visits[point], all_work.second_moments[point])
         for c in range(classes):
             closed = loads[c] > 0 and not rules.is_open[c]
             mean.customers[c] = math.inf if rules.is_open[c] else loads[c]

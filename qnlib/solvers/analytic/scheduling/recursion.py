@@ -64,7 +64,7 @@ def _recurse(
         first, stride = rows[group_starts[group]], 1
         for c in class_order:
             strides[c], stride = stride, stride * (largest[group, c] + 1)
-        work = Work(all_work.demands[first], all_work.visits[first], all_work.squares[first])
+        work = Work(all_work.demands[first], all_work.visits[first], all_work.second_moments[first])
         size = strides[class_order[-1]] + 1  # of the ring buffers that hold the slab
         throughputs, queues, loads = np.zeros((size, classes)), np.zeros((size, classes, centers)), np.zeros(classes)
         for c in range(classes):

@@ -32,21 +32,32 @@ AUTO, STANDARD, SIMPLE_INTERPOLATION, INTERPOLATION, DECOMPOSITION, AMVA_DECOMP,
 class Scheduling(NamedTuple):
     """What a separable network leaves out: the disciplines, and the shape of the service times and of the routing."""
 
-    kinds: Integers  # by center: its discipline, as one of the codes above
+    disciplines: Integers  # by center: its discipline, as one of the codes above
     servers: Integers  # by center
     priorities: Floats  # by class: higher is served first
     shares: Floats  # by class: its weight under biased processor sharing
-    branches: Floats  # classes × centers: the probability of a hyperexponential's short branch; 0 for balanced means
-    firsts: Floats  # classes × centers: the fraction of the visits that are a request's first to that center
-    repeats: Floats  # classes × centers: the fraction of the visits that directly follow one to the same center
-    sources: Integers  # the sources of bursts: single FCFS or priority servers with a stated scv other than 1
-    onward: Floats  # classes × sources × centers: the probability of going from the source straight to the center
+    # Classes × centers: the probability of a hyperexponential's short branch; 0 for balanced means.
+    short_probabilities: Floats
+    # Classes × centers: the fraction of the visits that are a request's first to that center.
+    first_visit_fractions: Floats
+    # Classes × centers: the fraction of the visits that directly follow one to the same center.
+    repeat_fractions: Floats
+    burst_sources: Integers  # the sources of bursts: single FCFS or priority servers with a stated scv other than 1
+    # Classes × sources × centers: the probability of going from the source straight to the center.
+    burst_routing: Floats
 
     def at(self, centers: Integers) -> "Scheduling":
         """Returns the scheduling of a network made of these centers. The indices must be sorted, and may repeat."""
-        by_center = ("kinds", "servers", "branches", "firsts", "repeats", "onward")
+        by_center = (
+            "disciplines",
+            "servers",
+            "short_probabilities",
+            "first_visit_fractions",
+            "repeat_fractions",
+            "burst_routing",
+        )
         taken = self._replace(**{name: np.take(getattr(self, name), centers, axis=-1) for name in by_center})
-        return taken._replace(sources=np.searchsorted(centers, self.sources))
+        return taken._replace(burst_sources=np.searchsorted(centers, self.burst_sources))
 
 
 class Rules(NamedTuple):
@@ -69,7 +80,7 @@ class Work(NamedTuple):
 
     demands: Floats
     visits: Floats
-    squares: Floats  # visits × the second moment of a visit's time
+    second_moments: Floats  # visits × the second moment of a visit's time
 
 
 def rules_of(network: Network, scheduling: Scheduling, technique: int, textbook: bool) -> Rules:

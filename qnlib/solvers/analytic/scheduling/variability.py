@@ -23,10 +23,10 @@ def service_branches(rules: Rules, work: Work, c: int, k: int) -> tuple[float, f
     With an scv of 1 or less there is one branch, so the probability is 1 and the two means are equal.
     """
     mean = work.demands[c, k] / work.visits[c, k]
-    scv = work.squares[c, k] / (work.demands[c, k] * mean) - 1
+    scv = work.second_moments[c, k] / (work.demands[c, k] * mean) - 1
     if scv < 1 + SCV_TOLERANCE:
         return scv, 1.0, mean, mean
-    short_probability, short_factor, long_factor = hyperexponential(scv, rules.scheduling.branches[c, k])
+    short_probability, short_factor, long_factor = hyperexponential(scv, rules.scheduling.short_probabilities[c, k])
     return scv, short_probability, mean * short_factor, mean * long_factor
 
 
@@ -68,10 +68,10 @@ def burst_delay(rules: Rules, work: Work, c: int, k: int, throughput: float, pop
     """
     service_time = work.demands[c, k] / work.visits[c, k]
     excess_scv, largest_excess, interval = 0.0, 0.0, math.inf
-    for row, source in enumerate(rules.scheduling.sources):
-        if source != k and rules.scheduling.kinds[source] == FCFS and work.demands[c, source] > 0:
+    for row, source in enumerate(rules.scheduling.burst_sources):
+        if source != k and rules.scheduling.disciplines[source] == FCFS and work.demands[c, source] > 0:
             scv, _, short_mean, _ = service_branches(rules, work, c, source)
-            routed, utilization = rules.scheduling.onward[c, row, k], throughput * work.demands[c, source]
+            routed, utilization = rules.scheduling.burst_routing[c, row, k], throughput * work.demands[c, source]
             from_source = min(work.visits[c, source] * routed / work.visits[c, k], 1.0)
             excess = from_source * routed * utilization**2 * (scv - 1)
             excess_scv += max(excess, 0.0)

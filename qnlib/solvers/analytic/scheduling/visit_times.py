@@ -54,7 +54,7 @@ def visit_time(rules: Rules, work: Work, arrival: Arrival, state: NetworkState, 
     The visit takes that constant + Σ slopes[j] × (the queue length of class j that the arrival finds).
     """
     scheduling, c, k = rules.scheduling, arrival.c, arrival.k
-    discipline, rates = scheduling.kinds[k], rules.rates[rules.rate_offsets[k] : rules.rate_offsets[k + 1]]
+    discipline, rates = scheduling.disciplines[k], rules.rates[rules.rate_offsets[k] : rules.rate_offsets[k + 1]]
     load = _competing_load(rules, work, c, k, state)
     slowdown, in_service, wait_probability = occupancy(
         rates, scheduling.servers[k], load.utilization * load.speed, load.customers
@@ -116,7 +116,11 @@ def visit_time(rules: Rules, work: Work, arrival: Arrival, state: NetworkState, 
 def _relative_priority(rules: Rules, j: int, c: int, k: int) -> float:
     """Returns a number above 0 if center `k` serves class `j` before class `c`, below 0 if after, and otherwise 0."""
     scheduling = rules.scheduling
-    return float(scheduling.priorities[j] - scheduling.priorities[c]) if scheduling.kinds[k] >= NONPREEMPTIVE else 0.0
+    return (
+        float(scheduling.priorities[j] - scheduling.priorities[c])
+        if scheduling.disciplines[k] >= NONPREEMPTIVE
+        else 0.0
+    )
 
 
 @helper
@@ -125,7 +129,7 @@ def _competing_load(rules: Rules, work: Work, c: int, k: int, state: NetworkStat
     total, higher, same, sum_of_squares = 0.0, 0.0, 0.0, 0.0
     for j in range(len(rules.is_open)):
         utilization, rank = state.throughput[j] * work.demands[j, k] / speed, _relative_priority(rules, j, c, k)
-        if utilization > 0 and (rules.scheduling.kinds[k] != PREEMPTIVE or rank >= 0):
+        if utilization > 0 and (rules.scheduling.disciplines[k] != PREEMPTIVE or rank >= 0):
             total += utilization
             sum_of_squares += utilization**2 / state.customers[j]  # over the customers, of each one's utilization
             higher += utilization if rank > 0 else 0.0
@@ -175,7 +179,7 @@ def _queueing_delays(
     For Poisson arrivals these are its mean service time and its mean residual life.
     """
     c, k, speed = arrival.c, arrival.k, load.speed
-    preemptive, rank = rules.scheduling.kinds[k] == PREEMPTIVE, _relative_priority(rules, j, c, k)
+    preemptive, rank = rules.scheduling.disciplines[k] == PREEMPTIVE, _relative_priority(rules, j, c, k)
     service_time = work.demands[c, k] / work.visits[c, k] / speed
     their_service_time = work.demands[j, k] / work.visits[j, k] / speed
     available = max(1 - load.higher_priority, LEAST_IDLE)

@@ -11,7 +11,7 @@ costs about as much again for each class, three times over.
 
 import numpy as np
 
-from qnlib.solvers.analytic.separable.fixed_point import FixedPoint, fixed_point, varying_stretches
+from qnlib.solvers.analytic.separable.newton import FixedPoint, fixed_point, varying_stretches
 from qnlib.solvers.network import ClosedNetwork, Network, Stretches, stretch_table
 from qnlib.support.array_types import Floats
 

@@ -68,11 +68,11 @@ def _solve_reduced(
             closed_stretches = exact.stretches(reduction.closed, populations.astype(np.int64))
         else:
             closed_stretches = approximate.stretches(reduction.closed, populations, linearize=method == "linearizer")
-        by_class = np.repeat(closed_stretches.outside[:, None], len(closed_classes), axis=1)
-        by_class[:, closed_classes] = closed_stretches.own
+        by_class = np.repeat(closed_stretches.open[:, None], len(closed_classes), axis=1)
+        by_class[:, closed_classes] = closed_stretches.closed
         stretch[..., reduction.centers] = by_class
-        closed_busy[:, reduction.centers] = closed_stretches.occupied
-    residence = stretch * (network.demands * reduction.base)
+        closed_busy[:, reduction.centers] = closed_stretches.busy_probability
+    residence = stretch * (network.demands * reduction.stretch_factors)
     throughput = np.where(network.is_open, loads, loads / (network.think_times + residence.sum(axis=2)))
     work = throughput[..., None] * network.demands
     utilization = work / np.where(network.is_delay, 1, network.capacities)

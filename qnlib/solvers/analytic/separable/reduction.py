@@ -13,7 +13,8 @@ class Reduction(NamedTuple):
 
     closed: ClosedNetwork
     centers: Flags  # those that remain in it as queues; the rest have become part of its delays
-    base: Floats  # by center: the factor on the closed network's stretch, or the whole stretch at one not in it
+    # By center: the factor on the closed network's stretch, or the whole stretch at one not in it.
+    stretch_factors: Floats
     log_idle: Floats  # by center: log P(no open customer is there | no closed one is)
 
 

@@ -15,7 +15,7 @@ from qnlib.solvers.analytic.separable import lattice
 from qnlib.solvers.network import Network
 from qnlib.support.array_types import Flags, Floats, Integers
 
-NOTHING = -1  # in `Outcome.overloaded`: the point is stable
+NOT_OVERLOADED = -1  # in `Outcome.overloaded`: the point is stable
 
 
 @dataclass(frozen=True)
@@ -47,7 +47,7 @@ class Batch:
         demands, visits, squares = self.work
         return replace(self, work=Work(demands * factors, visits.copy(), squares * factors**2))
 
-    def as_jobs(self, classes: Flags) -> Self:
+    def as_batch_classes(self, classes: Flags) -> Self:
         """Returns the batch with these classes closed and without think time, as in a subsystem solved alone."""
         network = self.network
         changed = replace(network, is_open=network.is_open & ~classes, think_times=network.think_times * ~classes)
@@ -56,7 +56,7 @@ class Batch:
     def groups(self, classes: Flags) -> Integers:
         """Returns a group number for each point. A group has the same work, and the same loads of these classes."""
         work = (array.reshape(len(array), -1) for array in self.work)
-        return distinct(np.hstack([self.loads[:, classes], *work]))[1]
+        return unique_rows(np.hstack([self.loads[:, classes], *work]))[1]
 
 
 class Outcome(NamedTuple):
@@ -85,7 +85,7 @@ class Outcome(NamedTuple):
         overloaded = ((weights > 1e-12) * (self.overloaded + 1)).max(axis=1).toarray().astype(np.int64)
         return Outcome._make([*means, overloaded - 1])
 
-    def slowed(self, factors: Floats) -> "Outcome":
+    def scaled_throughput(self, factors: Floats) -> "Outcome":
         """Returns the outcome with each class's throughput multiplied by `factors`, and its times unchanged."""
         means = (array * (factors if array.ndim == 2 else factors[..., None]) for array in self[:-1])
         return Outcome._make([*means, self.overloaded])
@@ -113,7 +113,7 @@ def mixture(points: Integers, weights: Floats) -> sparse.csr_array:
     return sparse.csr_array((weights, (points, np.arange(len(points)))))
 
 
-def distinct(table: Floats) -> tuple[Integers, Integers]:
+def unique_rows(table: Floats) -> tuple[Integers, Integers]:
     """Returns the index of the first of each set of equal rows, and for each row the number of its set."""
     # Rows are compared as bytes. Adding 0 turns -0.0 into 0.0, and the extra column allows a table without any.
     table = np.ascontiguousarray(np.column_stack([table + 0.0, np.zeros(len(table))]))

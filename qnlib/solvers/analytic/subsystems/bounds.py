@@ -32,9 +32,9 @@ def resources(interpretation: Interpretation, network: Network) -> tuple[list[Re
     capacities[disks.centers] -= disks.foreign
     needed = np.zeros((len(disks.centers), len(elements)))
     paths, depths = np.nonzero(disks.common)
-    needed[disks.owners[paths], disks.elements[paths, depths]] = 1
-    demands = np.hstack([network.demands, disks.holds @ needed])
-    with_paths = replace(network, demands=demands, capacities=np.append(capacities, 1 - disks.foreign_paths))
+    needed[disks.path_disks[paths], disks.elements[paths, depths]] = 1
+    demands = np.hstack([network.demands, disks.hold_times @ needed])
+    with_paths = replace(network, demands=demands, capacities=np.append(capacities, 1 - disks.foreign_elements))
     return centers + [Resource("path element", name) for name in elements], with_paths
 
 

@@ -88,7 +88,7 @@ def _at_centers(stack: Stack, outcome: Outcome, batch: Batch) -> Iterator[str]:
     outranks = scheduling.priorities[:, None] > scheduling.priorities
     high_scv = HIGH_SCV if stack.technique == rules.AUTO else HIGH_SCV_FOR_A_NAMED_TECHNIQUE
     for k in np.flatnonzero(stack.scheduled).tolist():
-        center, kind = shown(stack.interpretation.center_names[k]), scheduling.kinds[k]
+        center, kind = shown(stack.interpretation.center_names[k]), scheduling.disciplines[k]
         busy, scv = utilization[..., k].sum(axis=1), stack.interpretation.visits.scv[:, k].max()
         both_busy = np.minimum(busy, second_busiest).max(initial=0)
         taken_by_higher = utilization[..., k] @ outranks * (outcome.queues[..., k] > 0)
@@ -108,7 +108,7 @@ def _at_centers(stack: Stack, outcome: Outcome, batch: Batch) -> Iterator[str]:
 def _at_disks(stack: Stack, outcome: Outcome, batch: Batch) -> Iterator[str]:
     if disks := stack.disks:
         can_contend = np.where(batch.network.is_open & (batch.loads > 0), np.inf, batch.loads).sum(axis=1) > 1
-        busiest = (outcome.paths.sum(axis=1) * can_contend[:, None] + disks.foreign_paths).max(initial=0)
+        busiest = (outcome.paths.sum(axis=1) * can_contend[:, None] + disks.foreign_elements).max(initial=0)
         if busiest > BUSY_PATH[stack.textbook]:
             yield "disk paths are busy enough for contention to be hard to estimate"
         if busiest > BUSY_WITH_UNLIKE_TRANSFERS and _widest_ratio(disks.residuals.reshape(1, -1))[0] > UNLIKE_TRANSFERS:

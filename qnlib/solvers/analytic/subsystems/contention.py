@@ -43,12 +43,12 @@ class Disks:
     dynamic: Flags  # by disk: whether it can reconnect by any of its paths
     foreign: Floats  # by disk: the fraction of time for which other systems keep it busy
     requests: Floats  # classes × disks: the visits that need a path
-    holds: Floats  # classes × disks: the time for which one request of the class holds a path, over all its visits
+    hold_times: Floats  # classes × disks: the time for which one request of the class holds a path, over all its visits
     residuals: Floats  # classes × disks: the mean time that is left of a hold that is under way
-    owners: Integers  # by path: its disk
+    path_disks: Integers  # by path: its disk
     elements: Integers  # paths × depth: the elements of each, those that all the disk's paths share first; -1 for none
     common: Flags  # paths × depth: whether all the disk's paths share that element
-    foreign_paths: Floats  # by element: the fraction of time for which other systems keep it busy
+    foreign_elements: Floats  # by element: the fraction of time for which other systems keep it busy
 
 
 class Contention:
@@ -61,16 +61,16 @@ class Contention:
 
     def __init__(self, disks: Disks, textbook: bool) -> None:
         self.disks, self.textbook = disks, textbook
-        is_element = disks.elements[..., None] == np.arange(len(disks.foreign_paths))  # paths × depth × elements
+        is_element = disks.elements[..., None] == np.arange(len(disks.foreign_elements))  # paths × depth × elements
         self.path_elements = is_element.any(axis=1) * 1.0
-        self.path_disks = np.eye(len(disks.centers))[disks.owners]
+        self.path_disks = np.eye(len(disks.centers))[disks.path_disks]
         # Depth × paths × other paths: whether the other path uses this path's element at that depth. It is a new
         # conflict unless it belongs to the same disk, or also uses one of the path's earlier elements.
         conflicts = is_element.transpose(1, 0, 2) @ self.path_elements.T > 0
-        same_disk = disks.owners[:, None] == disks.owners
+        same_disk = disks.path_disks[:, None] == disks.path_disks
         counted = (conflicts.cumsum(axis=0) > conflicts) | same_disk
         self._new_conflicts, self._counted_conflicts = (conflicts & ~counted) * 1.0, (conflicts & counted) * 1.0
-        self._foreign_by_depth = (is_element @ disks.foreign_paths).T  # depth × paths
+        self._foreign_by_depth = (is_element @ disks.foreign_elements).T  # depth × paths
         self._foreign_by_disk = self._foreign_by_depth.sum(axis=0) @ self.path_disks
         competing_paths = conflicts.any(axis=0) & ~same_disk
         self._competitors = (self.path_disks.T @ competing_paths @ self.path_disks > 0) * 1.0  # disks × disks
@@ -82,10 +82,10 @@ class Contention:
         `holding` is the fraction of time for which each disk holds a path, and `path_shares` is each path's share of
         its disk's traffic. All four arrays have a leading axis of points.
         """
-        disks, utilization = self.disks, holding[:, self.disks.owners] * path_shares
+        disks, utilization = self.disks, holding[:, self.disks.path_disks] * path_shares
         by_others = utilization @ self._new_conflicts.transpose(0, 2, 1) + self._foreign_by_depth[:, None]
         if self.textbook:
-            not_holding = np.maximum(1 - holding[:, disks.owners], 1e-12)
+            not_holding = np.maximum(1 - holding[:, disks.path_disks], 1e-12)
             common_busy, busy = np.zeros_like(utilization), by_others.sum(axis=0) / not_holding
         else:
             # The textbook assumes that no two competitors can transfer at once, and that a disk's paths share nothing.
@@ -109,7 +109,7 @@ class Contention:
 
     def correction_count(self) -> int:
         """Returns the number of columns of `corrections`."""
-        return 0 if self.textbook else len(self.disks.holds) + 2 * len(self.disks.centers)
+        return 0 if self.textbook else len(self.disks.hold_times) + 2 * len(self.disks.centers)
 
     def corrections(self, batch: Batch, outcome: Outcome, holding: Floats) -> Floats:
         """Returns the terms of `auto` that depend on the solution, a row for each point. The textbook has none.
@@ -127,7 +127,7 @@ class Contention:
         queued_fraction = ratio(queued * peers, batch.loads**2).clip(0, 1 - 1e-9)
         throughput_kept = np.where(batch.network.is_open, 1, peers / (peers + 1 - queued_fraction))
         traffic = holding.sum(axis=2)
-        traffic_shares = ratio(traffic, traffic.sum(axis=1, keepdims=True) + self.disks.foreign_paths.sum())
+        traffic_shares = ratio(traffic, traffic.sum(axis=1, keepdims=True) + self.disks.foreign_elements.sum())
         from_others = 1 - traffic_shares * (1 - throughput_kept)
 
         competing = holding.sum(axis=1) @ self._competitors.T
@@ -141,7 +141,7 @@ class Contention:
     def with_path_waits(self, batch: Batch, holds: Floats, log_tries: Floats, corrections: Floats) -> Batch:
         """Returns `batch` with the wait for a path added to each disk's service time.
 
-        `holds` is that of `Disks` for each point, and `log_tries` is log(1 + the mean number of retries) by disk.
+        `holds` is `Disks.hold_times` by point, and `log_tries` is log(1 + the mean number of retries) by disk.
         """
         disks, (demands, visits, squares) = self.disks, (array.copy() for array in batch.work)
         requests, retries = disks.requests * (holds > 0), np.expm1(log_tries)[:, None]
@@ -163,7 +163,7 @@ class Contention:
         """Returns a request's total wait for paths at each disk by `auto`, and the probability that a visit waits."""
         disks = self.disks
         from_others, residual, exposed = np.split(
-            corrections.clip(1e-12, None), [len(disks.holds), -len(disks.centers)], axis=1
+            corrections.clip(1e-12, None), [len(disks.hold_times), -len(disks.centers)], axis=1
         )
         usable_paths = np.where(disks.dynamic, self.path_disks.sum(axis=0), 1)
         residual = residual[:, None] * self._time_scale / usable_paths

@@ -7,7 +7,7 @@ import numpy as np
 from qnlib.solvers.analytic.scheduling import rules
 from qnlib.solvers.analytic.scheduling.rules import Work
 from qnlib.solvers.analytic.separable.measures import measures
-from qnlib.solvers.analytic.subsystems.batch import NOTHING, Batch, Outcome, mixture, ratio, whole_populations
+from qnlib.solvers.analytic.subsystems.batch import NOT_OVERLOADED, Batch, Outcome, mixture, ratio, whole_populations
 from qnlib.solvers.network import SATURATION
 from qnlib.support.array_types import Flags, Floats
 
@@ -30,8 +30,8 @@ class Core:
         """Solves `batch`. A point that open classes saturate is marked as overloaded, and still gets finite means."""
         network = batch.network
         offered = np.einsum("pc,pck->pk", batch.loads * network.is_open, batch.work.demands) / network.capacities
-        overloaded = np.where(offered.max(axis=1) >= SATURATION, offered.argmax(axis=1), NOTHING)
-        if (overloaded != NOTHING).any():
+        overloaded = np.where(offered.max(axis=1) >= SATURATION, offered.argmax(axis=1), NOT_OVERLOADED)
+        if (overloaded != NOT_OVERLOADED).any():
             cut = np.where(offered >= SATURATION, MOST_UTILIZATION / np.maximum(offered, 1), 1)
             batch = batch.scaled(np.where(network.is_open[:, None], cut[:, None], 1))
         unseparable = unseparable_centers(batch)
@@ -39,11 +39,13 @@ class Core:
             self.method == "mva" and not network.rates and batch.groups(network.is_open).max() >= MANY_NETWORKS
         )
         if unseparable.any() or many_networks:
-            kinds = np.where(unseparable | network.is_delay, batch.scheduling.kinds, rules.SHARING)
-            outcome = self._solve_with_disciplines(replace(batch, scheduling=batch.scheduling._replace(kinds=kinds)))
+            kinds = np.where(unseparable | network.is_delay, batch.scheduling.disciplines, rules.SHARING)
+            outcome = self._solve_with_disciplines(
+                replace(batch, scheduling=batch.scheduling._replace(disciplines=kinds))
+            )
         else:
             outcome = self._solve_separable(batch)
-        return outcome._replace(overloaded=np.where(overloaded == NOTHING, outcome.overloaded, overloaded))
+        return outcome._replace(overloaded=np.where(overloaded == NOT_OVERLOADED, outcome.overloaded, overloaded))
 
     def _solve_separable(self, batch: Batch) -> Outcome:
         demands, groups = batch.work.demands, batch.groups(np.zeros_like(batch.network.is_open))
@@ -91,11 +93,13 @@ def unseparable_centers(batch: Batch) -> Flags:
 
     ones = np.ones_like(demands)
     not_exponential = (present & (abs(ratio(squares * visits, demands**2) - 2) > 1e-9)).any(axis=(0, 1))
-    unlike_priorities = (scheduling.kinds >= rules.NONPREEMPTIVE) & differs_by_class(
+    unlike_priorities = (scheduling.disciplines >= rules.NONPREEMPTIVE) & differs_by_class(
         ones * scheduling.priorities[:, None]
     )
-    unlike_shares = (scheduling.kinds == rules.BIASED) & differs_by_class(ones * scheduling.shares[:, None])
-    unlike_services = (scheduling.kinds >= rules.FCFS) & (not_exponential | differs_by_class(ratio(demands, visits)))
+    unlike_shares = (scheduling.disciplines == rules.BIASED) & differs_by_class(ones * scheduling.shares[:, None])
+    unlike_services = (scheduling.disciplines >= rules.FCFS) & (
+        not_exponential | differs_by_class(ratio(demands, visits))
+    )
     return np.asarray(unlike_priorities | unlike_shares | unlike_services)
 
 
@@ -119,4 +123,6 @@ def _utilization(batch: Batch, throughput: Floats) -> Floats:
 
 def _outcome(throughput: Floats, times: Floats, utilization: Floats) -> Outcome:
     queues, paths = throughput[..., None] * times, np.zeros((*throughput.shape, 0))
-    return Outcome(throughput, queues, utilization, np.zeros_like(throughput), paths, np.full(len(queues), NOTHING))
+    return Outcome(
+        throughput, queues, utilization, np.zeros_like(throughput), paths, np.full(len(queues), NOT_OVERLOADED)
+    )

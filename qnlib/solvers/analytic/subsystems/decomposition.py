@@ -22,7 +22,7 @@ def by_decomposition(inner: Solver, batch: Batch) -> Outcome:
     """Solves `batch` by `inner` at every combination of branches of the variable times at single FCFS servers."""
     demands, visits, squares = batch.work
     scv = ratio(squares * visits, demands**2) - 1
-    single_fcfs = (batch.scheduling.kinds == FCFS) & (batch.scheduling.servers == 1)
+    single_fcfs = (batch.scheduling.disciplines == FCFS) & (batch.scheduling.servers == 1)
     variable = np.argwhere((scv > 1 + 1e-9).any(axis=0) & single_fcfs)
     if not len(variable):
         return inner(batch)
@@ -34,12 +34,14 @@ def by_decomposition(inner: Solver, batch: Batch) -> Outcome:
         )
     c, k = variable.T
     fit = np.vectorize(hyperexponential, [float] * 3)
-    short_probability, short_factor, long_factor = fit(np.maximum(scv[:, c, k], 1), batch.scheduling.branches[c, k])
+    short_probability, short_factor, long_factor = fit(
+        np.maximum(scv[:, c, k], 1), batch.scheduling.short_probabilities[c, k]
+    )
     times = np.zeros_like(demands)
     for is_long in map(np.array, itertools.product([False, True], repeat=len(variable))):
         work = Work(demands.copy(), visits, squares.copy())
         work.demands[:, c, k] *= np.where(is_long, long_factor, short_factor)
-        work.squares[:, c, k] = 2 * ratio(work.demands**2, visits)[:, c, k]
+        work.second_moments[:, c, k] = 2 * ratio(work.demands**2, visits)[:, c, k]
         outcome = inner(replace(batch, work=work))
         weights = np.where(is_long, 1 - short_probability, short_probability).prod(axis=1)
         times += weights[:, None, None] * ratio(outcome.queues, outcome.throughput[..., None])

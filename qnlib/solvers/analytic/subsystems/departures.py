@@ -25,10 +25,10 @@ def waiting_line_factor(
         jobs: The low-level model.
         when_full: Its outcome with the domain full.
         classes: Those whose departures the chain counts.
-        covariances: The `spreads` of the domain.
+        covariances: The `work_covariances` of the domain.
         inside_to_wait: By point and class, the time inside over the wait, up to a common factor.
     """
-    favours_some = ~np.isin(jobs.scheduling.kinds, (DELAY, SHARING, FCFS))
+    favours_some = ~np.isin(jobs.scheduling.disciplines, (DELAY, SHARING, FCFS))
     throughput = when_full.throughput * classes
     work = throughput[..., None] * jobs.work.demands
     queues = _shared_by_work(when_full.queues * classes[:, None], work, favours_some)

@@ -13,7 +13,7 @@ import numpy as np
 from qnlib.solvers.analytic.subsystems.batch import Batch, Outcome, Solver
 from qnlib.solvers.analytic.subsystems.contention import Contention, Disks
 from qnlib.support.array_types import Floats, Integers
-from qnlib.support.fixed_points import settled
+from qnlib.support.fixed_points import find_fixed_point
 
 MOST_LOG_TRIES = 40.0  # on an overloaded path the tries would grow for ever
 TOLERANCE = 1e-9
@@ -28,7 +28,7 @@ def with_disks(disks: Disks, textbook: bool, inner: Solver, batch: Batch) -> Out
     contention = Contention(disks, textbook)
     path_disks = contention.path_disks
     path_count, disk_count = path_disks.shape
-    holds = disks.holds * (batch.work.demands[..., disks.centers] > 0)
+    holds = disks.hold_times * (batch.work.demands[..., disks.centers] > 0)
     available = np.ones(batch.work.demands.shape[2])
     available[disks.centers] = 1 - disks.foreign
 
@@ -54,7 +54,9 @@ def with_disks(disks: Disks, textbook: bool, inner: Solver, batch: Batch) -> Out
     points = len(batch.loads)
     even_shares = as_shares(np.ones((points, path_count)))
     start = np.hstack([np.zeros((points, disk_count)), even_shares, np.ones((points, contention.correction_count()))])
-    log_tries, path_shares, corrections = unknowns(settled(step, start, "contention for disk paths", TOLERANCE))
+    log_tries, path_shares, corrections = unknowns(
+        find_fixed_point(step, start, "contention for disk paths", TOLERANCE)
+    )
     outcome = solve(np.arange(points), log_tries, corrections)
-    by_path = (outcome.throughput[..., None] * holds)[..., disks.owners] * path_shares[:, None]
+    by_path = (outcome.throughput[..., None] * holds)[..., disks.path_disks] * path_shares[:, None]
     return outcome._replace(utilization=outcome.utilization * available, paths=by_path @ contention.path_elements)

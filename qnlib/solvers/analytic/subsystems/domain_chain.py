@@ -18,7 +18,7 @@ from scipy import sparse
 from qnlib.solvers.analytic.subsystems import birth_death
 from qnlib.solvers.analytic.subsystems.batch import Batch, ratio
 from qnlib.solvers.analytic.subsystems.departures import waiting_line_factor
-from qnlib.solvers.analytic.subsystems.table import Table
+from qnlib.solvers.analytic.subsystems.outcome_cache import OutcomeCache
 from qnlib.support.array_types import Flags, Floats, Integers
 
 # These trade accuracy against time.
@@ -48,15 +48,15 @@ class ChainSolution(NamedTuple):
     active: Floats  # by class
     waiting: Floats  # by class
     at_swap_device: Floats  # the closed customers at a dedicated one
-    chances: Floats  # by state: its probability
+    probabilities: Floats  # by state: its probability
     excess: Floats  # the mean number of ready customers beyond the last state
-    present: Floats  # by state: the number of ready customers, batch jobs included
+    ready: Floats  # by state: the number of ready customers, batch jobs included
     closed_arrivals: Floats  # by state: the rate at which closed customers become ready
     overloaded: Flags  # whether open customers arrive faster than the full domain completes them
 
 
 def solve_chain(
-    table: Table,
+    table: OutcomeCache,
     batch: Batch,
     jobs: Batch,
     members: Flags,
@@ -66,7 +66,7 @@ def solve_chain(
 ) -> ChainSolution:
     """Solves the chain of the classes `members`, of which at most `capacity` customers are active at each point.
 
-    `jobs` is `batch` as the low-level model, and `table` holds its outcomes. `covariances` are the domain's `spreads`;
+    `jobs` is `batch` as the low-level model, and `table` holds its outcomes. `covariances` are the domain's own;
     without them the times between departures are exponential, as in the textbook.
     """
     is_open, think_times, places = batch.network.is_open, batch.network.think_times, capacity[:, None]
@@ -127,9 +127,9 @@ def solve_chain(
         active=mean_active,
         waiting=waiting * ratio(total_waiting, waiting.sum(axis=1))[:, None],
         at_swap_device=(probabilities * at_swap_device).sum(axis=1),
-        chances=probabilities,
+        probabilities=probabilities,
         excess=excess,
-        present=present,
+        ready=present,
         closed_arrivals=closed_arrivals,
         overloaded=overloaded,
     )

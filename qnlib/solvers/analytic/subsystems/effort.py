@@ -9,8 +9,8 @@ import numpy as np
 
 from qnlib.solvers.analytic.scheduling import rules
 from qnlib.solvers.analytic.separable.cost import lattice_size
-from qnlib.solvers.analytic.subsystems.batch import Batch, distinct
-from qnlib.solvers.analytic.subsystems.pool import Domain
+from qnlib.solvers.analytic.subsystems.batch import Batch, unique_rows
+from qnlib.solvers.analytic.subsystems.domain import Domain
 from qnlib.support.array_types import Flags
 
 # Seconds for one unit of work on an ordinary core. Only their order of magnitude matters.
@@ -40,20 +40,20 @@ class Effort:
         active_mixes = max(min(active_counts * 3 ** max(limited.sum() - 1, 0), lattice_size(most[limited])), 1)
 
         swapping = any(domain.swap_time and not domain.dedicated for domain in domains)
-        shadows = self.textbook and (self.scheduled & (self.batch.scheduling.kinds == rules.PREEMPTIVE)).any()
+        shadows = self.textbook and (self.scheduled & (self.batch.scheduling.disciplines == rules.PREEMPTIVE)).any()
         iterating_layers = sum([swapping, self.has_disks, shadows, self.textbook and limited.sum() > 1])
         repeats = ROUNDS**iterating_layers * 2**self.guarantees
 
-        networks = active_mixes * (len(loads) if swapping else len(distinct(loads[:, ~limited])[0]))
+        networks = active_mixes * (len(loads) if swapping else len(unique_rows(loads[:, ~limited])[0]))
         if self.has_disks or self.demands_vary or shadows:
             passes = networks
         else:  # one pass over the populations serves all the networks with the same arrival rates
-            passes = len(loads) if swapping else len(distinct(loads[:, ~closed & ~limited])[0])
+            passes = len(loads) if swapping else len(unique_rows(loads[:, ~closed & ~limited])[0])
 
         classes, centers = self.batch.work.demands.shape[1:]
         rates = self.batch.network.rates
         if self.scheduled.any() or (self.has_disks and not self.textbook):
-            terms = centers * (1 + len(self.batch.scheduling.sources) / 3) + 8 * len(rates)
+            terms = centers * (1 + len(self.batch.scheduling.burst_sources) / 3) + 8 * len(rates)
             per_population, start_up = EQUATION_TERM * classes * (classes + 2) * terms, 0.0
             per_step = 4 * per_population
         else:

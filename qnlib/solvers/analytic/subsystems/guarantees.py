@@ -10,7 +10,7 @@ from dataclasses import replace
 import numpy as np
 
 from qnlib.solvers.analytic.scheduling.rules import NONPREEMPTIVE
-from qnlib.solvers.analytic.subsystems.batch import NOTHING, Batch, Outcome, Solver, joined, mixture, ratio
+from qnlib.solvers.analytic.subsystems.batch import NOT_OVERLOADED, Batch, Outcome, Solver, joined, mixture, ratio
 from qnlib.support.array_types import Flags
 
 
@@ -51,6 +51,6 @@ def _as_transactions(c: int, goal: float, inner: Solver, batch: Batch) -> tuple[
     outcome = inner(replace(batch, network=opened, loads=np.where(is_guaranteed, goal, batch.loads)))
     not_thinking = batch.loads[:, c] - goal * network.think_times[c]
     unaccounted = not_thinking - outcome.queues[:, c].sum(axis=1) - outcome.waiting[:, c]
-    priority_queues = outcome.queues[:, c] * (batch.scheduling.kinds >= NONPREEMPTIVE)
+    priority_queues = outcome.queues[:, c] * (batch.scheduling.disciplines >= NONPREEMPTIVE)
     outcome.queues[:, c] += priority_queues * ratio(unaccounted, priority_queues.sum(axis=1))[:, None]
-    return outcome, (unaccounted >= 0) & priority_queues.any(axis=1) & (outcome.overloaded == NOTHING)
+    return outcome, (unaccounted >= 0) & priority_queues.any(axis=1) & (outcome.overloaded == NOT_OVERLOADED)

@@ -14,7 +14,7 @@ from scipy import sparse
 from qnlib.solvers.analytic.scheduling.rules import SHARING, Work
 from qnlib.solvers.analytic.separable.cost import lattice_size
 from qnlib.solvers.analytic.subsystems.batch import (
-    NOTHING,
+    NOT_OVERLOADED,
     Batch,
     Outcome,
     Solver,
@@ -23,7 +23,7 @@ from qnlib.solvers.analytic.subsystems.batch import (
     ratio,
     whole_populations,
 )
-from qnlib.solvers.analytic.subsystems.table import Table
+from qnlib.solvers.analytic.subsystems.outcome_cache import OutcomeCache
 from qnlib.support.array_types import Flags, Floats, Integers
 from qnlib.support.errors import SIMULATE, ModelError, UnsupportedError, shown
 
@@ -49,7 +49,7 @@ def with_aggregate(name: str, centers: Flags, crossings: Floats, low: Solver, in
         points, loads, weights = whole_populations(batch)
         at_corners = with_aggregate(name, centers, crossings, low, inner, batch.rows(points, loads))
         return at_corners.mixed(mixture(points, weights))
-    aggregate, complement = only_at(batch, centers).as_jobs(closed), only_at(batch, ~centers)
+    aggregate, complement = only_at(batch, centers).as_batch_classes(closed), only_at(batch, ~centers)
     visiting = closed & aggregate.work.demands.any(axis=(0, 2))
     crossing = visiting & (complement.work.demands.any(axis=(0, 2)) | (batch.network.think_times > 0))
     if (states := lattice_size(batch.loads[:, crossing].max(axis=0))) > MOST_STATES:
@@ -57,9 +57,9 @@ def with_aggregate(name: str, centers: Flags, crossings: Floats, low: Solver, in
             f"Aggregate {shown(name)} can hold {states:,.0f} populations; the limit is {MOST_STATES:,}.",
             f"Remove it, so that its centers are solved with the others. Or: {SIMULATE}",
         )
-    inside_table, outside_table = Table(low, closed, whole=False), Table(inner, closed, whole=False)
+    inside_table, outside_table = OutcomeCache(low, closed, whole=False), OutcomeCache(inner, closed, whole=False)
 
-    def by_state(table: Table, side: Batch, point: int, state_loads: Floats) -> Outcome:
+    def by_state(table: OutcomeCache, side: Batch, point: int, state_loads: Floats) -> Outcome:
         return table.mixed(table.weights(side.rows(np.array([point])), state_loads[None], closed))
 
     outcomes = {}
@@ -83,7 +83,7 @@ def with_aggregate(name: str, centers: Flags, crossings: Floats, low: Solver, in
 
 def _state_probabilities(shape: Integers, entering: Floats, leaving: Floats) -> sparse.csr_array:
     """Returns the probability of each population inside, as one row, from the rates by population and class."""
-    from qnlib.solvers.stochastic.markov.balance import stationary
+    from qnlib.solvers.stochastic.markov.balance import stationary_distribution
 
     states = np.arange(len(entering))
     sources, targets, rates = [states[:0]], [states[:0]], [np.zeros(0)]
@@ -94,7 +94,7 @@ def _state_probabilities(shape: Integers, entering: Floats, leaving: Floats) -> 
         rates += [entering[can_grow, c], leaving[can_grow + stride, c]]
     cells = (np.concatenate(sources), np.concatenate(targets))
     matrix = sparse.csr_array((np.concatenate(rates), cells), shape=(len(states), len(states)))
-    return sparse.csr_array(stationary(matrix, 0, None)[None])
+    return sparse.csr_array(stationary_distribution(matrix, 0, None)[None])
 
 
 def with_measured_rates(
@@ -114,7 +114,7 @@ def with_measured_rates(
     is_stand_in, work = np.arange(len(centers)) == stand_in, only_at(batch, ~centers).work
     work.demands[..., stand_in] = times_alone
     work.visits[..., stand_in] = times_alone > 0
-    work.squares[..., stand_in] = 2 * times_alone**2
+    work.second_moments[..., stand_in] = 2 * times_alone**2
     high_level = replace(
         network,
         capacities=np.where(is_stand_in, speeds[-1], network.capacities),
@@ -122,17 +122,19 @@ def with_measured_rates(
         load_dependent=network.load_dependent | {stand_in},
     )
     scheduling = batch.scheduling._replace(
-        kinds=np.where(is_stand_in, SHARING, batch.scheduling.kinds),
+        disciplines=np.where(is_stand_in, SHARING, batch.scheduling.disciplines),
         servers=np.where(is_stand_in, 1, batch.scheduling.servers),
     )
     outcome = inner(Batch(high_level, scheduling, batch.loads, work))
 
     number_inside = outcome.queues[..., stand_in]
     populations = np.where(total_demands > 0, number_inside.clip(LEAST_POPULATION, LARGEST_POPULATION), 0)
-    inside = low(replace(only_at(batch, centers).as_jobs(np.ones_like(network.is_open)), loads=populations))
+    inside = low(replace(only_at(batch, centers).as_batch_classes(np.ones_like(network.is_open)), loads=populations))
     queues = number_inside[..., None] * ratio(inside.queues, inside.queues.sum(axis=2, keepdims=True))
     utilization = inside.utilization * ratio(outcome.throughput, inside.throughput)[..., None]
-    if (utilization[outcome.overloaded == NOTHING].sum(axis=1)[:, ~network.is_delay] > MOST_IMPLIED_UTILIZATION).any():
+    if (
+        utilization[outcome.overloaded == NOT_OVERLOADED].sum(axis=1)[:, ~network.is_delay] > MOST_IMPLIED_UTILIZATION
+    ).any():
         raise ModelError(
             f"The rates of aggregate {shown(name)} are more than its centers can do with their demands.",
             "Lower the rates or the demands.",

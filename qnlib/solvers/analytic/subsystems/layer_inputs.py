@@ -8,7 +8,7 @@ from qnlib.solvers.analytic.scheduling import rules
 from qnlib.solvers.analytic.scheduling.rules import Scheduling, Work
 from qnlib.solvers.analytic.subsystems.batch import Batch, ratio
 from qnlib.solvers.analytic.subsystems.contention import Disks
-from qnlib.solvers.analytic.subsystems.pool import Domain
+from qnlib.solvers.analytic.subsystems.domain import Domain
 from qnlib.solvers.interpretation.interpreted import Interpretation, SteadyLoads
 from qnlib.solvers.results import Resource
 from qnlib.support.array_types import Flags, Floats
@@ -28,27 +28,27 @@ def batch_of(steady: SteadyLoads, scheduling: Scheduling) -> Batch:
 def scheduling_of(interpretation: Interpretation, textbook: bool) -> Scheduling:
     """How each center serves its queue, and how the visits to it follow each other."""
     stations, visits = interpretation.stations, _timed_visits(interpretation)
-    kinds = np.array([rules.DISCIPLINES.get(station.discipline, rules.DELAY) for station in stations])
+    disciplines = np.array([rules.DISCIPLINES.get(station.discipline, rules.DELAY) for station in stations])
     if textbook:
-        kinds[[disk.center for disk in interpretation.disks if disk.stated_as_sharing]] = rules.SHARING
+        disciplines[[disk.center for disk in interpretation.disks if disk.stated_as_sharing]] = rules.SHARING
     servers, followed = np.array([station.servers for station in stations]), interpretation.later_visits is not None
-    bursty = (kinds >= rules.FCFS) & (servers == 1) & (interpretation.visits.scv != 1).any(axis=0) & followed
-    firsts, repeats = np.ones(visits.shape), np.zeros(visits.shape)
-    onward = np.zeros((len(visits), bursty.sum(), len(stations)))
+    bursty = (disciplines >= rules.FCFS) & (servers == 1) & (interpretation.visits.scv != 1).any(axis=0) & followed
+    first_visits, repeats = np.ones(visits.shape), np.zeros(visits.shape)
+    burst_routing = np.zeros((len(visits), bursty.sum(), len(stations)))
     for c, later_visits in enumerate(interpretation.later_visits or []):
         following = interpretation.routes[c].following
-        firsts[c], onward[c] = 1 / later_visits.diagonal(), following[bursty]
+        first_visits[c], burst_routing[c] = 1 / later_visits.diagonal(), following[bursty]
         repeats[c] = following.diagonal() * (visits[c] > 0)
     return Scheduling(
-        kinds=kinds,
+        disciplines=disciplines,
         servers=servers,
         priorities=np.array([workload.priority for workload in interpretation.workloads], float),
         shares=np.array([workload.share for workload in interpretation.workloads], float),
-        branches=interpretation.visits.branch_probabilities,
-        firsts=firsts,
-        repeats=repeats,
-        sources=np.flatnonzero(bursty),
-        onward=onward,
+        short_probabilities=interpretation.visits.branch_probabilities,
+        first_visit_fractions=first_visits,
+        repeat_fractions=repeats,
+        burst_sources=np.flatnonzero(bursty),
+        burst_routing=burst_routing,
     )
 
 
@@ -116,12 +116,12 @@ def disks_of(interpretation: Interpretation, demands: Floats) -> Disks | None:
         dynamic=np.array([disk.dynamic for disk in disks]),
         foreign=np.array([disk.foreign * (not any(inside[disk.center] for inside in simulated)) for disk in disks]),
         requests=counts * (scale * mean_hold > 0),
-        holds=scale * mean_hold,
+        hold_times=scale * mean_hold,
         residuals=ratio(squared_hold * ratio(scale, counts), 2 * mean_hold),
-        owners=np.array([d for d, _, _ in paths]),
+        path_disks=np.array([d for d, _, _ in paths]),
         elements=np.array([[*elements, *[-1] * (depth - len(elements))] for _, elements, _ in paths]),
         common=np.arange(depth) < np.array([[shared] for _, _, shared in paths]),
-        foreign_paths=interpretation.foreign_path_use,
+        foreign_elements=interpretation.foreign_path_use,
     )
 
 

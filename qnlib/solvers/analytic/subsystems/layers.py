@@ -13,17 +13,17 @@ from qnlib.solvers import features
 from qnlib.solvers.analytic.scheduling import rules
 from qnlib.solvers.analytic.separable.cost import lattice_size
 from qnlib.solvers.analytic.subsystems import hierarchy, layer_inputs, simulated
-from qnlib.solvers.analytic.subsystems.anchor import anchored
-from qnlib.solvers.analytic.subsystems.batch import Outcome, Solver, distinct, joined, mixture
+from qnlib.solvers.analytic.subsystems.batch import Outcome, Solver, joined, mixture, unique_rows
+from qnlib.solvers.analytic.subsystems.capacity_correction import within_capacity
 from qnlib.solvers.analytic.subsystems.core import Core
 from qnlib.solvers.analytic.subsystems.decomposition import by_decomposition
 from qnlib.solvers.analytic.subsystems.disks import with_disks
 from qnlib.solvers.analytic.subsystems.effort import ROUNDS, Effort
 from qnlib.solvers.analytic.subsystems.guarantees import with_guarantee
 from qnlib.solvers.analytic.subsystems.memory import with_memory
-from qnlib.solvers.analytic.subsystems.overflow import within_capacity
-from qnlib.solvers.analytic.subsystems.paging import Pager, with_paging
+from qnlib.solvers.analytic.subsystems.paging import with_paging
 from qnlib.solvers.analytic.subsystems.shadows import with_shadows
+from qnlib.solvers.analytic.subsystems.unlimited_reference import consistent_with_unlimited
 from qnlib.solvers.capabilities import SUBSYSTEMS, TEXTBOOK, centers_whose_discipline_matters
 from qnlib.solvers.interpretation.interpreted import Interpretation
 from qnlib.solvers.interpretation.parts import CenterGroup
@@ -64,13 +64,13 @@ class Stack:
         self.level_weights = mixture(np.arange(len(loads)).repeat(len(weights)), np.tile(weights, len(loads)))
         self.domains = layer_inputs.domains_of(self.steady, keep)
         self.disks = layer_inputs.disks_of(interpretation, interpretation.network.demands)
-        self.pagers = [Pager(*faults) for faults in interpretation.paging]
+        self.paging = interpretation.paging
         guarantees = enumerate(workload.guaranteed_throughput for workload in interpretation.workloads)
         self.guarantees = [(c, throughput) for c, throughput in guarantees if throughput]
         # By center: whether its discipline needs an equation of its own, in place of the product-form one.
-        self.scheduled = np.zeros(len(scheduling.kinds), bool)
+        self.scheduled = np.zeros(len(scheduling.disciplines), bool)
         self.scheduled[centers_whose_discipline_matters(interpretation, self.features)] = True
-        self.scheduled &= scheduling.kinds != rules.SHARING
+        self.scheduled &= scheduling.disciplines != rules.SHARING
 
         # Where every center is product-form, an aggregate with solved rates changes nothing, and is left out.
         visited = [group for group in interpretation.aggregates if group.visitors.any()]
@@ -82,7 +82,7 @@ class Stack:
             if not group.rates_are_solved or (self.scheduled.any() and group.name not in self.oversized)
         ]
         self.solved_in_full = (
-            SOLVED_ONE_BY_ONE if self.disks or self.pagers or self.scheduled.any() else SOLVED_IN_ONE_PASS
+            SOLVED_ONE_BY_ONE if self.disks or self.paging or self.scheduled.any() else SOLVED_IN_ONE_PASS
         )
         self._check_domains()
         self.effort = Effort(
@@ -91,7 +91,7 @@ class Stack:
             self.scheduled,
             self.solved_in_full,
             has_disks=self.disks is not None,
-            demands_vary=bool(self.pagers or interpretation.overhead_cells),
+            demands_vary=bool(self.paging or interpretation.overhead_cells),
             guarantees=len(self.guarantees),
         )
         self.seconds = self.effort.seconds(list(self.domains.values()))
@@ -118,7 +118,7 @@ class Stack:
         for group in self.aggregates:
             built_from |= group.centers & group.simulated
         factors = self.steady.time_factors
-        first_rows, kinds = distinct(factors[..., built_from].reshape(len(factors), -1))
+        first_rows, kinds = unique_rows(factors[..., built_from].reshape(len(factors), -1))
         for kind, row in enumerate(first_rows):
             yield np.flatnonzero(kinds == kind), factors[row]
 
@@ -133,7 +133,7 @@ class Stack:
     def active_solver(self, routine: str, time_factors: Floats) -> Solver:
         """Every layer inside the memory domains: it solves the system for a given number of active customers."""
         solver = self._solver_without_memory(routine, time_factors)
-        return partial(with_paging, self.pagers, solver) if self.pagers else solver
+        return partial(with_paging, self.paging, solver) if self.paging else solver
 
     def _solver_without_memory(self, routine: str, time_factors: Floats) -> Solver:
         solver = self.center_solver(routine)
@@ -167,9 +167,9 @@ class Stack:
             fractional = self.active_solver(self.routine if self.textbook else "schweitzer", time_factors)
             solver = partial(with_memory, domains, self.textbook, self.solved_in_full, solver, fractional)
             if not self.textbook and (self.scheduled.any() or self.disks):
-                adds_work = bool(self.pagers) or any(domain.swap_time for domain in domains)
+                adds_work = bool(self.paging) or any(domain.swap_time for domain in domains)
                 unlimited = self._solver_without_memory(self._routine_without_domains(), time_factors)
-                solver = partial(anchored, domains, adds_work, unlimited, solver)
+                solver = partial(consistent_with_unlimited, domains, adds_work, unlimited, solver)
         top_priority = self.batch.scheduling.priorities.max() + 1
         for c, throughput in self.guarantees:
             solver = partial(with_guarantee, c, throughput, top_priority, self.textbook, solver)

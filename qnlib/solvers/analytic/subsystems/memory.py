@@ -16,13 +16,13 @@ from dataclasses import replace
 import numpy as np
 
 from qnlib.solvers.analytic.subsystems.batch import Batch, Outcome, Solver, joined, mixture, ratio, whole_populations
+from qnlib.solvers.analytic.subsystems.domain import Domain
 from qnlib.solvers.analytic.subsystems.domain_chain import LEAST_IDLE, ChainSolution, Estimate, solve_chain
-from qnlib.solvers.analytic.subsystems.pool import Domain
+from qnlib.solvers.analytic.subsystems.outcome_cache import OutcomeCache
 from qnlib.solvers.analytic.subsystems.swapping import swap_probability
-from qnlib.solvers.analytic.subsystems.table import Table
 from qnlib.solvers.analytic.subsystems.unconstrained_classes import blend_with_means, solve_open_priorities
 from qnlib.support.array_types import Flags, Floats, Integers
-from qnlib.support.fixed_points import settled
+from qnlib.support.fixed_points import find_fixed_point
 
 CHUNK_CELLS = 1_000_000  # points are solved in chunks of about this many array elements, to limit memory
 OPEN_STATES = 500  # the states that a chain is taken to need for open classes, in sizing those chunks
@@ -57,23 +57,25 @@ def with_memory(
         points, loads, weights = whole_populations(batch)
         at_corners = with_memory(domains, textbook, every_level, inner, fluid, batch.rows(points, loads))
         return at_corners.mixed(mixture(points, weights))
-    table = Table(inner, limited, whole=not textbook, every_level=every_level)
+    table = OutcomeCache(inner, limited, whole=not textbook, every_level=every_level)
     size = max(int(CHUNK_CELLS / (batch.loads[:, limited].sum(axis=1).max() + OPEN_STATES) / len(limited)), 1)
     chunks = np.split(np.arange(len(batch.loads)), range(size, len(batch.loads), size))
-    return joined([Admission(domains, textbook, table, fluid, batch.rows(rows)).outcome() for rows in chunks])
+    return joined([DomainChains(domains, textbook, table, fluid, batch.rows(rows)).outcome() for rows in chunks])
 
 
-class Admission:
+class DomainChains:
     """The chains of all the domains, iterated to their fixed point on construction. The populations must be whole.
 
     Attributes:
         chain_classes: For each chain, the index of its domain and the classes that it counts.
         capacities: Points × domains: the places that are solved for, which leaves out those that would never be used.
-        values: The unknowns, a row for each point. For each class they are log(1 + active), log(proportions) and
+        unknowns: A row for each point. For each class they are log(1 + active), log(proportions) and
             log(inside_to_wait) of an `Estimate`, and then for each domain the probability of a swap.
     """
 
-    def __init__(self, domains: Sequence[Domain], textbook: bool, table: Table, fluid: Solver, batch: Batch) -> None:
+    def __init__(
+        self, domains: Sequence[Domain], textbook: bool, table: OutcomeCache, fluid: Solver, batch: Batch
+    ) -> None:
         self.domains, self.textbook, self.table, self.fluid, self.batch = domains, textbook, table, fluid, batch
         self._each_class = np.eye(len(table.varied), dtype=bool)
         self.chain_classes = [
@@ -91,18 +93,18 @@ class Admission:
             class_places = self.capacities[:, d, None] * ratio(unlimited, with_competitors)
             active[:, domain.members] = np.minimum(unlimited, class_places)[:, domain.members]
         log_proportions = np.log(np.maximum(unlimited, 1e-30))
-        self.values = np.hstack(
+        self.unknowns = np.hstack(
             [np.log1p(active), log_proportions, np.zeros_like(log_proportions), np.zeros_like(self.capacities)]
         )
         self._overloaded_steps = np.zeros(len(unlimited))
         if table.varied.sum() > 1 or any(domain.swap_time for domain in domains):
-            self.values = settled(self._step, self.values, "the memory domains", TOLERANCE)
+            self.unknowns = find_fixed_point(self._step, self.unknowns, "the memory domains", TOLERANCE)
 
-    def solved(self, rows: Integers, values: Floats) -> tuple[Batch, Estimate, list[ChainSolution]]:
+    def solve_chains(self, rows: Integers, values: Floats) -> tuple[Batch, Estimate, list[ChainSolution]]:
         """Solves each chain once at these points. Returns the low-level model, `values` decoded, and the chains."""
         batch = self.batch.rows(rows)
         log_active, log_proportions, log_inside_to_wait, swap_probabilities = self._split(values)
-        jobs, swap_demand = batch.as_jobs(self.table.varied), np.zeros_like(log_active)
+        jobs, swap_demand = batch.as_batch_classes(self.table.varied), np.zeros_like(log_active)
         for domain, probability in zip(self.domains, swap_probabilities.clip(0, 1).T, strict=True):
             swaps = np.where(batch.network.is_open, 1, probability[:, None])[:, domain.members]
             if domain.dedicated:
@@ -123,14 +125,14 @@ class Admission:
                 taken = estimate.active @ self._competitors(domain)[members][0]
                 capacity = np.maximum(capacity - taken, LEAST_CAPACITY)
             chain_estimate = estimate._replace(swap_demand=swap_demand * members)
-            covariances = None if self.textbook else domain.spreads
+            covariances = None if self.textbook else domain.work_covariances
             chains.append(solve_chain(self.table, batch, jobs, members, capacity, chain_estimate, covariances))
         return jobs, estimate, chains
 
     def outcome(self) -> Outcome:
         """Returns the means of every class at the fixed point."""
         batch, limited = self.batch, self.table.varied
-        jobs, estimate, chains = self.solved(np.arange(len(batch.loads)), self.values)
+        jobs, estimate, chains = self.solve_chains(np.arange(len(batch.loads)), self.unknowns)
         outcome = self.table.mixed(*(chain.weights for chain in chains))
         comes_and_goes = batch.network.is_open | (batch.network.think_times > 0)
         if (~limited & (comes_and_goes | self.textbook)).any():
@@ -141,7 +143,7 @@ class Admission:
             inside, domain = self.table.mixed(chain.weights), self.domains[d]
             throughput, swap_times = self._implied_throughput(batch, members, estimate, chain)
             scale = np.where(chain.throughput > 0, ratio(throughput, chain.throughput), 1)
-            inside = inside._replace(waiting=chain.waiting).slowed(scale)
+            inside = inside._replace(waiting=chain.waiting).scaled_throughput(scale)
             # Where the domain has more places than were solved for, those who seem to wait really queue inside.
             has_room = (self.capacities[:, d] < domain.capacity)[:, None]
             growth = 1 + ratio(inside.waiting * has_room, inside.queues.sum(axis=2))
@@ -182,7 +184,7 @@ class Admission:
     def _step(self, rows: Integers, values: Floats) -> Floats:
         """Returns the next values of the unknowns at these points."""
         batch = self.batch.rows(rows)
-        _, estimate, chains = self.solved(rows, values)
+        _, estimate, chains = self.solve_chains(rows, values)
         next_values = values.copy()
         log_active, log_proportions, log_inside_to_wait, swap_probabilities = self._split(next_values)
         if len(chains) > 1:  # a chain uses only the other chains' means

@@ -6,31 +6,19 @@ solution of the inner model.
 """
 
 from collections.abc import Sequence
-from typing import NamedTuple
 
 import numpy as np
 
 from qnlib.solvers.analytic.subsystems.batch import Batch, Outcome, Solver, ratio
-from qnlib.support.array_types import Floats
+from qnlib.solvers.interpretation.parts import PageFaults
 
 
-class Pager(NamedTuple):
-    """How one class pages."""
-
-    c: int  # the class
-    cpu: int  # the center whose service causes faults
-    center: int  # the paging device
-    frames: float  # that the class's active customers share
-    fault_time: float  # the device's service time for one fault
-    lifetime: Floats  # rows of (frames, CPU time between faults), in rising order of frames
-
-
-def with_paging(pagers: Sequence[Pager], inner: Solver, batch: Batch) -> Outcome:
+def with_paging(paging: Sequence[PageFaults], inner: Solver, batch: Batch) -> Outcome:
     """Solves `batch` by `inner`, with the page faults added to the work.
 
     The classes that page must be batch jobs here, so that their loads are the numbers active.
     """
-    for c, cpu, center, frames, fault_time, lifetime in pagers:
+    for c, cpu, center, frames, fault_time, lifetime in paging:
         frames_each = frames / np.maximum(batch.loads[:, c], 1)
         faults = batch.work.demands[:, c, cpu] / np.interp(frames_each, *lifetime.T)
         batch = batch.with_visits(c, center, faults, fault_time)

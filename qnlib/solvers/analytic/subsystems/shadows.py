@@ -10,9 +10,9 @@ from dataclasses import replace
 import numpy as np
 
 from qnlib.solvers.analytic.scheduling.rules import PREEMPTIVE, SHARING, Work
-from qnlib.solvers.analytic.subsystems.batch import NOTHING, Batch, Outcome, Solver
+from qnlib.solvers.analytic.subsystems.batch import NOT_OVERLOADED, Batch, Outcome, Solver
 from qnlib.support.array_types import Floats, Integers
-from qnlib.support.fixed_points import settled
+from qnlib.support.fixed_points import find_fixed_point
 
 LEAST_IDLE = 1e-13  # a floor under the time that is left to a level, so that a starved one has finite demands
 TOLERANCE = 1e-11
@@ -22,7 +22,7 @@ def with_shadows(inner: Solver, batch: Batch) -> Outcome:
     """Solves `batch` by `inner`, with a processor-sharing center for each priority level of each preemptive center."""
     network, scheduling, demands = batch.network, batch.scheduling, batch.work.demands
     visiting = np.asarray(demands.any(axis=0))
-    is_split = (scheduling.kinds == PREEMPTIVE) & [
+    is_split = (scheduling.disciplines == PREEMPTIVE) & [
         len(set(scheduling.priorities[classes])) > 1 for classes in visiting.T
     ]
     if not is_split.any():
@@ -43,7 +43,7 @@ def with_shadows(inner: Solver, batch: Batch) -> Outcome:
             rates={i: network.rates[k] for i, k in enumerate(originals) if k in network.rates},
             load_dependent=frozenset(i for i, k in enumerate(originals) if k in network.load_dependent),
         ),
-        scheduling._replace(kinds=np.where(is_split, SHARING, scheduling.kinds)).at(originals),
+        scheduling._replace(disciplines=np.where(is_split, SHARING, scheduling.disciplines)).at(originals),
         batch.loads,
         Work(*(part[..., originals] * served for part in batch.work)),
     )
@@ -57,11 +57,11 @@ def with_shadows(inner: Solver, batch: Batch) -> Outcome:
         throughput = solve(rows, preempted)[0].throughput
         return np.asarray(np.einsum("pc,pck->pk", throughput, preempting_demands[rows]).clip(0, 1))
 
-    preempted = settled(step, np.zeros((len(demands), len(originals))), "priority scheduling", TOLERANCE)
+    preempted = find_fixed_point(step, np.zeros((len(demands), len(originals))), "priority scheduling", TOLERANCE)
     outcome, available = solve(np.arange(len(demands)), preempted)
     to_originals = np.eye(len(is_split))[originals]
     return outcome._replace(
         queues=outcome.queues @ to_originals,
         utilization=(outcome.utilization * available) @ to_originals,
-        overloaded=np.where(outcome.overloaded == NOTHING, NOTHING, originals[outcome.overloaded]),
+        overloaded=np.where(outcome.overloaded == NOT_OVERLOADED, NOT_OVERLOADED, originals[outcome.overloaded]),
     )

@@ -11,7 +11,7 @@ from dataclasses import dataclass
 
 import numpy as np
 
-from qnlib.solvers.analytic.subsystems.batch import NOTHING, Batch, Outcome, Solver, ratio
+from qnlib.solvers.analytic.subsystems.batch import NOT_OVERLOADED, Batch, Outcome, Solver, ratio
 from qnlib.solvers.analytic.subsystems.hierarchy import only_at
 from qnlib.solvers.interpretation.interpreted import Interpretation
 from qnlib.solvers.interpretation.parts import CenterGroup
@@ -53,7 +53,7 @@ class Hybrid:
                 throughput[point, visitors] = np.where(is_open[visitors], loads[visitors], means.throughput)
                 queues[point][cells] = means.queues[:, :-1]
                 utilization[point][cells] = utilizations(self._process.stations, means)
-        paths, overloaded = np.zeros((*throughput.shape, 0)), np.full(len(queues), NOTHING)
+        paths, overloaded = np.zeros((*throughput.shape, 0)), np.full(len(queues), NOT_OVERLOADED)
         outcome = Outcome(throughput, queues, utilization, np.zeros_like(throughput), paths, overloaded)
         return self._at_own_times(outcome, batch) if self._has_other_times else outcome
 
@@ -77,7 +77,9 @@ class Hybrid:
         own_times = own_times.scaled(
             ratio(self.interpretation.stated_network.demands * self.time_factors, batch.work.demands[0])
         )
-        changed, simulated = self._estimates(only_at(own_times, self.group.centers).as_jobs(np.ones_like(visitor)))
+        changed, simulated = self._estimates(
+            only_at(own_times, self.group.centers).as_batch_classes(np.ones_like(visitor))
+        )
         return np.asarray(throughputs * ratio(changed.throughput, simulated.throughput)[:, visitor.argmax()])
 
     @functools.cached_property

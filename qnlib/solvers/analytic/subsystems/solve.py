@@ -3,11 +3,11 @@
 import numpy as np
 
 from qnlib.solvers.analytic.scheduling import rules
-from qnlib.solvers.analytic.subsystems.batch import NOTHING, Outcome, whole_populations
+from qnlib.solvers.analytic.subsystems.batch import NOT_OVERLOADED, Outcome, whole_populations
 from qnlib.solvers.analytic.subsystems.cautions import cautions
 from qnlib.solvers.analytic.subsystems.layers import Stack
-from qnlib.solvers.analytic.subsystems.memory import Admission
-from qnlib.solvers.analytic.subsystems.table import Table
+from qnlib.solvers.analytic.subsystems.memory import DomainChains
+from qnlib.solvers.analytic.subsystems.outcome_cache import OutcomeCache
 from qnlib.solvers.interpretation.interpreted import Interpretation
 from qnlib.solvers.network import Measures
 from qnlib.solvers.results import APPROXIMATE, Note, Overload, Resource, Results
@@ -22,7 +22,7 @@ STARVED = 1e-7
 def solve_subsystems(interpretation: Interpretation, loads: Floats, method: str, technique: str) -> Results:
     stack = Stack(interpretation, loads, method, technique)
     outcome = stack.outcome()
-    stable, starved = outcome.overloaded == NOTHING, _starved(stack, outcome)
+    stable, starved = outcome.overloaded == NOT_OVERLOADED, _starved(stack, outcome)
     lengths = np.concatenate([outcome.queues, outcome.waiting[..., None]], axis=2)
     times = lengths / np.where(outcome.throughput > 0, outcome.throughput, np.nan)[..., None]
     times[starved] = np.where(lengths[starved] > 1e-6, np.inf, 0)
@@ -68,11 +68,13 @@ def ready_distribution(interpretation: Interpretation, d: int) -> Floats:
     for levels, time_factors in stack.rows_by_service_times():
         batch, solver = stack.batch.rows(levels), stack.active_solver(stack.routine, time_factors)
         points, loads, weights = whole_populations(batch)
-        table = Table(solver, limited, whole=True, every_level=stack.solved_in_full)
-        admission = Admission(domains, False, table, solver, batch.rows(points, loads))
-        pool = admission.solved(np.arange(len(points)), admission.values)[2][list(stack.domains).index(resource)]
+        cache = OutcomeCache(solver, limited, whole=True, every_level=stack.solved_in_full)
+        chains = DomainChains(domains, False, cache, solver, batch.rows(points, loads))
+        chain = chains.solve_chains(np.arange(len(points)), chains.unknowns)[2][list(stack.domains).index(resource)]
         weights = weights * stack.steady.weights[levels[points]]
-        for weight, chances, present, excess in zip(weights, pool.chances, pool.present, pool.excess, strict=True):
+        for weight, chances, present, excess in zip(
+            weights, chain.probabilities, chain.ready, chain.excess, strict=True
+        ):
             counts, probabilities = _with_geometric_tail(present, chances, excess)
             added = np.bincount(counts, weight * probabilities, len(distribution)).astype(float)
             distribution = added + np.pad(distribution, (0, len(added) - len(distribution)))
@@ -112,14 +114,14 @@ def _overload(stack: Stack, outcome: Outcome, point: int) -> Overload:
     center = Resource("center", interpretation.center_names[k])
     name, scheduling = shown(center.name), stack.batch.scheduling
     if stack.disks and outcome.paths[point].size:
-        path_use = outcome.paths[point].sum(axis=0) + stack.disks.foreign_paths
-        elements = stack.disks.elements[stack.disks.centers[stack.disks.owners] == k]
+        path_use = outcome.paths[point].sum(axis=0) + stack.disks.foreign_elements
+        elements = stack.disks.elements[stack.disks.centers[stack.disks.path_disks] == k]
         if (elements := elements[elements >= 0]).size:
             busiest = shown(interpretation.path_elements[elements[path_use[elements].argmax()]])
             return Overload(center, f"center {name} is saturated, counting the time that it waits for {busiest}")
     arriving = np.flatnonzero(interpretation.is_open & (outcome.queues[point, :, k] > 0))
     closed_use = outcome.utilization[point, ~interpretation.is_open, k].sum()
-    if scheduling.kinds[k] >= rules.NONPREEMPTIVE and len(arriving) and closed_use > 1e-6:
+    if scheduling.disciplines[k] >= rules.NONPREEMPTIVE and len(arriving) and closed_use > 1e-6:
         lowest = shown(interpretation.workloads[arriving[scheduling.priorities[arriving].argmin()]].name)
         return Overload(
             center, f"class {lowest} is starved at center {name}, where higher priorities leave too little time"

@@ -7,8 +7,8 @@ probability (free places) / (idle customers).
 import numpy as np
 
 from qnlib.solvers.analytic.subsystems.batch import Batch, ratio
+from qnlib.solvers.analytic.subsystems.domain import Domain
 from qnlib.solvers.analytic.subsystems.domain_chain import ChainSolution
-from qnlib.solvers.analytic.subsystems.pool import Domain
 from qnlib.support.array_types import Floats
 
 
@@ -26,7 +26,7 @@ def swap_probability(batch: Batch, domain: Domain, chains: list[ChainSolution], 
         return at_means
     (chain,) = chains
     closed_fraction = ratio(ready[:, closed].sum(axis=1), ready.sum(axis=1))[:, None]
-    idle_by_state = (customers[:, None] - closed_fraction * chain.present).clip(0)
-    resident = ratio((domain.capacity - chain.present).clip(0), idle_by_state).clip(0, 1)
-    arrivals = chain.chances * chain.closed_arrivals
+    idle_by_state = (customers[:, None] - closed_fraction * chain.ready).clip(0)
+    resident = ratio((domain.capacity - chain.ready).clip(0), idle_by_state).clip(0, 1)
+    arrivals = chain.probabilities * chain.closed_arrivals
     return np.where(arrivals.any(axis=1), 1 - ratio((arrivals * resident).sum(axis=1), arrivals.sum(axis=1)), at_means)

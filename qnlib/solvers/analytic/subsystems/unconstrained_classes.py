@@ -10,7 +10,7 @@ from dataclasses import replace
 import numpy as np
 
 from qnlib.solvers.analytic.scheduling.rules import AUTO, DELAY, NONPREEMPTIVE, Work, rules_of
-from qnlib.solvers.analytic.subsystems.batch import NOTHING, Batch, Outcome, ratio
+from qnlib.solvers.analytic.subsystems.batch import NOT_OVERLOADED, Batch, Outcome, ratio
 from qnlib.solvers.analytic.subsystems.domain_chain import ChainSolution
 from qnlib.support.array_types import Flags
 
@@ -30,11 +30,13 @@ def blend_with_means(batch: Batch, averaged: Outcome, at_means: Outcome, chains:
     weight = 1 / (1 + COMPLETIONS_TO_BUILD_QUEUE * ratio(extra_queue, completions))
     means = (
         first + second
-        for first, second in zip(averaged.slowed(weight)[:-1], at_means.slowed(1 - weight)[:-1], strict=True)
+        for first, second in zip(
+            averaged.scaled_throughput(weight)[:-1], at_means.scaled_throughput(1 - weight)[:-1], strict=True
+        )
     )
     # Whether a priority center is overloaded is left to `solve_open_priorities`.
-    by_priority = batch.scheduling.kinds >= NONPREEMPTIVE
-    return Outcome._make([*means, np.where(by_priority[at_means.overloaded], NOTHING, at_means.overloaded)])
+    by_priority = batch.scheduling.disciplines >= NONPREEMPTIVE
+    return Outcome._make([*means, np.where(by_priority[at_means.overloaded], NOT_OVERLOADED, at_means.overloaded)])
 
 
 def solve_open_priorities(batch: Batch, classes: Flags, outcome: Outcome) -> Outcome:
@@ -42,13 +44,13 @@ def solve_open_priorities(batch: Batch, classes: Flags, outcome: Outcome) -> Out
 
     A class of low priority can be overloaded in some states of a chain and still keep up in the long run.
     """
-    chosen, by_priority = classes & batch.network.is_open, batch.scheduling.kinds >= NONPREEMPTIVE
+    chosen, by_priority = classes & batch.network.is_open, batch.scheduling.disciplines >= NONPREEMPTIVE
     if not (chosen.any() and by_priority.any()):
         return outcome
     from qnlib.solvers.analytic.scheduling.arrivals import NetworkState
     from qnlib.solvers.analytic.scheduling.equations import solve_open_classes
 
-    scheduling = batch.scheduling._replace(kinds=np.where(by_priority, batch.scheduling.kinds, DELAY))
+    scheduling = batch.scheduling._replace(disciplines=np.where(by_priority, batch.scheduling.disciplines, DELAY))
     rules = rules_of(replace(batch.network, is_open=chosen), scheduling, AUTO, textbook=False)
     matrix, all_work = np.empty((len(chosen) + 1, len(chosen) + 1)), _effective_work(batch, outcome)
     for point, loads in enumerate(batch.loads):

@@ -26,7 +26,7 @@ NEGLIGIBLE_CHANGE = 1e-15  # a few rounding errors in a total of 1
 GMRES_REDUCTION, GMRES_STEPS = 1e-9, 60
 
 
-def stationary(rates: sparse.csr_array, widest: int, progress: Progress) -> Floats:
+def stationary_distribution(rates: sparse.csr_array, widest: int, progress: Progress) -> Floats:
     """Return the long-run probability of each state.
 
     Args:

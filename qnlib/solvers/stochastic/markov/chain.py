@@ -72,7 +72,7 @@ class Chain(NamedTuple):
     rates: sparse.csr_array  # from row to column
     states: np.ndarray  # states × places: the number of each place's local state
     places: list[Place]  # the centers, think time, and then the memory domains
-    widest: int  # the most states at any one distance from the start
+    width: int  # the most states at any one distance from the start
 
 
 class _Transitions:

@@ -33,7 +33,7 @@ class Count(NamedTuple):
     """The size of a chain."""
 
     states: float
-    whole: bool  # False if counting stopped early, and there are at least this many
+    complete: bool  # False if counting stopped early, and there are at least this many
 
 
 def count_states(process: Process, populations: tuple[int, ...], limit: int) -> Count:
@@ -56,7 +56,7 @@ def _placements(process: Process, stations: list[StationRules], populations: tup
     """Count the ways to spread each class over the stations that it visits, ignoring order in queues and phases."""
     placements = 1
     for c, (population, d) in enumerate(zip(populations, process.domain_of, strict=True)):
-        customers = population if d < 0 else min(population, process.domains[d].capacity)
+        customers = population if d < 0 else min(population, int(process.domains[d].capacity))
         visited = sum(c in rules.phases for rules in stations)
         placements *= math.comb(customers + visited - 1, visited - 1)
     return placements
@@ -66,7 +66,8 @@ def _count_with_domains(process: Process, grid: Integers, centers: list[Floats],
     """Count the states where memory domains limit the customers at the centers. Only a full domain can have a line."""
     members = [np.equal(process.domain_of, d) for d in range(len(process.domains))]
     free_places = [
-        domain.capacity - grid[classes].sum(axis=0) for domain, classes in zip(process.domains, members, strict=True)
+        int(domain.capacity) - grid[classes].sum(axis=0)
+        for domain, classes in zip(process.domains, members, strict=True)
     ]
     fits = np.all([free >= 0 for free in free_places], axis=0)
     at_centers = functools.reduce(lambda first, second: _convolved(first, second * fits) * fits, centers) * fits

@@ -8,11 +8,12 @@ from qnlib.solvers.capabilities import GLOBAL_BALANCE
 from qnlib.solvers.features import features_at
 from qnlib.solvers.interpretation.interpreted import Interpretation
 from qnlib.solvers.solution import Solution, solution_from
-from qnlib.solvers.stochastic.markov.balance import stationary
+from qnlib.solvers.stochastic.markov.balance import stationary_distribution
 from qnlib.solvers.stochastic.markov.chain import chain_of
 from qnlib.solvers.stochastic.markov.counting import count_states
+from qnlib.solvers.stochastic.markov.stations import NO_DEPARTURE
 from qnlib.solvers.stochastic.means import Means, results_of
-from qnlib.solvers.stochastic.process import Process, populations_of, steady_processes
+from qnlib.solvers.stochastic.process import Process, steady_processes
 from qnlib.support import limits
 from qnlib.support.errors import UnsupportedError, shown
 from qnlib.support.executors import Progress
@@ -28,16 +29,16 @@ def solve_markov(interpretation: Interpretation, progress: Progress, most_states
     steady = interpretation.at(interpretation.loads[None])
     approximations = GLOBAL_BALANCE.approximations(steady, features_at(steady))
     weighted = steady_processes(steady)
-    chains = [(each.process, populations_of(each.process, each.loads)) for each in weighted]
+    chains = [(each.process, each.process.populations) for each in weighted]
     weights = [each.weight for each in weighted]
     for process, _ in chains:
         _check_times(process)
     counts = [count_states(process, populations, most_states) for process, populations in chains]
     if (total := sum(count.states for count in counts)) > most_states:
         number = f"{total:,.0f}" if total < 1e15 else f"{total:.2g}"
+        at_least = "" if all(count.complete for count in counts) else "at least "
         raise UnsupportedError(
-            f"Global balance would need {'' if all(count.whole for count in counts) else 'at least '}{number} states; "
-            f"the limit is {most_states:,}.",
+            f"Global balance would need {at_least}{number} states; the limit is {most_states:,}.",
             "Use simulation, or fewer customers, classes or centers.",
         )
     by_chain = [_means(*chain, count.states, progress) for chain, count in zip(chains, counts, strict=True)]
@@ -66,7 +67,7 @@ def _check_times(process: Process) -> None:
 def _means(process: Process, populations: tuple[int, ...], states: float, progress: Progress) -> Means:
     chain = chain_of(process, populations, lambda built: progress and progress(BUILDING * built / states))
     solving = progress and (lambda share: progress(BUILDING + (1 - BUILDING) * math.sqrt(share)))
-    probabilities = stationary(chain.rates, chain.widest, solving)
+    probabilities = stationary_distribution(chain.rates, chain.width, solving)
     classes, centers = len(populations), len(process.stations)
     queues, departures, busy = np.zeros((classes, centers + 1)), np.zeros(classes), np.zeros(centers)
     for k, place in enumerate(chain.places):  # the centers, the terminals, and then the queue of each memory domain
@@ -79,6 +80,7 @@ def _means(process: Process, populations: tuple[int, ...], states: float, progre
             busy[k] = chances @ np.minimum(present.sum(axis=1), process.stations[k].servers)
             for state in np.flatnonzero(chances).tolist():
                 for rate, _, c in place.moves(state):
-                    departures[c] += chances[state] * rate if c >= 0 else 0
+                    if c != NO_DEPARTURE:
+                        departures[c] += chances[state] * rate
     throughput = departures / process.visits.sum(axis=1)
     return Means(throughput, queues, throughput[:, None] * process.demands, busy, np.zeros(0))

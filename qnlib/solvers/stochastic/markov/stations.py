@@ -9,8 +9,9 @@ from collections import Counter
 from collections.abc import Iterator, Sequence
 from typing import Any, NamedTuple
 
+from qnlib.solvers.interpretation.parts import Station
 from qnlib.solvers.stochastic.markov.waiting_lines import line_population, split_first, with_arrival
-from qnlib.solvers.stochastic.process import Process, Station
+from qnlib.solvers.stochastic.process import Process
 from qnlib.support.distributions import Branch
 
 Job = tuple[int, int]

@@ -12,8 +12,8 @@ from typing import NamedTuple
 
 import numpy as np
 
-from qnlib.solvers.stochastic.process import Process, SteadyProcess, populations_of
-from qnlib.solvers.stochastic.simulation.replication import Replication, Totals, advanced, started
+from qnlib.solvers.stochastic.process import Process, SteadyProcess
+from qnlib.solvers.stochastic.simulation.replication import Replication, Totals, run_until, start_replication
 from qnlib.support import limits
 from qnlib.support.array_types import Floats
 from qnlib.support.errors import UnsupportedError
@@ -64,7 +64,7 @@ def experiment(
     seeds = iter(np.random.SeedSequence(seed).spawn(REPLICATIONS * len(steady)))
     total_demands = process.demands.sum(axis=1)
     runs = [
-        started(each.process, each.loads, next(seeds), r // 2 if r % 2 else None, total_demands)
+        start_replication(each.process, next(seeds), r // 2 if r % 2 else None, total_demands)
         for r in range(REPLICATIONS)
         for each in steady
     ]
@@ -78,7 +78,7 @@ def experiment(
                 "Requests are so short beside the time between them that the simulator's clock cannot measure them.",
                 "Use MVA.",
             )
-        runs = mapped(advanced, [(run, until) for run in runs], executor, part_of(progress, done, done))
+        runs = mapped(run_until, [(run, until) for run in runs], executor, part_of(progress, done, done))
         began = began or time.monotonic()  # the first round may include compiling
         if any(run.overflowed for run in runs):
             if latest is None:
@@ -115,7 +115,7 @@ def without_each(values: Floats) -> Floats:
 
 def _checked_customers(steady: list[SteadyProcess]) -> int:
     """The largest total population."""
-    customers = max(sum(populations_of(each.process, each.loads)) for each in steady)
+    customers = max(sum(each.process.populations) for each in steady)
     if customers * len(steady) > limits.SIMULATED_CUSTOMERS:
         raise UnsupportedError(
             f"The closed classes have {customers * len(steady):,} customers to simulate; the limit is "
@@ -149,7 +149,7 @@ def _rates_between(first: Snapshot, last: Snapshot) -> Totals:
 
 def _start_still_matters(runs: list[Replication], queues: Floats, noticeable: Floats) -> bool:
     """Whether a queue is still longer in the replications that began with a crowd there (a two-sample t test)."""
-    starts = np.array([run.crowded for run in runs[:: len(runs) // REPLICATIONS]])
+    starts = np.array([run.placed_at for run in runs[:: len(runs) // REPLICATIONS]])
     for c, k in {(c, k) for row in starts.tolist() for c, k in enumerate(row) if k >= 0}:
         groups = [queues[(starts[:, c] == k) == crowded, c, k] for crowded in (True, False)]
         variance = sum(len(group) * group.var() for group in groups) / (REPLICATIONS - 2)

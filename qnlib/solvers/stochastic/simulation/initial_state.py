@@ -4,7 +4,8 @@ from collections.abc import Sequence
 
 import numpy as np
 
-from qnlib.solvers.stochastic.process import Process, Station, populations_of
+from qnlib.solvers.interpretation.parts import Station
+from qnlib.solvers.stochastic.process import Process
 from qnlib.solvers.stochastic.simulation import state as layout
 from qnlib.solvers.stochastic.simulation.event_calendar import tournament_of
 from qnlib.solvers.stochastic.simulation.measurements import BINS
@@ -18,16 +19,18 @@ MOST_JOBS = 2 * limits.SIMULATED_CUSTOMERS
 
 
 def initial_state(
-    process: Process, loads: tuple[float, ...], random: np.random.Generator, placed_at: Sequence[int]
+    process: Process, random: np.random.Generator, placed_at: Sequence[int], total_demands: Floats
 ) -> State:
     """Return the state with no open customers present, and every closed customer ready to start.
 
     `placed_at` gives, by class, the center at which all its closed customers start. Where it is NONE, they start by
-    thinking, or else by beginning a request.
+    thinking, or else by beginning a request. `total_demands` place each class's histogram, so that runs with different
+    service times can share its bins.
     """
-    populations, priorities = populations_of(process, loads), _priorities(process)
-    classes = _classes(process, loads, priorities)
-    stations, rates = _stations([*process.stations, Station("delay", 1, None)])
+    populations, priorities = process.populations, _priorities(process)
+    classes = _classes(process, priorities)
+    classes["total_demand"] = total_demands
+    stations, rates = _stations([*process.stations, Station("delay")])
     class_stations, routes = _class_stations(process)
     lifetimes = _set_up_paging(process, populations, classes)
     disks, paths = _set_up_disks(process, stations, class_stations)
@@ -109,15 +112,15 @@ def _priorities(process: Process) -> list[float]:
     return [np.inf, *priorities] if has_guarantees else priorities
 
 
-def _classes(process: Process, loads: tuple[float, ...], priorities: list[float]) -> Records:
+def _classes(process: Process, priorities: list[float]) -> Records:
     records = np.zeros(len(process.classes), layout.CLASS)
-    for record, customer_class, load in zip(records, process.classes, loads, strict=True):
-        record["arrival_rate"] = load if customer_class.is_open else 0
-        record["think_time"] = customer_class.think_time or 0
+    for record, customer_class in zip(records, process.classes, strict=True):
+        record["arrival_rate"] = customer_class.load if customer_class.is_open else 0
+        record["think_time"] = customer_class.think_time
         record["share"] = customer_class.share
         record["priority_level"] = priorities.index(customer_class.priority)
-        record["guaranteed_throughput"] = customer_class.guaranteed_throughput or 0
-    records["domain"], records["total_demand"] = process.domain_of, process.demands.sum(axis=1)
+        record["guaranteed_throughput"] = customer_class.guaranteed_throughput
+    records["domain"] = process.domain_of
     records["paging_cpu"], records["shortest_response"] = NONE, np.inf
     return records
 
@@ -160,7 +163,7 @@ def _class_stations(process: Process) -> tuple[Records, Records]:
     """Return each class's service time at each station, and the routes out of them all one after another."""
     think_station = len(process.stations)
     think_times = {
-        (c, think_station): (Branch(1, 1, customer_class.think_time or 0),)
+        (c, think_station): (Branch(1, 1, customer_class.think_time),)
         for c, customer_class in enumerate(process.classes)
     }
     records = np.zeros((len(process.classes), think_station + 1), layout.CLASS_STATION)
@@ -192,14 +195,18 @@ def _set_up_paging(process: Process, populations: tuple[int, ...], classes: Reco
     for c, faults in process.faults.items():
         most_active = populations[c] or MOST_JOBS
         if process.domain_of[c] != NONE:
-            most_active = min(most_active, process.domains[process.domain_of[c]].capacity)
+            most_active = min(most_active, int(process.domains[process.domain_of[c]].capacity))
         frames_each = faults.frames / np.arange(1, most_active + 1)
         lifetimes = np.interp(frames_each, *faults.lifetime.T)
         # The last lifetime holds for any more active requests, so its repeats can go.
         last_different = np.flatnonzero(lifetimes != lifetimes[-1]).max(initial=-1)
         lifetimes = lifetimes[: last_different + 2]
         record = classes[c]
-        record["paging_cpu"], record["paging_center"], record["fault_time"] = faults.cpu, faults.center, faults.time
+        record["paging_cpu"], record["paging_center"], record["fault_time"] = (
+            faults.cpu,
+            faults.center,
+            faults.fault_time,
+        )
         record["lifetimes_start"], record["lifetime_count"] = len(all_lifetimes), len(lifetimes)
         all_lifetimes = np.concatenate([all_lifetimes, lifetimes])
     return all_lifetimes

@@ -9,11 +9,8 @@ import numpy as np
 from qnlib.solvers.stochastic.process import Process
 from qnlib.solvers.stochastic.simulation import engine
 from qnlib.solvers.stochastic.simulation.initial_state import MOST_JOBS, initial_state, with_more_jobs
-from qnlib.solvers.stochastic.simulation.measurements import bin_edges
 from qnlib.solvers.stochastic.simulation.state import NONE, State
 from qnlib.support.array_types import Floats
-
-__all__ = ["Replication", "Totals", "advanced", "bin_edges", "started"]
 
 
 class Totals(NamedTuple):
@@ -32,7 +29,7 @@ class Replication:
     """A run, and how far it has got."""
 
     state: State
-    crowded: list[int]  # by class: the center where all its customers began, or NONE
+    placed_at: list[int]  # by class: the center where all its customers began, or NONE
     time: float = 0.0
     overflowed: bool = False  # more jobs were present at once than there is room for, so the run stopped early
 
@@ -60,14 +57,13 @@ class Replication:
         return self.state.classes["shortest_response"], self.state.classes["longest_response"]
 
 
-def started(
-    process: Process, loads: tuple[float, ...], seed: np.random.SeedSequence, crowded: int | None, total_demands: Floats
+def start_replication(
+    process: Process, seed: np.random.SeedSequence, crowded: int | None, total_demands: Floats
 ) -> Replication:
     """Return a replication at time 0, with no open customers.
 
     If `crowded` is None, the closed customers start by thinking or by beginning a request. Otherwise those of each
     class all start at one center: of those that the class visits, the one at that index modulo their number.
-    `total_demands` place each class's histogram, so that runs with different service times can share its bins.
     """
     placed_at = [NONE] * len(process.classes)
     if crowded is not None:
@@ -75,12 +71,10 @@ def started(
             visited = sorted(k for visitor, k in process.times if visitor == c)
             placed_at[c] = visited[crowded % len(visited)]
     random = np.random.Generator(np.random.SFC64(seed))
-    state = initial_state(process, loads, random, placed_at)
-    state.classes["total_demand"] = total_demands
-    return Replication(state, placed_at)
+    return Replication(initial_state(process, random, placed_at, total_demands), placed_at)
 
 
-def advanced(task: tuple[Replication, float]) -> Replication:
+def run_until(task: tuple[Replication, float]) -> Replication:
     """Return a copy of the replication, run on to the given time. The original is kept, so a task can be retried."""
     run, until = copy.deepcopy(task[0]), task[1]
     while not engine.advance(run.state, until):

@@ -22,7 +22,8 @@ from qnlib.solvers.stochastic.simulation.experiment import (
     without_each,
 )
 from qnlib.solvers.stochastic.simulation.foreign import with_foreign_work
-from qnlib.solvers.stochastic.simulation.replication import Totals, bin_edges
+from qnlib.solvers.stochastic.simulation.measurements import bin_edges
+from qnlib.solvers.stochastic.simulation.replication import Totals
 from qnlib.support import limits
 from qnlib.support.array_types import Floats
 from qnlib.support.errors import UnsupportedError, shown

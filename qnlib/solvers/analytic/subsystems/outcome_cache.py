@@ -3,11 +3,11 @@
 import numpy as np
 from scipy import sparse
 
-from qnlib.solvers.analytic.subsystems.batch import Batch, Outcome, Solver, distinct, joined
+from qnlib.solvers.analytic.subsystems.batch import Batch, Outcome, Solver, joined, unique_rows
 from qnlib.support.array_types import Flags, Floats, Integers
 
 
-class Table:
+class OutcomeCache:
     """The outcomes of one solver, each computed once. A request is answered with weights on the stored outcomes.
 
     Args:
@@ -38,7 +38,7 @@ class Table:
         fixed = np.hstack([batch.loads[:, ~self.varied], *(array.reshape(len(array), -1) for array in batch.work)])
         network_ids = np.array([self._network_ids.setdefault(row.tobytes(), len(self._network_ids)) for row in fixed])
         points, requests = np.arange(len(loads)).repeat(loads.shape[1]), loads.reshape(-1, loads.shape[2])
-        unique_requests, request_rows = distinct(np.column_stack([network_ids[points], requests]))
+        unique_requests, request_rows = unique_rows(np.column_stack([network_ids[points], requests]))
 
         if self._whole:
             order = np.concatenate([np.flatnonzero(together), np.flatnonzero(self.varied & ~together)])
@@ -49,7 +49,7 @@ class Table:
         points = points[unique_requests][rows]
 
         keys = np.column_stack([network_ids[points], corners + 0.0])  # adding 0 turns -0.0 into 0.0
-        unique_keys, key_index = distinct(keys)
+        unique_keys, key_index = unique_rows(keys)
         known = len(self._positions)
         positions = np.array(
             [self._positions.setdefault(key.tobytes(), len(self._positions)) for key in keys[unique_keys]]

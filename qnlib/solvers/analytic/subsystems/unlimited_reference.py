@@ -15,18 +15,20 @@ from collections.abc import Sequence
 
 import numpy as np
 
-from qnlib.solvers.analytic.subsystems.batch import NOTHING, Batch, Outcome, Solver, ratio
-from qnlib.solvers.analytic.subsystems.pool import Domain
+from qnlib.solvers.analytic.subsystems.batch import NOT_OVERLOADED, Batch, Outcome, Solver, ratio
+from qnlib.solvers.analytic.subsystems.domain import Domain
 from qnlib.support.array_types import Flags, Floats
 
 
-def anchored(domains: Sequence[Domain], adds_work: bool, unlimited: Solver, limited: Solver, batch: Batch) -> Outcome:
+def consistent_with_unlimited(
+    domains: Sequence[Domain], adds_work: bool, unlimited: Solver, limited: Solver, batch: Batch
+) -> Outcome:
     """Returns the outcome of the `limited` solver, adjusted to obey the two rules against that of the `unlimited` one.
 
     `adds_work` says that the limited model also swaps or pages. It can then be slower inside, so the first rule is off.
     """
     outcome, reference = limited(batch), unlimited(batch)
-    both_stable = (outcome.overloaded == NOTHING) & (reference.overloaded == NOTHING)
+    both_stable = (outcome.overloaded == NOT_OVERLOADED) & (reference.overloaded == NOT_OVERLOADED)
     adjustable = both_stable[:, None] & (outcome.throughput > 0)
     times = ratio(outcome.queues, outcome.throughput[..., None])
     reference_times = ratio(reference.queues, reference.throughput[..., None])
@@ -60,7 +62,7 @@ def _with_times(batch: Batch, outcome: Outcome, times: Floats, wait: Floats, adj
     """Returns `outcome` with new residence times and waits, and the closed throughputs that follow from them."""
     cycle_times = batch.network.think_times + times.sum(axis=2) + wait
     throughput = np.where(batch.network.is_open | ~adjustable, outcome.throughput, ratio(batch.loads, cycle_times))
-    return outcome.slowed(ratio(throughput, outcome.throughput))._replace(
+    return outcome.scaled_throughput(ratio(throughput, outcome.throughput))._replace(
         queues=np.where(adjustable[..., None], throughput[..., None] * times, outcome.queues),
         waiting=np.where(adjustable, throughput * wait, outcome.waiting),
     )

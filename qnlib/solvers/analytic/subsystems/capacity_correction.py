@@ -8,8 +8,8 @@ from collections.abc import Iterable
 
 import numpy as np
 
-from qnlib.solvers.analytic.subsystems.batch import NOTHING, Batch, Outcome, ratio
-from qnlib.solvers.analytic.subsystems.pool import Domain
+from qnlib.solvers.analytic.subsystems.batch import NOT_OVERLOADED, Batch, Outcome, ratio
+from qnlib.solvers.analytic.subsystems.domain import Domain
 
 # A class slows down in proportion to this power of its utilization, so that the excess falls on the heaviest users.
 # The value is a judgement, and no script fits it.
@@ -41,12 +41,14 @@ def _within_center_capacity(batch: Batch, outcome: Outcome) -> Outcome:
         totals = np.where(batch.network.is_delay, 0, outcome.utilization.sum(axis=1))
         busiest, excess = totals.argmax(axis=1), totals.max(axis=1) - 1
         utilization = outcome.utilization[points, :, busiest]
-        saturated = (excess > TOLERANCE) & (utilization[:, is_open].sum(axis=1) >= 1) & (outcome.overloaded == NOTHING)
+        saturated = (
+            (excess > TOLERANCE) & (utilization[:, is_open].sum(axis=1) >= 1) & (outcome.overloaded == NOT_OVERLOADED)
+        )
         outcome = outcome._replace(overloaded=np.where(saturated, busiest, outcome.overloaded))
-        if not (too_busy := (excess > TOLERANCE) & (outcome.overloaded == NOTHING)).any():
+        if not (too_busy := (excess > TOLERANCE) & (outcome.overloaded == NOT_OVERLOADED)).any():
             return outcome
         weights = (utilization * ~is_open) ** SLOWING_EXPONENT
         cut = np.minimum(weights * ratio(excess * too_busy, (weights * utilization).sum(axis=1))[:, None], LARGEST_CUT)
-        outcome = outcome.slowed(1 - cut)
+        outcome = outcome.scaled_throughput(1 - cut)
         outcome.queues[points, :, busiest] += batch.loads * cut
     return outcome._replace(overloaded=np.where(too_busy, busiest, outcome.overloaded))

@@ -15,4 +15,4 @@ class Domain(NamedTuple):
     swap_time: float = 0.0  # of one swap in and out; 0 without swapping
     dedicated: bool = False  # whether the swap device is used before admission, rather than from inside the domain
     # Classes × centers × centers: the covariance of a request's work at two centers, over the product of its means.
-    spreads: Floats | None = None
+    work_covariances: Floats | None = None
