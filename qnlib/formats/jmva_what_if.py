@@ -5,7 +5,7 @@ from collections.abc import Iterator
 from typing import NamedTuple
 
 from qnlib.formats.losses import losses
-from qnlib.model.fields import Document, tidy
+from qnlib.model.fields import Document, int_if_whole
 from qnlib.model.model import Model, without_alternatives
 from qnlib.model.modify import in_scenario, modify
 from qnlib.model.system import Service, index_of, services
@@ -31,7 +31,7 @@ class WhatIf(NamedTuple):
         """The scenario for one value of the range, as the model file has it."""
         if self.kind not in SPELLINGS.values():
             raise unknown("what-if type", self.kind, (ARRIVALS, CUSTOMERS, DEMANDS, MIX))
-        value, name = tidy(float(f"{value:.15g}")), self.class_name
+        value, name = int_if_whole(float(f"{value:.15g}")), self.class_name
         if self.kind == DEMANDS and self.station is None:
             title, changes = "Think time", self._think_time_changes(model, value)
         elif self.kind == DEMANDS:
@@ -149,4 +149,4 @@ def _candidates(model: Model, changed: Model) -> Iterator[WhatIf]:
 
 
 def _set(class_name: str, field: str, value: float) -> Document:
-    return {"op": "set", "class": class_name, "field": field, "value": tidy(float(f"{value:.15g}"))}
+    return {"op": "set", "class": class_name, "field": field, "value": int_if_whole(float(f"{value:.15g}"))}

@@ -12,7 +12,7 @@ from qnlib.formats.csv_export import FORMULA_STARTS
 from qnlib.formats.numbers import MISSING, is_numeric, numbers, unit_factor, without_unit
 from qnlib.formats.sheet import SUMMARY, UNIT, Sheet, Table, normalized
 from qnlib.model import units
-from qnlib.model.fields import Document, tidy
+from qnlib.model.fields import Document, int_if_whole
 from qnlib.model.model import Model
 from qnlib.model.parts import CENTER_FIELDS, LOAD_FIELDS
 from qnlib.model.system import services
@@ -97,7 +97,7 @@ def rows_of(model: Model, *, every_type: bool) -> list[list[str | float | None]]
     for center, stated in zip(model.centers, model.to_dict()["centers"], strict=True):
         center_type = center.type if every_type or "type" in stated else None
         servers = center.servers if "servers" in stated or (every_type and center.type == "queueing") else None
-        multipliers = "; ".join(str(tidy(multiplier)) for multiplier in center.rate_multipliers or ()) or None
+        multipliers = "; ".join(str(int_if_whole(multiplier)) for multiplier in center.rate_multipliers or ()) or None
         demands = [
             _total_demand(*class_services[name][center.name]) if center.name in model.demands[name] else None
             for name in class_names
@@ -107,7 +107,9 @@ def rows_of(model: Model, *, every_type: bool) -> list[list[str | float | None]]
     blank = [None] * len(headings)
     for word in LOAD_ROWS:
         key = word.replace(" ", "_")
-        loads = [tidy(getattr(entry, key)) if key in LOAD_FIELDS[entry.type] else None for entry in model.classes]
+        loads = [
+            int_if_whole(getattr(entry, key)) if key in LOAD_FIELDS[entry.type] else None for entry in model.classes
+        ]
         rows.append([word, *blank, *loads])
     if model.time_unit != "s":
         rows.append([UNIT_ROW, *blank, *(model.time_unit for _ in model.classes)])
@@ -154,7 +156,7 @@ def as_json(value: object) -> str:
 
 def _total_demand(visits: float, time: float) -> float:
     # Fifteen digits hide the floating-point noise of a product such as 70 × 0.03.
-    return tidy(time if visits == 1 else float(f"{visits * time:.15g}"))
+    return int_if_whole(time if visits == 1 else float(f"{visits * time:.15g}"))
 
 
 def _sorted_rows(table: Table, name_column: int) -> tuple[dict[str, int], list[int]]:

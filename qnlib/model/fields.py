@@ -127,7 +127,7 @@ def _name(value: object) -> str:
     return name
 
 
-def tidy(number: float) -> float:
+def int_if_whole(number: float) -> float:
     """The number as an int if it is whole, so that files show 15 and not 15.0."""
     return int(number) if float(number).is_integer() and abs(number) < 1e15 else number
 
@@ -136,7 +136,7 @@ def _number_schema(**keywords: float) -> WithJsonSchema:
     return WithJsonSchema({"type": "number", **keywords})
 
 
-Tidy = PlainSerializer(tidy, return_type=Any)
+Tidy = PlainSerializer(int_if_whole, return_type=Any)
 Number = Annotated[float, PlainValidator(finite_number), Tidy, _number_schema()]
 NonNegative = Annotated[float, PlainValidator(non_negative), Tidy, _number_schema(minimum=0)]
 Positive = Annotated[float, PlainValidator(_positive), Tidy, _number_schema(exclusiveMinimum=0)]

@@ -8,7 +8,7 @@ from typing import Any
 import numpy as np
 import pandas as pd
 
-from qnlib.model.fields import non_negative, tidy
+from qnlib.model.fields import int_if_whole, non_negative
 from qnlib.model.model import Model, takes_model
 from qnlib.solvers.analytic.separable import bounds
 from qnlib.solvers.analytic.solve import solve_at
@@ -67,7 +67,7 @@ class Curve:
 
         def point(row: dict[Any, Any]) -> dict[str, Any]:
             return (
-                {"load": tidy(row["load"])}
+                {"load": int_if_whole(row["load"])}
                 | {measure: or_none(row[measure]) for measure in MEASURES}
                 | {
                     band: {m: [or_none(row[f"{band}_{m}_{side}"]) for side in ("lower", "upper")] for m in MEASURES}

@@ -1,4 +1,4 @@
-"""Prints the accuracy table of docs/methods.md."""
+"""Prints the accuracy table of docs/methods/solvers.md."""
 
 import numpy as np
 

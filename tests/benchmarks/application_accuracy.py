@@ -1,4 +1,4 @@
-"""The errors in docs/applications.md, on seeded random systems: python -m tests.benchmarks.application_accuracy"""
+"""The applications' errors on seeded random systems: python -m tests.benchmarks.application_accuracy"""
 
 import numpy as np
 

@@ -74,5 +74,5 @@ def test_samples_of_disks():
 
 def test_every_sample_is_in_one_group_and_in_the_manual():
     assert [model for group in grouped_samples().values() for model in group] == list(samples())
-    manual = (ROOT / "docs/samples.md").read_text(encoding="utf-8")
+    manual = (ROOT / "docs/start/dashboard.md").read_text(encoding="utf-8")
     assert [path.name for path in SAMPLES if path.name not in manual] == []

@@ -13,7 +13,7 @@ from qnlib.calibration.result import Fit
 from qnlib.formats import cells, dates, workbook
 from qnlib.formats.numbers import EXAMPLES
 from qnlib.formats.sheet import Conventions, Sheet, frame_of, normalized
-from qnlib.model.fields import Document, tidy
+from qnlib.model.fields import Document, int_if_whole
 from qnlib.model.measured import Measurement
 from qnlib.model.model import Model
 from qnlib.model.system import index_of
@@ -147,7 +147,11 @@ class Measuring:
         """The design's tables as a workbook, with plain numbers stored as numbers."""
 
         def value(cell: str) -> str | float | None:
-            return tidy(float(cell)) if cells.PLAIN.fullmatch(cell) and len(cell) <= LONGEST_NUMBER else cell or None
+            return (
+                int_if_whole(float(cell))
+                if cells.PLAIN.fullmatch(cell) and len(cell) <= LONGEST_NUMBER
+                else cell or None
+            )
 
         return workbook.write(
             {role: [list(map(value, row)) for row in rows] for role, rows in self.design_rows().items()}

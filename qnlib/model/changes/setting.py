@@ -8,7 +8,7 @@ from pydantic import Field, PlainValidator, WithJsonSchema
 from qnlib.model.changes.base import ClassChange, MenuContext, MenuEntry
 from qnlib.model.changes.form import PLAIN, SIGNED, Control, NumberBox, Row, Select, Store, names
 from qnlib.model.changes.moves import as_object, faster
-from qnlib.model.fields import Document, Name, Part, finite_number, tidy
+from qnlib.model.fields import Document, Name, Part, finite_number, int_if_whole
 from qnlib.model.inputs import INPUTS, InputKey, input_named
 from qnlib.model.keys import CenterName, ClassName, Unit
 from qnlib.model.parts import DISK_TIMES, SERVICE_TIMES, Center, CustomerClass, Demand
@@ -34,8 +34,8 @@ def _checked_value(value: object) -> object:
     if isinstance(value, str) and value.isprintable():
         return value
     if isinstance(value, list | tuple):
-        return tuple(tidy(finite_number(item)) for item in value)
-    return tidy(finite_number(value))
+        return tuple(int_if_whole(finite_number(item)) for item in value)
+    return int_if_whole(finite_number(value))
 
 
 Value = Annotated[

@@ -1,5 +1,5 @@
 #!/usr/bin/env bash
-# Records the study of docs/real_study.md into the folder $1. It needs two cores, Locust, sysstat and seven minutes.
+# Records the study of docs/how-to/measuring.md into the folder $1. It needs two cores, Locust, sysstat and seven minutes.
 set -euo pipefail
 here=$(cd "$(dirname "$0")" && pwd)
 mkdir -p "$1" && cd "$1"

@@ -7,7 +7,7 @@ import pytest
 import qnlib
 from qnlib import ModelError
 from qnlib.model.document import in_unit
-from qnlib.support.errors import SaturationError
+from qnlib.support.errors import SaturationError, UnsupportedError
 from tests.builders import DATA, SAMPLES, batch, domain, one_class, random_with_everything, terminal
 
 SWAPPING = qnlib.load(SAMPLES[13])
@@ -19,7 +19,8 @@ def test_any_combination_obeys_the_operational_laws(seed):
     try:
         found = qnlib.solve(system, "auto" if seed % 5 or len(system.memory) > 1 else "schweitzer")
     except qnlib.ModelError as error:
-        if not isinstance(error, SaturationError) and (seed % 5 or "textbook's algorithm" not in str(error)):
+        refused_by_the_textbook = type(error) is UnsupportedError and not seed % 5 and system.memory
+        if not (isinstance(error, SaturationError) or refused_by_the_textbook):
             raise
         assert any(part.is_open for part in system.classes)
         return

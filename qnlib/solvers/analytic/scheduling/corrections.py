@@ -6,7 +6,7 @@ because they have already waited it out, and in a closed class, because the clas
 Afterwards, the backlog reaches the next center as a burst.
 
 These corrections are this project's own heuristics, with no published source or error bound. Their forms interpolate
-between those limiting cases, and their constants are in `tuning`. docs/accuracy.md gives the measured errors.
+between those limiting cases, and their constants are in `tuning`. docs/methods/solvers.md gives the measured errors.
 """
 
 from qnlib.solvers.analytic.scheduling import tuning

@@ -16,7 +16,7 @@ DISCIPLINES = {
     "nonpreemptive_priority": NONPREEMPTIVE,
     "priority": PREEMPTIVE,
 }
-# The values of the option `variability`, and then their indices. docs/accuracy.md describes them.
+# The values of the option `variability`, and then their indices. docs/methods/solvers.md describes them.
 TECHNIQUES = (
     "auto",
     "standard",

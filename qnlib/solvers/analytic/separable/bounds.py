@@ -1,8 +1,8 @@
 """Asymptotic and balanced system bounds for one class (Lazowska et al., Tables 5.1 and 5.2).
 
 The tables cover one class at single servers. Any other center is replaced by a single server and a delay: by a faster
-pair for the optimistic bounds, and by a slower pair for the pessimistic bounds. docs/bounds.md gives the arguments.
-The cost is points × centers.
+pair for the optimistic bounds, and by a slower pair for the pessimistic bounds. docs/methods/solvers.md gives the
+arguments. The cost is points × centers.
 """
 
 from typing import NamedTuple
