@@ -49,7 +49,7 @@ def test_tables_for_reading(run, tmp_path):
         (["solve", "none.json"], "Cannot read none.json"),
         (["app", "--server.port", "1", "none.json"], "Cannot read none.json"),
         (["solve", MIXED, "--scenario", "faster cpu"], 'Did you mean "Faster CPU"?'),
-        (["curve", MIXED, "--method", "markov"], '"markov" goes only with solve'),
+        (["curve", MIXED, "--method", "markov"], '"markov" works only with solve'),
         (["solve", MIXED, "--colour"], "No such option"),
         (["curve", MIXED, "--class", "nobody"], 'no class "nobody"'),
         (["curve", MIXED, "--at", "1,x"], '--at has "x"'),
