@@ -83,9 +83,8 @@ def fit_inputs(
     reader = registry.direct_reader(list(readers.values()))
     options = reader.options if reader else ()
     if (classes is not None and "classes" not in options) or (duration is not None and "duration" not in options):
-        raise ModelError(
-            f"A number of classes and a duration go only with {registry.known_kinds('classes')}.", "Leave them out."
-        )
+        kinds = registry.known_kinds(lambda other: "classes" in other.options)
+        raise ModelError(f"A number of classes and a duration go only with {kinds}.", "Leave them out.")
     if reader is None or reader.fit is None:
         intervals = reading.intervals_of(readers, columns, servers, notes)
         result = fit_intervals(intervals, servers, notes, merge=merge, delay=delay, progress=progress)

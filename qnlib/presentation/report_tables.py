@@ -14,7 +14,7 @@ from qnlib.support.errors import capitalized
 MARKS = {WITHIN: "✓", OUTSIDE: "✗"}
 VALIDATION_NOTE = (
     "The error is (model − measured) / measured. The tolerances are the upper ends of those in Lazowska et al., "
-    "Table 12.3. Values that a model was fitted to test it less than values at other loads."
+    "Table 12.3. Measurements at new loads are a stronger test than those that the model was fitted to."
 )
 
 

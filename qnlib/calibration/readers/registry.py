@@ -1,10 +1,10 @@
 """The list of readers, from which recognition, labels and the lists of known kinds all derive."""
 
-from collections.abc import Sequence
+from collections.abc import Callable, Sequence
 
 from qnlib.calibration.inputs import Columns, Input
 from qnlib.calibration.readers import design_tables, interval_table, jmeter, locust, request_log, sysstat
-from qnlib.calibration.readers.reader import Option, Reader
+from qnlib.calibration.readers.reader import Reader
 from qnlib.formats import model_table
 
 # Tools' files are recognized first, wherever they stand here. Tables that people write can share headings (a design
@@ -46,7 +46,7 @@ def header_score(row: list[str]) -> int:
     return sum(reader.header_score(row) for reader in READERS if reader.header_score)
 
 
-def known_kinds(option: Option | None = None) -> str:
-    """The kinds of file as a phrase, "a, b or c": all of them, or those that take this option."""
-    *others, last = (reader.description for reader in READERS if option is None or option in reader.options)
+def known_kinds(wanted: Callable[[Reader], bool] = lambda _: True) -> str:
+    """The kinds of file whose readers are `wanted`, by default all, as a phrase: "a, b or c"."""
+    *others, last = (reader.description for reader in READERS if wanted(reader))
     return f"{', '.join(others)} or {last}" if others else last

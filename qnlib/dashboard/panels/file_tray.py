@@ -27,15 +27,16 @@ def setting(name: str, tray: Tray, key: str, default: object = None) -> dict[str
     )
 
 
-def files(name: str, tray: Tray, label: str) -> tuple[Input, ...] | ModelError:
+def files(name: str, tray: Tray, label: str, *, only_intervals: bool = False) -> tuple[Input, ...] | ModelError:
     """Draw the uploader and a line for each file. Return the opened files, or the error that opening them raised."""
+    accepted = registry.known_kinds(lambda reader: reader.read_intervals is not None or not only_intervals)
     key = f"{name}-upload-{tray.version}"
     with st.container(key=f"{name}_upload"):
         st.file_uploader(
             label,
             accept_multiple_files=True,
             key=key,
-            help=f"Give {registry.known_kinds()}. Tables may be CSV or xlsx. Several files are joined on time.",
+            help=f"Give {accepted}. Tables may be CSV or xlsx. Several files are joined on time.",
             max_upload_size=limits.MEASUREMENT_BYTES // 10**6,
             on_change=session.action(
                 lambda _: tray.add({file.name: file.getvalue() for file in st.session_state.get(key) or []})

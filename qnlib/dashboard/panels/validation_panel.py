@@ -26,7 +26,7 @@ def validation_panel() -> None:
     tray = state.validating
     left, right = st.columns([30, 70], gap="medium")
     with left:
-        inputs = file_tray.files(NAME, tray, "Measurements to judge the model by")
+        inputs = file_tray.files(NAME, tray, "Measurements to judge the model by", only_intervals=True)
         if not tray.files and state.is_from_sample_study(model):
             st.button("Try the sample's heavier loads", on_click=tray.open_sample, args=(samples.STUDY_HEAVY,))
         if tray.files:
