@@ -16,8 +16,8 @@ from qnlib.formats.sheet import Conventions, some
 from qnlib.model.fields import T, finite_number
 from qnlib.model.model import Model, takes_model
 from qnlib.solvers.interpretation.interpreted import loads_of, network_of
-from qnlib.studies.progress import checked_count
 from qnlib.support import limits
+from qnlib.support.checks import checked_count
 from qnlib.support.errors import ModelError, shown
 from qnlib.support.executors import Progress
 

@@ -33,7 +33,7 @@ def modify(model: Model, changes: Iterable[Mapping[str, Any] | Change]) -> Model
     """
     for number, change in enumerate(_validated(changes), start=1):
         try:
-            model = _applied(overhead.restated(model), change) if change.enabled else model
+            model = with_change(overhead.restated(model), change) if change.enabled else model
         except ModelError as error:
             raise error.at(f"Change {number} ({change.op})") from None
     return model
@@ -61,7 +61,8 @@ def _validated(changes: Iterable[Mapping[str, Any] | Change]) -> tuple[Change, .
         raise InvalidModelError(messages.problems(error, content, Scenario)) from None
 
 
-def _applied(model: Model, change: Change) -> Model:
+def with_change(model: Model, change: Change) -> Model:
+    """The model after one validated change, whether or not the change is enabled."""
     known = known_names(model)
     for kind, name in references(change):
         if name not in known[kind]:

@@ -13,9 +13,9 @@ from qnlib.solvers.analytic.solve import solve_at
 from qnlib.solvers.interpretation.interpreted import Interpretation, loads_of
 from qnlib.studies import goals
 from qnlib.studies.comparison import FAILURE_PHRASES, failure_status, variants
-from qnlib.studies.progress import checked_count
 from qnlib.support import limits
 from qnlib.support.array_types import Integers
+from qnlib.support.checks import checked_count
 from qnlib.support.errors import ModelError, UnsupportedError, shown
 from qnlib.support.executors import Progress, mapped
 

@@ -27,9 +27,10 @@ from qnlib.solvers.solution import finite
 from qnlib.studies import goals
 from qnlib.studies.bottlenecks import class_index, proven_bounds
 from qnlib.studies.naming import quoted
-from qnlib.studies.progress import checked_count, tracked
+from qnlib.studies.progress import tracked
 from qnlib.studies.upgrade_sets import Counts, UpgradeSets
 from qnlib.support import limits, wording
+from qnlib.support.checks import checked_count
 from qnlib.support.errors import ModelError, shown
 from qnlib.support.executors import Progress, mapped, part_of
 
@@ -196,6 +197,7 @@ class _Evaluator(NamedTuple):
         """
         try:
             system = modify(self.baseline, self.sets.changes(counts))
+            check_subsystems(system)
         except ModelError as error:
             example = quoted(self.sets.describe(counts))
             return _Conflict(f"Sets whose changes conflict are left out, such as {example}. {error}")

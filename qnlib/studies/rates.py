@@ -12,7 +12,7 @@ from qnlib.model.subsystems import Aggregate
 from qnlib.model.system import index_of, visited
 from qnlib.solvers.analytic.solve import solve_at
 from qnlib.solvers.interpretation.interpreted import Interpretation
-from qnlib.studies.progress import checked_count
+from qnlib.support.checks import checked_count
 from qnlib.support.errors import ModelError, shown
 
 # The number of customers at which a curve ends: its range by default, and the most that can be asked for.

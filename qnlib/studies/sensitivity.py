@@ -18,7 +18,7 @@ from qnlib.solvers.solve import solve
 from qnlib.studies import goals
 from qnlib.studies.bottlenecks import class_index
 from qnlib.studies.curves import MEASURES
-from qnlib.studies.progress import checked_share
+from qnlib.support.checks import checked_share
 from qnlib.support.errors import ModelError, shown, unknown
 from qnlib.support.executors import Progress, mapped
 

@@ -15,7 +15,7 @@ from qnlib.model.changes.kinds import KINDS
 from qnlib.model.changes.overhead import restated
 from qnlib.model.fields import Document
 from qnlib.model.model import Model, takes_model, without_alternatives
-from qnlib.model.modify import _applied
+from qnlib.model.modify import with_change
 from qnlib.solvers.solution import finite
 from qnlib.studies import goals
 from qnlib.studies.parameters import with_amount
@@ -99,7 +99,7 @@ def _with_change(model: Model, content: Document) -> Model:
         change = kind.model_validate(content)
     except ValidationError as error:
         raise InvalidModelError(messages.problems(error, content, kind)) from None
-    return _applied(restated(model), change) if change.enabled else model
+    return with_change(restated(model), change) if change.enabled else model
 
 
 def _checked_pair(varied: Varied) -> tuple[Mapping[str, Any], list[float]]:

@@ -17,9 +17,9 @@ from qnlib.solvers.solve import checked_seed
 from qnlib.studies import goals
 from qnlib.studies.axes import Axis
 from qnlib.studies.curves import MEASURES
-from qnlib.studies.progress import checked_count, checked_share
 from qnlib.support import limits
 from qnlib.support.array_types import Floats
+from qnlib.support.checks import checked_count, checked_share
 from qnlib.support.executors import Progress, mapped
 
 PERCENTILES = {"low": 0.05, "median": 0.5, "high": 0.95}

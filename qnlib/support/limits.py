@@ -1,4 +1,4 @@
-"""The largest models, files and requests that qnlib accepts. docs/limits.md explains them."""
+"""The largest models, files and requests that qnlib accepts. docs/reference/limits.md explains them."""
 
 # A model
 SMALLEST_NUMBER = 1e-30

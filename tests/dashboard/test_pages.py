@@ -203,7 +203,12 @@ def test_a_new_target_starts_from_its_own_value(wait_for_studies):
 
 @pytest.mark.parametrize(
     ("name", "expected"),
-    [("nobody", "no load"), ("only delay", "agrees"), ("far past saturation", "is saturated"), ("tiny", "cannot tell")],
+    [
+        ("nobody", "no load"),
+        ("only delay", "agrees"),
+        ("far past saturation", "is saturated"),
+        ("tiny", "cannot measure"),
+    ],
 )
 def test_verify_answers_odd_models(name, expected, wait_for_studies):
     app = page(opened(EDGE_CASES[name]), "verify")

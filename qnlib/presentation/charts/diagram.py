@@ -54,7 +54,8 @@ def diagram(solution: Solution, class_name: str) -> str:
         f"graph [rankdir={'LR' if len(nodes) <= 8 else 'TB'}, bgcolor=transparent, nodesep=0.3, ranksep=0.4]",
         f'node [fontname=Helvetica, fontsize=11, style=filled, fillcolor="#f1f3f6", fontcolor="{INK}", penwidth=2]',
         f'edge [fontname=Helvetica, fontsize=11, color="{style.GREY}", fontcolor="{style.GREY}"]',
-        f'{START} [label={_label(customer_class.name, *source)}, color="{style.GREY}", shape=cds, margin="0.25,0.2"]',
+        f'{START} [label={dot_label(customer_class.name, *source)}, color="{style.GREY}", '
+        'shape=cds, margin="0.25,0.2"]',
         *([f'{END} [label="done", color="{style.GREY}", shape=box]'] if customer_class.is_open else []),
         *(
             _center_node(solution, k, center, class_services[center.name])
@@ -88,10 +89,10 @@ def _center_node(solution: Solution, k: int, center: Center, service: Service) -
     else:
         lines.append(busy if center.servers == 1 else f"{center.servers} servers, {busy}")
     shape = "ellipse" if center.type == "delay" else 'box, style="filled,rounded"'
-    return f'center{k} [label={_label(*lines)}, color="{style.center_colour(k)}", shape={shape}]'
+    return f'center{k} [label={dot_label(*lines)}, color="{style.center_colour(k)}", shape={shape}]'
 
 
-def _label(*lines: str) -> str:
+def dot_label(*lines: str) -> str:
     """A quoted Graphviz label. The text is escaped, since Graphviz reads backslashes and HTML entities in it."""
     escaped = (style.label(line).replace("\\", "\\\\").replace('"', '\\"') for line in lines)
     return '"' + "\\n".join(escaped) + '"'

@@ -6,7 +6,7 @@ import numpy as np
 
 from qnlib.learn.theory.markov_chains import Chain
 from qnlib.presentation.charts import style
-from qnlib.presentation.charts.diagram import INK, _label
+from qnlib.presentation.charts.diagram import INK, dot_label
 from qnlib.support.array_types import Floats, Integers
 from qnlib.support.wording import figure, percentage
 
@@ -22,7 +22,7 @@ def chain_diagram(chain: Chain, probabilities: Floats, colours: list[str]) -> st
     return _graph(
         "ranksep=0.12, nodesep=0.3",
         (
-            f'{i} [label={_label(f"{percentage(probability)}: {state}")}, color="{colour}", penwidth=2]'
+            f'{i} [label={dot_label(f"{percentage(probability)}: {state}")}, color="{colour}", penwidth=2]'
             for i, (state, probability, colour) in enumerate(zip(chain.states, probabilities, colours, strict=True))
         ),
         (f'{i} -> {j} [label=" {figure(chain.rates[i, j], 3)} "]' for i, j in arrows),
@@ -39,7 +39,7 @@ def ring_diagram(chain: Chain, probabilities: Floats, counts: Integers) -> str:
     return _graph(
         "layout=neato",
         (
-            f'{i} [label={_label(state, percentage(probability))}, pos="{x:.3f},{y:.3f}!", fontsize=9]'
+            f'{i} [label={dot_label(state, percentage(probability))}, pos="{x:.3f},{y:.3f}!", fontsize=9]'
             for i, (state, probability, (x, y)) in enumerate(zip(chain.states, probabilities, positions, strict=True))
         ),
         (
