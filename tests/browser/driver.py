@@ -53,7 +53,7 @@ class Dashboard:
     def __init__(self, page):
         self.page = page
 
-    def find_fixed_point(self):
+    def settled(self):
         """Waits until the page has finished running and drawing, and checks that it shows no exception."""
         self.page.get_by_role("button", name="Samples").wait_for()
         for _ in range(2):
@@ -65,7 +65,7 @@ class Dashboard:
 
     def click(self, name, role="button"):
         self.page.get_by_role(role, name=name).first.click()
-        return self.find_fixed_point()
+        return self.settled()
 
     def go_to(self, title):
         return self.click(title, "link")
@@ -73,7 +73,7 @@ class Dashboard:
     def sample(self, name):
         self.page.get_by_role("button", name="Samples").click()
         self.page.locator(".st-key-samples").get_by_role("button", name=name).first.click()
-        return self.find_fixed_point()
+        return self.settled()
 
     def choose(self, label, option):
         self.page.get_by_role("combobox", name=label).first.click()
@@ -81,7 +81,7 @@ class Dashboard:
 
     def reload(self):
         self.page.reload()
-        return self.find_fixed_point()
+        return self.settled()
 
     def sees(self, text):
         expect(self.page.get_by_text(text).first).to_be_visible()
@@ -108,7 +108,7 @@ class Dashboard:
     def add_row(self, table, name, finish="Enter"):
         self.press_row(table, len(self.cells(table)))
         self._fill(name, finish)
-        return self.find_fixed_point()
+        return self.settled()
 
     def press(self, *keys):
         for key in keys:
@@ -129,18 +129,18 @@ class Dashboard:
     def edit(self, table, row, column, text):
         self.select(table, row, column)
         self.type(text)
-        return self.find_fixed_point()
+        return self.settled()
 
     def paste(self, table, row, column, text):
         self.select(table, row, column)
         self.page.evaluate("text => navigator.clipboard.writeText(text)", text)
         self.page.keyboard.press("ControlOrMeta+v")
-        return self.find_fixed_point()
+        return self.settled()
 
     def delete_row(self, table, row):
         self.press_row(table, row, 16)
         self.page.keyboard.press("Delete")
-        return self.find_fixed_point()
+        return self.settled()
 
     def cells(self, table):
         """The rows as a screen reader gets them."""
@@ -167,7 +167,7 @@ class Dashboard:
         self.page.locator("input[type=file]").set_input_files({"name": name, "mimeType": "text/plain", "buffer": data})
         self.page.locator("input[type=file]").wait_for(state="hidden")
         self.page.wait_for_timeout(500)
-        return self.find_fixed_point()
+        return self.settled()
 
     def link(self):
         self.click("Share")
