@@ -12,26 +12,10 @@ from dataclasses import dataclass, replace
 
 import numpy as np
 
+from qnlib.solvers.analytic import tuning
 from qnlib.solvers.analytic.scheduling.rules import Work
 from qnlib.solvers.analytic.subsystems.batch import Batch, Outcome, ratio
 from qnlib.support.array_types import Flags, Floats, Integers
-
-# The constants of `auto` are empirical. They were tuned against simulations, other than those by which
-# tests/benchmarks/subsystem_accuracy.py measures them, and no script in the repository fits them.
-
-# With n competitors, the probability that the unshared part of a path is busy is raised to the power 1 + this / n.
-STATIC_FEW_DISKS_EXPONENT, DYNAMIC_FEW_DISKS_EXPONENT = 0.85, 0.7
-# Of the requests that reach a disk during one hold by a competitor, the fraction that wait for the path rather than
-# for the disk is 1 / (1 + this × their expected number).
-REQUESTS_PER_HOLD_WEIGHT = 2.9
-# With n competitors, the queue for a path is shorter by the factor 1 / (1 + retries / (QUEUE_LIMIT × n)) + QUEUE_FLOOR.
-QUEUE_LIMIT, QUEUE_FLOOR = 1.25, 0.003
-FOREIGN_COMPETITORS = 20  # other systems count as this many competitors for each unit of their utilization
-BUSY_PATH_MEMORY = 1.2  # a path that was busy stays so for about this multiple of the rest of a hold
-QUEUEING_WAIT_FACTOR = 0.87  # on the whole wait of a disk that queues for its path
-ROTATION_WAIT_FACTOR = 0.86  # on the whole wait of one that loses rotations
-# The second moment of a wait that does occur, over the square of its mean. An exponential wait would have 2.
-WAIT_SECOND_MOMENT = 6
 
 
 @dataclass(frozen=True)
@@ -100,8 +84,8 @@ class Contention:
         static, dynamic = (path_shares * rest_busy) @ self.path_disks, np.exp(np.log(rest_busy) @ self.path_disks)
         if not self.textbook:
             competitors = self._competitors.sum(axis=1).clip(1)
-            static = static ** (1 + STATIC_FEW_DISKS_EXPONENT / competitors)
-            dynamic = dynamic ** (1 + DYNAMIC_FEW_DISKS_EXPONENT / competitors)
+            static = static ** (1 + tuning.STATIC_FEW_DISKS_EXPONENT / competitors)
+            dynamic = dynamic ** (1 + tuning.DYNAMIC_FEW_DISKS_EXPONENT / competitors)
         rest_fails = np.where(disks.dynamic, dynamic, static)
         mean_busy = (path_shares * busy) @ self.path_disks  # above 1 under overload, which drives the retries up
         failure = np.where(common_busy < 1, common_busy + (1 - common_busy) * rest_fails, mean_busy)
@@ -135,7 +119,7 @@ class Contention:
         residual = ratio(weighted_residuals, competing) / self._time_scale
         # Only the first request waits for a hold to end. Those that come while it lasts wait for the disk instead.
         request_rate = outcome.throughput @ self.disks.requests
-        exposed = 1 / (1 + REQUESTS_PER_HOLD_WEIGHT * residual * self._time_scale * request_rate)
+        exposed = 1 / (1 + tuning.REQUESTS_PER_HOLD_WEIGHT * residual * self._time_scale * request_rate)
         return np.hstack([from_others, np.where(competing > 0, residual, 1), exposed])
 
     def with_path_waits(self, batch: Batch, holds: Floats, log_tries: Floats, corrections: Floats) -> Batch:
@@ -153,7 +137,7 @@ class Contention:
         else:
             waits, wait_probability = self._corrected_waits(batch, requests, retries, corrections)
             demands[..., k] += waits
-            wait_squares = WAIT_SECOND_MOMENT * ratio(waits**2, requests * wait_probability)
+            wait_squares = tuning.WAIT_SECOND_MOMENT * ratio(waits**2, requests * wait_probability)
             squares[..., k] += 2 * ratio(uncontended * waits, visits[..., k]) + wait_squares
         return replace(batch, work=Work(demands, visits, squares))
 
@@ -170,12 +154,12 @@ class Contention:
         # The queue for a path cannot be longer than the number of other disks, or of other customers.
         other_customers = np.where(batch.network.is_open & (batch.loads > 0), np.inf, batch.loads).sum(axis=1) - 1
         competitors = np.minimum(self._competitors.sum(axis=1), other_customers[:, None]).clip(1)[:, None]
-        competitors = competitors + FOREIGN_COMPETITORS * self._foreign_by_disk
-        queue_factor = 1 / (1 + retries / (QUEUE_LIMIT * competitors)) + QUEUE_FLOOR
-        queueing_wait = residual * retries * queue_factor * QUEUEING_WAIT_FACTOR
+        competitors = competitors + tuning.FOREIGN_COMPETITORS * self._foreign_by_disk
+        queue_factor = 1 / (1 + retries / (tuning.QUEUE_LIMIT * competitors)) + tuning.QUEUE_FLOOR
+        queueing_wait = residual * retries * queue_factor * tuning.QUEUEING_WAIT_FACTOR
         # A path that was busy is likely to be busy still a rotation later, so the tries are not independent.
-        independent = -np.expm1(-ratio(disks.rotations, BUSY_PATH_MEMORY * residual * queue_factor))
-        rotation_wait = disks.rotations * ratio(retries, independent) * ROTATION_WAIT_FACTOR
+        independent = -np.expm1(-ratio(disks.rotations, tuning.BUSY_PATH_MEMORY * residual * queue_factor))
+        rotation_wait = disks.rotations * ratio(retries, independent) * tuning.ROTATION_WAIT_FACTOR
         visit_wait = np.where(disks.rotations > 0, rotation_wait, queueing_wait)
         waits = requests * visit_wait * from_others[..., None] * exposed[:, None]
         return waits, retries / (1 + retries) * exposed[:, None]
