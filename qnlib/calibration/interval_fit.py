@@ -136,11 +136,13 @@ def _drop_classes_without_demand(document: Document, demands: Demands) -> None:
 
 
 def _add_background(document: Document, demands: Demands, intervals: Intervals) -> None:
-    """Add the background load as an open class, in the form that `validation.background_classes` recognizes."""
+    """Add the background load as an open class with a fixed load."""
     if not demands.background:
         return
     name = unused_name(BACKGROUND, intervals.classes)
-    document["classes"].append({"name": name, "type": "transaction", "arrival_rate": BACKGROUND_RATE})
+    document["classes"].append(
+        {"name": name, "type": "transaction", "arrival_rate": BACKGROUND_RATE, "fixed_load": True}
+    )
     document["demands"][name] = {
         center: rounded(utilization * intervals.servers.get(center, 1) / BACKGROUND_RATE)
         for center, utilization in demands.background.items()
@@ -148,7 +150,7 @@ def _add_background(document: Document, demands: Demands, intervals: Intervals) 
     shares = some(f"{wording.percentage(share)} of {shown(center)}" for center, share in demands.background.items())
     demands.notes.append(
         f"Background load takes {shares}. It is in the model as the class {shown(name)}, with a nominal throughput "
-        f"of {BACKGROUND_RATE}/s. A change to the load of all classes scales it too."
+        f"of {BACKGROUND_RATE}/s. Its load is fixed: a change to the load of all classes leaves it as it is."
     )
 
 

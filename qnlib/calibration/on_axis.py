@@ -48,7 +48,8 @@ def best_axis(model: Model, class_name: str) -> Axis:
                 for row, customer_class, load in zip(class_rows, model.classes, loads.tolist(), strict=True)
             )
             candidates.append(model.model_copy(update={"classes": classes}))
-    kinds = ("class", "all") if len(model.classes) > 1 else ("class",)
+    can_scale_all = len(model.classes) > 1 and not all(customer_class.fixed_load for customer_class in model.classes)
+    kinds = ("class", "all") if can_scale_all else ("class",)
     axes = [Axis.of(candidate, class_name, kind) for candidate in candidates for kind in kinds]
     return max(axes, key=lambda axis: sum(len(points_on(axis, measure)) for measure in CHARTED_MEASURES))
 

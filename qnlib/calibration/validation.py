@@ -10,6 +10,7 @@ import pandas as pd
 from qnlib.model import units
 from qnlib.model.measured import Measurement
 from qnlib.model.model import Model, without_alternatives
+from qnlib.model.parts import CustomerClass
 from qnlib.model.system import index_of, services
 from qnlib.solvers.methods import method_used
 from qnlib.solvers.solution import Solution, records
@@ -62,32 +63,33 @@ class Validation:
 def background_classes(model: Model) -> set[str]:
     """The names of the classes that stand for background load: busy time that no measured request accounts for.
 
-    A model has no key for this, so such a class is recognized by how a fit writes it, whatever it is now called:
-    it is open, with the nominal rate of one arrival per second; it has no measured values of its own; and a center
-    that it uses has a utilization that was measured at stated loads of other classes, with no load stated for it.
-    A model without its measured values, such as that of a scenario, therefore has no background class.
+    Such a class has a fixed load at the nominal rate of one arrival per second, and no measured values of its own.
     """
-    class_names = {customer_class.name for customer_class in model.classes}
     measured_classes = {measurement.class_name for measurement in model.measured}
-    utilizations = [
-        (measurement.center, class_names & {stated.class_name for stated in measurement.at})
-        for measurement in model.measured
-        if measurement.measure == "utilization"
-    ]
-    nominal_rate = BACKGROUND_RATE * units.SECONDS[model.time_unit]
-
-    def is_background(name: str) -> bool:
-        centers = services(model, name)
-        return any(center in centers and stated and name not in stated for center, stated in utilizations)
-
     return {
         customer_class.name
         for customer_class in model.classes
         if customer_class.is_open
-        and math.isclose(customer_class.load, nominal_rate, rel_tol=1e-6)
+        and math.isclose(customer_class.load, BACKGROUND_RATE * units.SECONDS[model.time_unit], rel_tol=1e-6)
         and customer_class.name not in measured_classes
-        and is_background(customer_class.name)
+        and (customer_class.fixed_load or _is_from_an_older_fit(model, customer_class))
     }
+
+
+def _is_from_an_older_fit(model: Model, customer_class: CustomerClass) -> bool:
+    """Whether a class without the key `fixed_load` is as fits wrote their background before that key existed.
+
+    It then uses a center whose utilization was measured at stated loads of other classes, with none stated for it.
+    """
+    if "fixed_load" in customer_class.model_fields_set:
+        return False
+    centers, class_names = services(model, customer_class.name), {other.name for other in model.classes}
+    stated_classes = (
+        class_names & {stated.class_name for stated in measurement.at}
+        for measurement in model.measured
+        if measurement.measure == "utilization" and measurement.center in centers
+    )
+    return any(names and customer_class.name not in names for names in stated_classes)
 
 
 def compared(model: Model, progress: Progress = None, *, background: Set[str] | None = None) -> Validation:

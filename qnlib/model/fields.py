@@ -96,6 +96,12 @@ def _count(value: object) -> int:
     return int(number)
 
 
+def _signed_count(value: object) -> int:
+    if abs(number := finite_number(value)) > limits.SERVERS or not number.is_integer():
+        raise ValueError(f"It must be a whole number from {-limits.SERVERS:,} to {limits.SERVERS:,}.")
+    return int(number)
+
+
 def _population(value: object) -> float:
     if (number := non_negative(value)) > limits.POPULATION:
         raise ValueError(f"The limit is {limits.POPULATION:,}. Model this many users as a transaction class.")
@@ -144,6 +150,9 @@ Probability = Annotated[float, PlainValidator(_probability), Tidy, _number_schem
 Population = Annotated[float, PlainValidator(_population), Tidy, _number_schema(minimum=0, maximum=limits.POPULATION)]
 Servers = Annotated[int, PlainValidator(_servers), _number_schema(minimum=1, maximum=limits.SERVERS, multipleOf=1)]
 Count = Annotated[int, PlainValidator(_count), _number_schema(minimum=1, maximum=limits.SERVERS, multipleOf=1)]
+SignedCount = Annotated[
+    int, PlainValidator(_signed_count), _number_schema(minimum=-limits.SERVERS, maximum=limits.SERVERS, multipleOf=1)
+]
 Growth = Annotated[float, PlainValidator(_growth), Tidy, _number_schema(exclusiveMinimum=-1, maximum=10)]
 Text = Annotated[str, PlainValidator(_text), WithJsonSchema({"type": "string"})]
 Name = Annotated[

@@ -2,7 +2,7 @@
 
 from typing import Annotated, Literal, Self
 
-from pydantic import Discriminator, Field, Tag, model_validator
+from pydantic import Discriminator, Field, StrictBool, Tag, model_validator
 
 from qnlib.model.fields import Growth, Name, NonNegative, Number, Part, Population, Positive, Probability, Servers
 from qnlib.model.keys import (
@@ -78,6 +78,9 @@ class CustomerClass(Part):
     ] = Field(None, description="Whenever the class falls behind this, it gets the highest priority.")
     growth: Annotated[Growth, Input(offered=never)] = Field(
         0, description="For forecasts: the fraction by which the load grows in each period."
+    )
+    fixed_load: Annotated[StrictBool, Input(settable=False)] = Field(
+        False, description="Whether its load stays as it is when the loads of all classes are scaled."
     )
 
     @property

@@ -159,6 +159,16 @@ def path_elements(model: System) -> list[str]:
     return list(dict.fromkeys(name for depth in itertools.zip_longest(*paths) for name in depth if name))
 
 
+def scaled_classes(model: System) -> list[str]:
+    """The classes that a factor on the whole load scales. Raises ModelError if every class has a fixed load."""
+    if names := [customer_class.name for customer_class in model.classes if not customer_class.fixed_load]:
+        return names
+    raise ModelError(
+        "Every class has a fixed load, so a factor on all loads would change nothing.",
+        'Name the class to scale, or clear the "fixed_load" of one.',
+    )
+
+
 def demand_cells(model: System) -> int:
     """The size of the model's table of demands: classes × centers."""
     return len(model.classes) * len(model.centers)

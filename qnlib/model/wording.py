@@ -55,6 +55,8 @@ def field_value(field: str, value: object, unit: str) -> str:
     key = input_named(field)
     if value is None:
         return MISSING
+    if isinstance(value, bool):
+        return "yes" if value else "no"
     if isinstance(value, tuple):
         return ", ".join(map(figure, value))
     if not isinstance(value, int | float):

@@ -18,7 +18,7 @@ from qnlib.studies.bottlenecks import Bottlenecks, bottleneck, class_index
 from qnlib.studies.curves import waiting_place
 from qnlib.studies.naming import quoted, quoted_list, resource_in_words
 from qnlib.support.errors import capitalized
-from qnlib.support.wording import duration, figure, percentage, rate
+from qnlib.support.wording import duration, figure, listed, percentage, rate
 
 # The note beside a plan that is made on top of a scenario.
 ON_TOP = "A scenario's own cost is not included, and the upgrades that it already has are not offered again."
@@ -29,7 +29,8 @@ def axis_title(axis: Axis) -> str:
     """The title of a load axis, with its unit."""
     customer_class = axis.model.classes[axis.c]
     if axis.kind == "all":
-        return "Load of all classes (× the model's)"
+        fixed = [other.name for other in axis.model.classes if other.fixed_load]
+        return f"Load of all classes{f' but {listed(fixed)}' if fixed else ''} (× the model's)"
     if axis.other is not None:
         return f"Share of {customer_class.name} in the mix with {axis.model.classes[axis.other].name}"
     of_class = "" if len(axis.model.classes) == 1 else f" of {customer_class.name}"

@@ -8,7 +8,7 @@ from typing import Self
 import numpy as np
 
 from qnlib.model.model import Model
-from qnlib.model.system import index_of
+from qnlib.model.system import index_of, scaled_classes
 from qnlib.model.wording import count_of_customers
 from qnlib.solvers.analytic.separable import bounds
 from qnlib.solvers.capabilities import is_separable
@@ -16,7 +16,7 @@ from qnlib.solvers.interpretation.interpreted import loads_of, network_of
 from qnlib.solvers.saturation import saturation
 from qnlib.studies.bottlenecks import class_index
 from qnlib.support import limits
-from qnlib.support.array_types import Floats
+from qnlib.support.array_types import Flags, Floats
 from qnlib.support.errors import ModelError, shown, unknown
 from qnlib.support.wording import figure
 
@@ -38,7 +38,7 @@ class Axis:
     Attributes:
         model: The model, whose own loads lie on the line.
         kind: What a position on the axis is. "class": the class's population or arrival rate. "all": a factor on every
-            class's load. "mix": the class's share of the load that it and another class have together.
+            load that is not fixed. "mix": the class's share of the load that it and another class have together.
         c: The index of the class.
         other: The index of the other class of a mix; otherwise None.
     """
@@ -54,6 +54,8 @@ class Axis:
         c = class_index(model, class_name)
         if kind not in KINDS:
             raise unknown("axis", kind, KINDS)
+        if kind == "all":
+            scaled_classes(model)  # raises if every load is fixed
         if kind != "mix":
             if other_class is not None:
                 raise ModelError(
@@ -99,7 +101,9 @@ class Axis:
         else:
             cycle_times = network.think_times + network.demands.sum(axis=1)
             throughputs_without_queueing = np.where(network.is_open, loads, loads / cycle_times)
-            highest_utilization = (throughputs_without_queueing @ network.demands / network.capacities).max()
+            growing_work = (throughputs_without_queueing * self._scaled) @ network.demands
+            spare = network.capacities - network.open_work(loads * ~self._scaled)
+            highest_utilization = (growing_work / np.where(spare > 0, spare, np.nan)).max()
             knee = 1 / (highest_utilization or math.nan)
         return float(knee) if 0 < knee < math.inf else None
 
@@ -114,7 +118,7 @@ class Axis:
     @property
     def always_saturated(self) -> bool:
         """Whether the other classes, whose loads are constant along the axis, saturate a center by themselves."""
-        return self.kind == "class" and bool(network_of(self.model).saturated(self.loads(np.zeros(1))).any())
+        return self.kind != "mix" and bool(network_of(self.model).saturated(self.loads(np.zeros(1))).any())
 
     @property
     def usual_end(self) -> float:
@@ -176,7 +180,7 @@ class Axis:
             loads[:, self.c] = at
             return loads
         if self.kind == "all":
-            loads *= at[:, None]
+            loads[:, self._scaled] *= at[:, None]
         else:
             loads[:, self.c], loads[:, self.other] = at * self._mix_total, (1 - at) * self._mix_total
         # 30% of 10 customers must be 3, which has an exact solution, and not 3.0000000000000004.
@@ -212,7 +216,13 @@ class Axis:
 
     @property
     def _populations(self) -> list[float]:
-        return [customer_class.load for customer_class in self.model.classes if not customer_class.is_open]
+        """Those that a factor on all loads scales."""
+        return [row.load for row in self.model.classes if not (row.is_open or row.fixed_load)]
+
+    @property
+    def _scaled(self) -> Flags:
+        """By class: whether a factor on all loads scales it."""
+        return np.array([not customer_class.fixed_load for customer_class in self.model.classes])
 
     @property
     def _whole_step(self) -> float | None:

@@ -95,7 +95,8 @@ def _of_centers_and_classes(model: Model) -> Iterator[Parameter]:
         for field in LOAD_FIELDS[customer_class.type]:
             current = getattr(customer_class, field)
             yield _input(model, field, {"class": customer_class.name}, current, whole=field == "population")
-    yield Parameter("Load of all classes", {"op": "scale_load"}, 1, 0.2, 3, is_factor=True)
+    if not all(customer_class.fixed_load for customer_class in model.classes):
+        yield Parameter("Load of all classes", {"op": "scale_load"}, 1, 0.2, 3, is_factor=True)
     for center in model.centers:
         if center.type == "queueing" and not center.io:
             yield _input(model, "servers", {"center": center.name}, center.servers, whole=True)

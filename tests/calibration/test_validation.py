@@ -7,6 +7,7 @@ from qnlib import ModelError
 from qnlib.calibration.on_axis import points_on
 from qnlib.calibration.samples import FOLDER
 from qnlib.calibration.validation import background_classes
+from qnlib.dashboard.editing.scenarios import new_changes
 from qnlib.dashboard.editing.workspace import Workspace
 from qnlib.studies.axes import Axis
 from tests.builders import ROOT, model, one_class, terminal, transaction
@@ -100,6 +101,21 @@ def test_a_fitted_background_class_stays_one_under_another_name_and_unit(tmp_pat
     (tmp_path / "new.csv").write_text("throughput,response time\n6,0.5\n")
     table = qnlib.validate(work.state.model, tmp_path / "new.csv").table
     assert table[["class", "model", "tolerance"]].to_numpy().tolist() == [["api", pytest.approx(500), 0.2]]
+
+
+def test_a_fitted_background_does_not_grow_with_the_load(tmp_path):
+    grown = qnlib.modify(fitted_with_background(tmp_path), [{"op": "scale_load", "factor": 1.2}])
+    solution = qnlib.solve(grown)
+    expected = 0.2 + 0.1 * solution.classes["throughput"]["api"]
+    assert solution.centers["utilization"]["CPU"] == pytest.approx(expected, rel=1e-3)
+
+
+def test_the_background_of_an_older_fit_is_still_known(tmp_path):
+    document = fitted_with_background(tmp_path).to_dict()
+    del document["classes"][1]["fixed_load"]
+    older = qnlib.Model.from_dict(document)
+    assert background_classes(older) == {"background"}
+    assert new_changes(older)["More load"]["classes"] == ["api"]
 
 
 def test_the_throughput_of_the_system_leaves_out_background_load(tmp_path):

@@ -14,6 +14,7 @@ from tests.builders import ROOT, batch, disk, model, one_class, terminal, transa
 # Names, and the demands themselves: every solver reads them, so they are no feature.
 ALWAYS_SUPPORTED = {
     *("format", "name", "description", "time_unit", "classes.name", "classes.type", "classes.growth"),
+    "classes.fixed_load",
     *("centers.name", "centers.type", "memory.name", "aggregates.name"),
     *(f"demands.{key}" for key in ("visits", "service_time", "seek", "latency", "transfer")),
 }

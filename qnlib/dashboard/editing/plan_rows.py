@@ -12,15 +12,17 @@ SECTIONS: dict[str, type[Part]] = {"goals": Goal, "upgrades": Upgrade}
 NEEDED_CELLS = {"goals": ("limit",), "upgrades": ("name", "cost")}
 # The changes that one row of the upgrade table can hold, by op.
 UPGRADE_OPTIONS = {op: kind.upgrade_option for op, kind in KINDS.items() if kind.upgrade_option}
+TARGET_KEYS = ("center", "domain")
 
 
 def flattened(upgrade: Document) -> Document:
-    """An upgrade as a table's row: if it has one simple change, that becomes the cells "op", "center" and "amount"."""
+    """An upgrade as a table's row: one simple change becomes the cells "op", "center" or "domain", and "amount"."""
     change, *others = upgrade["changes"]
     amount_key = str(KINDS[change["op"]].amount_key)
-    if others or change["op"] not in UPGRADE_OPTIONS or set(change) != {"op", "center", amount_key}:
+    option = UPGRADE_OPTIONS.get(change["op"])
+    if others or not option or set(change) != {"op", option.target_key, amount_key}:
         return upgrade
-    cells = {"op": change["op"], "center": change["center"], "amount": change[amount_key]}
+    cells = {"op": change["op"], option.target_key: change[option.target_key], "amount": change[amount_key]}
     return {key: value for key, value in upgrade.items() if key != "changes"} | cells
 
 
@@ -45,8 +47,9 @@ def _file_content(row: Document) -> Document:
     if "changes" in content:  # from the file, where each change has its own amount
         content.pop("amount", None)
     elif "op" in content and "amount" in content:
-        op, center, amount = content.pop("op"), content.pop("center"), content.pop("amount")
-        content["changes"] = [{"op": op, "center": center, KINDS[op].amount_key: amount}]
+        op, amount = content.pop("op"), content.pop("amount")
+        target_key = UPGRADE_OPTIONS[op].target_key
+        content["changes"] = [{"op": op, target_key: content.pop(target_key), KINDS[op].amount_key: amount}]
     return content
 
 

@@ -2,7 +2,7 @@
 
 from qnlib.dashboard.editing.columns import label_column, nested_column
 from qnlib.dashboard.editing.draft import Draft, named_rows, names_by_id, row_names, type_of
-from qnlib.dashboard.editing.plan_rows import UPGRADE_OPTIONS
+from qnlib.dashboard.editing.plan_rows import TARGET_KEYS, UPGRADE_OPTIONS
 from qnlib.dashboard.editing.sheets import Column, Sheet, field_column, name_column, number_column, put, text
 from qnlib.formats import cells
 from qnlib.formats.cells import Cell
@@ -79,27 +79,37 @@ def upgrade_sheet(draft: Draft) -> Sheet:
     def words(row: Document) -> str | None:
         if "op" not in row:
             return OTHER_CHANGES if "changes" in row else None
-        return UPGRADE_OPTIONS[row["op"]].label.format(centers.get(row["center"], row["center"]))
+        option = UPGRADE_OPTIONS[row["op"]]
+        return option.label.format(centers.get(row[option.target_key], row[option.target_key]))
 
     offered = [
         {"op": op, "center": row["id"]}
         for row in named_rows(draft, "centers")
         for op, option in UPGRADE_OPTIONS.items()
-        if option.center_type in (None, type_of("centers", row))
+        if option.target_key == "center" and option.center_type in (None, type_of("centers", row))
+    ] + [
+        {"op": op, "domain": row["name"]}
+        for row in draft.get("memory", [])
+        for op, option in UPGRADE_OPTIONS.items()
+        if option.target_key == "domain" and "name" in row
     ]
     options = {label: option for option in (*offered, *draft.get("upgrades", [])) if (label := words(option))}
 
     def write_kind(_: Draft, row: Document, cell: Cell) -> None:
         chosen = options.get(str(cell), {})
         if "changes" not in chosen:  # changes from the file can be kept, but not chosen
-            for key in ("op", "center", "changes"):
+            for key in ("op", *TARGET_KEYS, "changes"):
                 put(row, key, chosen.get(key))
 
     columns = (
         name_column("Upgrade"),
         Column("kind", "What it does", words, write_kind, options=tuple(options), numeric=False),
         number_column(
-            "amount", "Amount", "share", "s", "A speed factor such as 1.5, a number of servers, or a hit ratio."
+            "amount",
+            "Amount",
+            "share",
+            "s",
+            "A speed factor such as 1.5, a number of servers or places, or a hit ratio.",
         ),
         number_column("cost", "Cost", "count", "s", "Of one purchase, in any one currency."),
         number_column("repeat", "Up to", "count", "s", "How many times it can be bought. Empty means once."),

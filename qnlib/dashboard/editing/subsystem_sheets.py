@@ -139,6 +139,14 @@ def level_sheet(draft: Draft) -> Sheet:
     return Sheet((weight, *map(load_column, named_rows(draft, "classes"))), draft.get("load_levels", []), "load_levels")
 
 
+def fixed_load_sheet(draft: Draft) -> Sheet:
+    """Whether each class's load is scaled with those of all classes."""
+    explanation = "A fixed load, such as background work, changes only where its class is named."
+    choices = {False: "grows too", True: "stays fixed"}
+    fixed = choice_column("classes", ("fixed_load",), "When all loads grow", choices, explanation, False)
+    return Sheet((label_column("Class"), fixed), named_rows(draft, "classes"), None)
+
+
 def _loads_of(level: Document) -> Document:
     return {entry["class"]: entry["load"] for entry in level.get("loads", [])}
 

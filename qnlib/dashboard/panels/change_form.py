@@ -58,7 +58,7 @@ class Form:
                 case Button():
                     st.button(control.label, on_click=self.save, args=(control.edit,), type="tertiary")
                 case Caption():
-                    st.caption(control.text)
+                    st.caption(show.plain(control.text))
                 case _:
                     assert_never(control)
 

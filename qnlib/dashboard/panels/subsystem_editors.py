@@ -25,7 +25,7 @@ def folders() -> None:
     _expander("memory", "Memory, pools and paging", has_memory, _memory, "memory", "paging")
     _expander("disk", "Disk paths", disk_sheets.disks_of(draft), _disks, "path_elements")
     _expander("flow-equivalent", "Flow-equivalent centers", draft.get("aggregates"), _aggregates, "aggregates")
-    _expander("load", "Load levels", draft.get("load_levels"), _levels, "load_levels")
+    _expander("load", "Load levels and fixed loads", draft.get("load_levels"), _levels, "load_levels")
 
 
 def _expander(name: str, title: str, in_use: object, draw: Callable[[Draft], None], *sections: str) -> None:
@@ -114,6 +114,8 @@ def _levels(draft: Draft) -> None:
         "A class's load is the mean of its levels; when it changes, they change in proportion."
     )
     bound.table("load_levels", sheets.level_sheet(draft))
+    if len(draft["classes"]) > 1 or any(row.get("fixed_load") for row in draft["classes"]):
+        bound.table("fixed_loads", sheets.fixed_load_sheet(draft))
 
 
 def _rate_chart(aggregate: str | None, title: str, limits: dict[str, float], only: Collection[str] = ()) -> None:

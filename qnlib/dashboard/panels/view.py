@@ -82,7 +82,9 @@ def axis_and_method(model: Model) -> tuple[Axis, str]:
         axes = {("class", None): "This class", ("all", None): "All classes"} | {
             ("mix", partner): f"Mix with {partner}" for partner in mix_partners(model, name)
         }
-        default = ("all" if Axis.of(model, name).always_saturated else "class", None)
+        if all(customer_class.fixed_load for customer_class in model.classes):
+            del axes["all", None]
+        default = ("all" if ("all", None) in axes and Axis.of(model, name).always_saturated else "class", None)
         kind, other = choices.select("Vary", "axis", axes, default, width=135)
     return Axis.of(model, name, kind, other), _method(model)
 

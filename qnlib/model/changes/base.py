@@ -8,7 +8,7 @@ the schema, `modify`, sweeps, reports and the What if page then all know it. Ann
 import itertools
 from abc import abstractmethod
 from collections.abc import Collection, Iterable, Iterator
-from typing import Any, ClassVar, NamedTuple, get_args
+from typing import Any, ClassVar, Literal, NamedTuple, get_args
 
 from pydantic import Field, StrictBool
 
@@ -35,7 +35,7 @@ class MenuContext(NamedTuple):
 
     system: System
     ranked_centers: list[str]  # every center, the bottleneck first
-    background_classes: Collection[str] = ()  # those whose load does not grow with the users' requests
+    background_classes: Collection[str] = ()  # of an older file, in which they have no `fixed_load`
 
     @property
     def bottleneck(self) -> str:
@@ -61,10 +61,11 @@ class MenuContext(NamedTuple):
 
 
 class UpgradeOption(NamedTuple):
-    """How the Plan page's table of upgrades offers a change that needs only a center and an amount."""
+    """How the Plan page's table of upgrades offers a change that needs only a target and an amount."""
 
-    label: str  # with {} for the center
+    label: str  # with {} for the target
     center_type: str | None = None  # if it suits only one type of center
+    target_key: Literal["center", "domain"] = "center"
 
 
 class Change(Part):

@@ -4,19 +4,19 @@ from collections.abc import Iterator
 from typing import Literal
 
 from qnlib.model.changes.base import Change, ClassChange, MenuContext, MenuEntry
-from qnlib.model.changes.form import PERCENT_LESS, PERCENT_MORE, Control, NumberBox, Row, names
+from qnlib.model.changes.form import PERCENT_LESS, PERCENT_MORE, Caption, Control, NumberBox, Row
 from qnlib.model.fields import Document, NonNegative
 from qnlib.model.levels import stated_levels
-from qnlib.model.system import System
+from qnlib.model.system import System, scaled_classes
 from qnlib.support.errors import ModelError
-from qnlib.support.wording import figure, percentage
+from qnlib.support.wording import figure, listed, percentage
 
 # A level that falls below zero by less than this fraction of the mean load is a rounded 0.
 ROUNDING = 1e-12
 
 
 class ScaleLoad(ClassChange):
-    """Multiplies populations and arrival rates by a factor."""
+    """Multiplies populations and arrival rates by a factor. A class with a fixed load is scaled only if named."""
 
     amount_key = "factor"
 
@@ -24,7 +24,7 @@ class ScaleLoad(ClassChange):
     factor: NonNegative
 
     def apply(self, system: System, document: Document) -> None:
-        scaled = set(self.class_names(system))
+        scaled = set(self.classes or scaled_classes(system))
         for customer_class, row in zip(system.classes, document["classes"], strict=True):
             if customer_class.name in scaled:
                 # Rounded so that 50 × 1.1 is the whole population 55, which has an exact solution.
@@ -36,11 +36,14 @@ class ScaleLoad(ClassChange):
     def form(self, system: System) -> Iterator[Control]:
         yield Row([NumberBox("More load (%)", "factor", PERCENT_MORE)])
         yield from self.class_filter(system)
+        if not self.classes and (fixed := [row.name for row in system.classes if row.fixed_load]):
+            yield Caption(f"The load of {listed(fixed)} is fixed. To scale it, name it above.")
 
     @classmethod
     def menu(cls, context: MenuContext) -> Iterator[MenuEntry]:
-        growing = [name for name in names(context.system.classes) if name not in context.background_classes]
-        only_for = {"classes": growing} if growing and context.background_classes else {}
+        scaled = [row.name for row in context.system.classes if not row.fixed_load]
+        growing = [name for name in scaled if name not in context.background_classes] or [context.first_class.name]
+        only_for = {} if growing == scaled else {"classes": growing}
         yield MenuEntry(30, "More load", {"factor": 1.2, **only_for})
 
 

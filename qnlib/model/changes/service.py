@@ -5,11 +5,13 @@ from collections.abc import Collection, Iterator
 from typing import Literal
 
 from qnlib.model.changes.base import Change, ClassChange, MenuContext, MenuEntry, UpgradeOption
-from qnlib.model.changes.form import PERCENT_LESS, Control, NumberBox, Row, center_select
+from qnlib.model.changes.form import PERCENT_LESS, SIGNED, Control, NumberBox, Row, center_select
 from qnlib.model.changes.moves import faster
-from qnlib.model.fields import Count, Document, NonNegative, Positive
+from qnlib.model.changes.wording import added_or_taken
+from qnlib.model.fields import Document, NonNegative, Positive, SignedCount
 from qnlib.model.keys import CenterName
 from qnlib.model.system import System, index_of
+from qnlib.support.errors import ModelError, shown
 from qnlib.support.wording import figure, percentage
 
 
@@ -73,30 +75,39 @@ class ScaleDemand(ClassChange):
 
 
 class AddServers(Change):
-    """Adds servers to a queueing center."""
+    """Adds servers to a queueing center. A negative count takes servers away."""
 
     amount_key = "count"
     upgrade_option = UpgradeOption("More servers at {}", center_type="queueing")
 
     op: Literal["add_servers"]
     center: CenterName
-    count: Count
+    count: SignedCount
 
     def apply(self, system: System, document: Document) -> None:
         k = index_of("center", self.center, system.centers)
-        document["centers"][k]["servers"] = system.centers[k].servers + self.count
+        servers = system.centers[k].servers
+        if servers + self.count < 1:
+            raise ModelError(
+                f"Center {shown(self.center)} would have no server left: it has {servers:,}.",
+                f"Take away at most {servers - 1:,}." if servers > 1 else "Slow it down, or remove the center.",
+            )
+        document["centers"][k]["servers"] = servers + self.count
 
     def sentence(self, unit: str) -> str:
-        return f"Add {self.count:,} server{'s' if self.count > 1 else ''} to {self.center}"
+        return added_or_taken(self.count, "server", self.center)
 
     def form(self, system: System) -> Iterator[Control]:
-        yield Row([center_select(system), NumberBox("Servers to add", "count")])
+        yield Row([center_select(system), NumberBox("Servers to add (− to take away)", "count", SIGNED)])
 
     @classmethod
     def menu(cls, context: MenuContext) -> Iterator[MenuEntry]:
         if queueing := [center.name for center in context.system.centers if center.type == "queueing"]:
             center = context.bottleneck if context.bottleneck in queueing else queueing[0]
             yield MenuEntry(20, "More servers", {"center": center, "count": 1})
+        servers = {center.name: center.servers for center in context.system.centers}
+        if several := [name for name in context.ranked_centers if servers[name] > 1]:
+            yield MenuEntry(25, "Fewer servers", {"center": several[0], "count": -1})
 
 
 def _divide_service_times(document: Document, center: str, classes: Collection[str], speed: float) -> None:

@@ -1,13 +1,15 @@
 """Changes to disk paths, memory domains and aggregates."""
 
+import math
 from collections.abc import Iterator
 from typing import Literal
 
 from pydantic import Field, StrictBool
 
-from qnlib.model.changes.base import Change, MenuContext, MenuEntry, free_name
-from qnlib.model.changes.form import Caption, Control, MultiSelect, NumberBox, Row, Select, TextBox, names
-from qnlib.model.fields import Document, Name
+from qnlib.model.changes.base import Change, MenuContext, MenuEntry, UpgradeOption, free_name
+from qnlib.model.changes.form import SIGNED, Caption, Control, MultiSelect, NumberBox, Row, Select, TextBox, names
+from qnlib.model.changes.wording import added_or_taken
+from qnlib.model.fields import Document, Name, SignedCount
 from qnlib.model.keys import CenterName
 from qnlib.model.subsystems import (
     PATHS_HELP,
@@ -19,6 +21,7 @@ from qnlib.model.subsystems import (
     written_paths,
 )
 from qnlib.model.system import System, index_of, path_elements
+from qnlib.support import limits
 from qnlib.support.errors import ModelError, shown, unknown
 from qnlib.support.wording import figure, listed
 
@@ -124,6 +127,40 @@ class LimitMemory(MemoryDomain, Change):
         member = next((name for name in names(system.classes) if name not in limited), context.first_class.name)
         keys = {"name": free_name("Pool", names(system.memory)), "capacity": 5, "classes": [member]}
         yield MenuEntry(180, "A memory domain or pool", keys)
+
+
+class AddPlaces(Change):
+    """Adds places, such as threads or connections, to a memory domain. A negative count takes places away."""
+
+    amount_key = "count"
+    upgrade_option = UpgradeOption("More places in {}", target_key="domain")
+
+    op: Literal["add_places"]
+    domain: Name
+    count: SignedCount
+
+    def apply(self, system: System, document: Document) -> None:
+        d = index_of("memory domain", self.domain, system.memory)
+        capacity = system.memory[d].capacity
+        if capacity + self.count <= 0:
+            raise ModelError(
+                f"Memory domain {shown(self.domain)} would have no place left: it has {figure(capacity)}.",
+                "Take fewer away.",
+            )
+        document["memory"][d]["capacity"] = capacity + self.count
+
+    def sentence(self, unit: str) -> str:
+        return added_or_taken(self.count, "place", self.domain)
+
+    def form(self, system: System) -> Iterator[Control]:
+        domain = Select("Domain", "domain", names(system.memory))
+        yield Row([domain, NumberBox("Places to add (− to take away)", "count", SIGNED)])
+
+    @classmethod
+    def menu(cls, context: MenuContext) -> Iterator[MenuEntry]:
+        for domain in context.system.memory[:1]:
+            count = min(math.ceil(domain.capacity / 4), limits.SERVERS)
+            yield MenuEntry(165, "More threads or places in a pool", {"domain": domain.name, "count": count})
 
 
 class AddAggregate(Aggregate, Change):

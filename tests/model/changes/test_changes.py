@@ -206,3 +206,28 @@ def test_overhead_brings_saturation_forward():
     change = {"op": "overhead", "class": "api", "center": "cpu", "measured": [[1, 0.2], [2, 0.3]]}
     with pytest.raises(ModelError, match=r"below 2\.7015 per s"):
         qnlib.solve(qnlib.modify(one_class(transaction("api", 5), {"cpu": 1}), [change]))
+
+
+def test_servers_can_be_taken_away_but_not_the_last():
+    four = one_class(transaction("api", 1), {"cpu": 0.5}, {"cpu": {"servers": 4}})
+    one = qnlib.modify(four, [{"op": "add_servers", "center": "cpu", "count": -3}])
+    assert qnlib.solve(one).classes["response_time"]["api"] == pytest.approx(0.5 / (1 - 0.5))  # M/M/1
+    with pytest.raises(ModelError, match=r"no server left: it has 4\. Take away at most 3"):
+        qnlib.modify(four, [{"op": "add_servers", "center": "cpu", "count": -4}])
+
+
+def test_a_plan_buys_threads_one_step_at_a_time():
+    # The pool is an M/M/c queue offered 4.5 erlangs. Erlang C gives R = 1.281 with 6 places, and 1.030 with 8.
+    system = one_class(
+        transaction("api", 4.5),
+        {"remote": 1},
+        {"remote": {"type": "delay"}},
+        memory=[{"name": "pool", "capacity": 2, "classes": ["api"]}],
+        goals=[{"measure": "response_time", "class": "api", "limit": 1.15}],
+        upgrades=[
+            {"name": "Threads", "cost": 5, "repeat": 6, "changes": [{"op": "add_places", "domain": "pool", "count": 2}]}
+        ],
+    )
+    assert qnlib.modify(system, qnlib.cheapest_plan(system).changes).memory[0].capacity == 8
+    with pytest.raises(ModelError, match="no place left: it has 2"):
+        qnlib.modify(system, [{"op": "add_places", "domain": "pool", "count": -2}])

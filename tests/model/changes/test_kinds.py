@@ -91,7 +91,7 @@ def test_the_amount_is_one_of_the_keys(op):
     if kind.upgrade_option:
         assert {name for name, field in kind.model_fields.items() if field.is_required()} == {
             "op",
-            "center",
+            kind.upgrade_option.target_key,
             kind.amount_key,
         }
 
