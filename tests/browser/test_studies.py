@@ -86,7 +86,7 @@ def test_the_cheapest_plan_becomes_a_scenario_and_a_report(dashboard, browser, t
 
 
 def test_long_work_shows_progress_survives_a_click_and_stops(dashboard):
-    classes = [terminal(f"c{c}", 60, 1) for c in range(4)]
+    classes = [terminal(f"c{c}", 60, 1 + c) for c in range(4)]
     slow = document(classes, {part["name"]: {"a": 0.01, "b": 0.02} for part in classes})
     slow["classes"][3]["population"] = 20
     dashboard.go_to("What if").upload("slow.json", json.dumps(slow).encode())
@@ -105,7 +105,7 @@ def test_long_work_shows_progress_survives_a_click_and_stops(dashboard):
 
 
 def test_the_slider_can_be_moved_while_its_comparison_is_still_running(dashboard):
-    classes = [terminal(f"c{c}", 38, 1) for c in range(4)]
+    classes = [terminal(f"c{c}", 38, 1 + c) for c in range(4)]
     slow = document(classes, {part["name"]: {f"k{k}": 0.01 + k / 1000 for k in range(20)} for part in classes})
     slow["scenarios"] = [
         {"name": f"s{s}", "changes": [{"op": "speed_up", "center": "k19", "factor": 1 + s / 10}]} for s in range(1, 99)

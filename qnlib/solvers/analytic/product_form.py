@@ -4,8 +4,11 @@ from collections.abc import Iterator
 
 import numpy as np
 
+from qnlib.solvers.analytic.large_errors import AT_THE_KNEE, large_error_warning
 from qnlib.solvers.analytic.separable.approximate import irregular_centers
 from qnlib.solvers.analytic.separable.cost import Cost, cost, lattice_size
+from qnlib.solvers.analytic.separable.knee import PLAUSIBLY_LARGE, knee_errors
+from qnlib.solvers.analytic.separable.like_classes import largest_merged, like_classes
 from qnlib.solvers.analytic.separable.measures import measures
 from qnlib.solvers.capabilities import PRODUCT_FORM
 from qnlib.solvers.features import features_at
@@ -27,11 +30,13 @@ def solve_product_form(steady: SteadyLoads, method: str) -> Results:
     approximations = PRODUCT_FORM.with_routine(routine).approximations(steady, features_at(steady))
     quicker = [name for name in ("linearizer", "schweitzer") if routine not in (name, "schweitzer")]
     remedy = f"Use {' or '.join([*quicker, 'a smaller model' if len(steady.loads) == 1 else 'fewer points'])}."
-    populations = steady.loads[:, ~interpretation.is_open] if routine == "mva" else None
+    populations = _merged_populations(*runs[-1]) if routine == "mva" else None
     check_cost(estimate, f"The method {routine}", populations, remedy)
     with room_for(estimate.memory):
         means = Measures(*map(np.concatenate, zip(*(measures(*run, routine) for run in runs), strict=True)))
     warnings = tuple(_warnings(interpretation, method, routine)) if approximations else ()
+    if approximations and routine != "mva":
+        warnings += tuple(_knee_warning(steady, means, routine))
     return Results(means, routine, approximations, warnings, _overloads(interpretation, runs, means))
 
 
@@ -45,6 +50,11 @@ def check_cost(estimate: Cost, task: str, populations: Floats | None, remedy: st
         return
     size = "" if populations is None else f" passes {lattice_size(populations.max(axis=0)):.2g} populations, and"
     raise UnsupportedError(f"{task}{size} would need {need}.", remedy)
+
+
+def _merged_populations(network: Network, loads: Floats) -> Floats:
+    closed = ~network.is_open
+    return largest_merged(loads[:, closed], like_classes(network, closed))[None]
 
 
 def _cost(runs: Runs, routine: str) -> Cost:
@@ -75,6 +85,16 @@ def _warnings(interpretation: Interpretation, method: str, routine: str) -> Iter
             f"Approximations can be off by tens of percent at center {shown(interpretation.center_names[k])}, whose "
             "speed falls, or rises faster than its queue."
         )
+
+
+def _knee_warning(steady: SteadyLoads, means: Measures, routine: str) -> Iterator[str]:
+    interpretation, throughput = steady.interpretation, np.nan_to_num(means.throughput)[..., None]
+    queues = throughput * np.nan_to_num(means.residence_time)
+    errors = knee_errors(interpretation.network, steady.loads, queues, throughput * steady.demands, routine)
+    doubtful = errors.sum(axis=2) > PLAUSIBLY_LARGE * queues.sum(axis=2)
+    if doubtful.any():
+        center = shown(interpretation.center_names[errors[doubtful].sum(axis=0).argmax()])
+        yield large_error_warning(interpretation, steady.loads, doubtful.any(axis=1), AT_THE_KNEE.format(center))
 
 
 def _overloads(interpretation: Interpretation, runs: Runs, means: Measures) -> tuple[Overload | None, ...]:

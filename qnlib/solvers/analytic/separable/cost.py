@@ -6,6 +6,7 @@ from typing import NamedTuple
 import numpy as np
 
 from qnlib.solvers.analytic.separable import approximate
+from qnlib.solvers.analytic.separable.like_classes import largest_merged, like_classes
 from qnlib.solvers.analytic.separable.measures import rows_by_arrival_rates
 from qnlib.solvers.network import Network
 from qnlib.support.array_types import Floats
@@ -66,7 +67,8 @@ def _pass_cost(network: Network, loads: Floats, method: str) -> Cost:
     }
     if method == "mva":
         rows = float(np.exp2(np.minimum((populations % 1 > 0).sum(axis=1), LARGEST_EXPONENT)).sum())
-        closed = _exact_cost(largest, centers, list(varying.values())) if centers else Cost(0, 0)
+        merged = largest_merged(populations, like_classes(network, closed_classes))
+        closed = _exact_cost(merged, centers, list(varying.values())) if centers else Cost(0, 0)
     else:
         rows = len(loads)
         terms = sum(count + 10 * math.sqrt(min(visitors[k], 100 * max(count, 100))) for k, count in varying.items())

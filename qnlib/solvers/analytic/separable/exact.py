@@ -4,15 +4,22 @@ import numpy as np
 
 from qnlib.solvers.analytic.separable import lattice
 from qnlib.solvers.network import ClosedNetwork, Stretches
-from qnlib.support.array_types import Integers
+from qnlib.support.array_types import Flags, Integers
 
 
-def stretches(network: ClosedNetwork, populations: Integers) -> Stretches:
+def stretches(network: ClosedNetwork, populations: Integers, like_classes: Flags) -> Stretches:
     """Returns the stretches at each row of `populations`, by MVA, or by convolution if any center's speed varies.
 
-    By the arrival theorem, a closed customer finds the network as it would be with that customer removed, and an open
-    one finds it at the full population.
+    `like_classes` is classes × sets of like classes. Each set is solved as one class.
     """
+    first = like_classes.argmax(axis=0)
+    merged = network._replace(demands=network.demands[first], delays=network.delays[first])
+    by_set = _solve_lattice(merged, populations @ like_classes)
+    return by_set._replace(closed=by_set.closed[:, like_classes.argmax(axis=1)])
+
+
+def _solve_lattice(network: ClosedNetwork, populations: Integers) -> Stretches:
+    """By the arrival theorem, a closed customer finds the network without itself, and an open one finds all of it."""
     from qnlib.solvers.analytic.separable import convolution, exact_mva
 
     order = np.argsort(populations.max(axis=0), kind="stable")  # with the largest class last, MVA needs least memory

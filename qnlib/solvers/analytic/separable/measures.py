@@ -5,6 +5,7 @@ from collections.abc import Iterator
 import numpy as np
 
 from qnlib.solvers.analytic.separable import approximate, exact, lattice
+from qnlib.solvers.analytic.separable.like_classes import like_classes
 from qnlib.solvers.analytic.separable.reduction import Reduction, reduced
 from qnlib.solvers.network import Measures, Network
 from qnlib.support.array_types import Flags, Floats, Integers
@@ -65,7 +66,8 @@ def _solve_reduced(
     if reduction.centers.any():
         populations = loads[:, closed_classes]
         if method == "mva":
-            closed_stretches = exact.stretches(reduction.closed, populations.astype(np.int64))
+            sets = like_classes(network, closed_classes)
+            closed_stretches = exact.stretches(reduction.closed, populations.astype(np.int64), sets)
         else:
             closed_stretches = approximate.stretches(reduction.closed, populations, linearize=method == "linearizer")
         by_class = np.repeat(closed_stretches.open[:, None], len(closed_classes), axis=1)
