@@ -10,13 +10,13 @@ from qnlib.formats.files import load, save
 from qnlib.model.model import Model
 from qnlib.model.modify import modify
 from qnlib.presentation.reporting import report
-from qnlib.solvers.solution import Simulation, Solution
+from qnlib.solvers.solution import Check, Simulation, Solution
 from qnlib.solvers.solve import queue_distribution, solve
 from qnlib.studies.bottlenecks import Bottlenecks, bottlenecks
 from qnlib.studies.comparison import Comparison, compare
+from qnlib.studies.confirmation import check_goals
 from qnlib.studies.curves import Curve, curve
 from qnlib.studies.goal_seek import Seek, fewest_servers, least_speed_up, most_load
-from qnlib.studies.goals import check_goals
 from qnlib.studies.growth import Forecast, forecast
 from qnlib.studies.plans import Plan, cheapest_plan
 from qnlib.studies.rates import rate_curve
@@ -29,6 +29,7 @@ from qnlib.support.errors import ModelError
 
 __all__ = [
     "Bottlenecks",
+    "Check",
     "Comparison",
     "Curve",
     "Fit",

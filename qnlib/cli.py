@@ -89,7 +89,7 @@ def app(
 def solve(
     file: File,
     method: Annotated[
-        str, typer.Option(help="auto, mva (exact), linearizer, schweitzer, markov or simulation.")
+        str, typer.Option(help="auto, mva (exact), linearizer, schweitzer, markov, simulation or checked.")
     ] = "auto",
     variability: Annotated[
         str,
@@ -120,6 +120,8 @@ def solve(
     if len(model.classes) > 1:
         frames.append(tables.class_center_table(solution))
     summary = [f"{model.name or file.name} ({method_used(solution.method, solution.exact)})"]
+    if solution.check and not solution.exact:
+        summary.append(sentences.check_sentence(solution.check))
     if simulation := solution.simulation:
         summary.append(f"Class results are within ±{wording.percentage(simulation.precision)}, at 95% confidence.")
         frames.append(study_tables.percentile_table(model, simulation))

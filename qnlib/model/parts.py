@@ -264,6 +264,9 @@ class Goal(Part):
     percentile: Positive | None = Field(
         None, description="With 95, the limit is on 95% of response times, not the mean."
     )
+    over: Literal["peak", "average"] = Field(
+        "peak", description="With load levels: whether it must hold at every level, or only on average."
+    )
 
     @property
     def subject(self) -> str:

@@ -129,5 +129,6 @@ class Aggregate(Part):
 class LoadLevel(Part):
     """The loads during a part of the time. Each class's levels are scaled so that their mean is its load."""
 
+    name: Name | None = Field(None, description='Such as "Morning". Without one, the third level is "Level 3".')
     weight: Positive = Field(description="How long it lasts, in proportion to the other levels.")
     loads: tuple[ClassLoad, ...] = Field(description="A class that is not listed keeps the load in its own row.")

@@ -208,10 +208,16 @@ def forget(document: Document, kind: str, names: Collection[str]) -> None:
         document.update(rewritten(System, document, Reference, remove))
 
 
+def level_names(model: System) -> list[str]:
+    """The name of each load level. One without a name is called by its position."""
+    return [level.name or f"Level {number}" for number, level in enumerate(model.load_levels, start=1)]
+
+
 def _duplicate_names(model: System) -> Iterator[Problem]:
     for section, rows in model:
         if isinstance(rows, tuple) and rows and hasattr(rows[0], "name"):
-            for name, count in Counter(row.name for row in rows).items():
+            names = level_names(model) if section == "load_levels" else [row.name for row in rows]
+            for name, count in Counter(names).items():
                 if count > 1:
                     cause = f"The {row_nouns(type(model))[section]} name {shown(name)} is used {count} times."
                     yield Problem(section, cause, "Give each its own name.")

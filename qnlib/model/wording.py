@@ -30,7 +30,8 @@ def goal_name(measure: str, subject: str, percentile: float | None = None) -> st
 
 def goal_sentence(goal: Goal, unit: str) -> str:
     """A whole goal, such as "Utilization of CPU at most 70%"."""
-    return f"{goal_name(goal.measure, goal.subject, goal.percentile)} {measure_value(goal.measure, goal.limit, unit)}"
+    limit = measure_value(goal.measure, goal.limit, unit) + (" on average" if goal.over == "average" else "")
+    return f"{goal_name(goal.measure, goal.subject, goal.percentile)} {limit}"
 
 
 def measure_value(measure: str, value: float, unit: str) -> str:

@@ -12,7 +12,7 @@ from qnlib.model.wording import count_of_customers
 from qnlib.solvers.analytic.separable.bounds import slowing_centers
 from qnlib.solvers.interpretation.interpreted import loads_of, network_of
 from qnlib.solvers.results import Resource, topic_of
-from qnlib.solvers.solution import Solution
+from qnlib.solvers.solution import Check, Solution
 from qnlib.studies.axes import Axis, load_in_words
 from qnlib.studies.bottlenecks import Bottlenecks, bottleneck, class_index
 from qnlib.studies.curves import waiting_place
@@ -148,3 +148,15 @@ def notes_beside(curve_warnings: Iterable[str], solution_warnings: Collection[st
 def error_against_exact(value: float, exact: float) -> str | None:
     """An approximation's relative error, such as "+1.25% from exact". None unless the exact value is above 0."""
     return f"{100 * (value / exact - 1):+.2f}% from exact" if exact > 0 else None
+
+
+def check_sentence(check: Check) -> str:
+    """What simulation made of an approximate answer."""
+    if check.reason or not check.error:
+        return f"{capitalized(check.status)}. {check.reason}".strip()
+    name, error = max(check.error.items(), key=lambda item: abs(item[1]))
+    off_by = percentage(abs(error))
+    if check.status == "corrected":
+        direction = "high" if error > 0 else "low"
+        return f"Corrected by simulation: the approximate response time of {quoted(name)} is {off_by} too {direction}."
+    return f"Confirmed by simulation: the approximate response times are within {off_by}."

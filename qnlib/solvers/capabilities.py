@@ -12,6 +12,7 @@ from qnlib.model.model import Model
 from qnlib.solvers import features
 from qnlib.solvers.features import DISCIPLINE_FEATURES, Feature, Features, features_at_any_load
 from qnlib.solvers.interpretation.interpreted import Interpretation, SteadyLoads
+from qnlib.solvers.results import INHERENT, Note
 from qnlib.support.errors import UnsupportedError, shown
 
 
@@ -20,6 +21,7 @@ class Treatment(NamedTuple):
 
     approximation: str | None = None  # what the results then rest on, with {} for a name; None if they are exact
     exact_if: Callable[[SteadyLoads], bool] | None = None  # a special case in which the approximation is exact
+    inherent: bool = False  # whether the approximation is part of what the feature means
 
 
 EXACT = Treatment()
@@ -42,11 +44,12 @@ class Capabilities(NamedTuple):
         """
         if refused := [feature.at(names[0]) for feature, names in present.items() if feature not in self.treatments]:
             raise UnsupportedError(f"{self.name} cannot solve a model with {' or '.join(refused)}.", self.alternative)
-        phrases = []
+        phrases: list[str] = []
         for feature, names in present.items():
-            approximation, exact_if = self.treatments[feature]
+            approximation, exact_if, inherent = self.treatments[feature]
             if approximation and not (exact_if and exact_if(steady)):
-                phrases += [approximation.format(shown(name)) for name in names]
+                named = [approximation.format(shown(name)) for name in names]
+                phrases += [Note(phrase).about(INHERENT) for phrase in named] if inherent else named
         return tuple(dict.fromkeys(phrases))
 
     def treating(self, treatments: Mapping[Feature, Treatment]) -> "Capabilities":
@@ -111,7 +114,7 @@ _CONTENTION = Treatment("estimates of path contention")
 
 _IN_EVERY_SOLVER = {
     features.closed_classes: EXACT,
-    features.fractional_populations: Treatment(INTERPOLATION),
+    features.fractional_populations: Treatment(INTERPOLATION, inherent=True),
     features.overhead: EXACT,
     features.routing: EXACT,
     features.several_servers: EXACT,
@@ -141,7 +144,7 @@ SUBSYSTEMS = Capabilities(
         features.disk_caches: _CONTENTION,
         features.foreign_use: _CONTENTION,
         features.solved_aggregates: Treatment("solved rates for {}", _has_product_form_centers),
-        features.measured_aggregates: Treatment("measured rates for {}"),
+        features.measured_aggregates: Treatment("measured rates for {}", inherent=True),
         features.simulated_aggregates: Treatment("simulated rates for {}"),
     },
     "Use simulation.",

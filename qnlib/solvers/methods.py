@@ -7,6 +7,7 @@ from qnlib.support.errors import capitalized, unknown
 # From the most accurate to the quickest.
 METHOD_NAMES = {"mva": "exact MVA", "linearizer": "Linearizer", "schweitzer": "Schweitzer"}
 PROCESS_METHODS = {"markov": "global balance", "simulation": "simulation"}
+CHECKED = "checked"  # the exact answer, or else a simulation that is compared with the approximate one
 # How the Verify page names the ways to solve a model with subsystems.
 SUBSYSTEM_METHODS = {
     "auto": "automatic",

@@ -26,6 +26,7 @@ class Overload(NamedTuple):
 
 
 APPROXIMATE = "approximate"  # the topic of the warning that results are not exact
+INHERENT = "inherent"  # the topic of an approximation that is part of the model's meaning, which no method avoids
 
 
 class Note(str):
@@ -53,7 +54,13 @@ class Results(NamedTuple):
     # Points × classes × (centers, then the wait for memory). Without them, queue lengths follow from Little's law,
     # which fails only for a starved class: it has customers but no throughput.
     queue_lengths: Floats | None = None
+    levels: tuple["Results", ...] = ()  # by load level: the results at the same points, of which these are the average
 
     @property
     def exact(self) -> bool:
         return not self.approximations
+
+    @property
+    def needs_check(self) -> bool:
+        """Whether they rest on an approximation that a simulation of the same model would not make."""
+        return any(topic_of(approximation) != (INHERENT,) for approximation in self.approximations)

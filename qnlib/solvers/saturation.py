@@ -39,8 +39,17 @@ def check_center_capacity(interpretation: Interpretation) -> None:
     )
 
 
+def fills_a_center(interpretation: Interpretation) -> bool:
+    """Whether open classes bring a center more work than it can do, at any load level. No approximation enters this."""
+    return any(
+        network.saturated(loads).any() for network, loads in interpretation.at(interpretation.loads[None]).runs()
+    )
+
+
 def overload_error(interpretation: Interpretation, method: str, overload: Overload) -> SaturationError:
-    """The error for a model with subsystems that `method` has found overloaded, with the highest rate that fits."""
+    """The error for a model that `method` has found overloaded, with the highest rate that fits."""
+    if is_product_form(interpretation):
+        check_center_capacity(interpretation)
     loads, is_open, cause = interpretation.loads, interpretation.is_open, f"{capitalized(overload.cause)}."
     point = subsystem_saturation(interpretation.model, tuple(loads * ~is_open), tuple(loads * is_open), method)
     if not point or not point.last_stable:

@@ -2,12 +2,13 @@
 
 import itertools
 import math
-from dataclasses import dataclass, field
-from typing import Any
+from dataclasses import asdict, dataclass, field, replace
+from typing import Any, Literal
 
 import numpy as np
 import pandas as pd
 
+from qnlib.model.levels import stated_levels
 from qnlib.model.model import Model
 from qnlib.model.system import path_elements
 from qnlib.solvers.interpretation.interpreted import Interpretation
@@ -28,6 +29,8 @@ class Simulation:
         seed: The seed of its random numbers.
         precision: The widest half-width of a class's response time or throughput, as a share of its value.
         settled: Whether the run was long and steady enough for its intervals to be trusted.
+        warmed_up: Whether it was long enough to trust the low ends of its times and utilizations, and the high ends of
+            its throughputs. That holds sooner, and also while a queue keeps growing.
         converged: Whether it settled, and reached the precision that was asked for.
         replications: The number of independent runs.
         simulated_time: The length of each run, in the model's time unit.
@@ -48,6 +51,7 @@ class Simulation:
     intervals: pd.DataFrame = field(repr=False)
     percentiles: pd.DataFrame = field(repr=False)
     histogram: pd.DataFrame = field(repr=False)
+    warmed_up: bool = False
 
     def to_dict(self) -> dict[str, Any]:
         """The attributes as strict JSON.
@@ -61,6 +65,24 @@ class Simulation:
         }
 
 
+@dataclass(frozen=True)
+class Check:
+    """What the method "checked" found out about the answer of "auto".
+
+    Attributes:
+        status: "exact" if there was nothing to check; "confirmed" if every class's response time was within 5% of the
+            simulated one; "corrected" if one was not; "undecided" if the simulation's intervals are too wide to tell;
+            or "unchecked" if simulation cannot check this model.
+        error: By class: the error in the response time of "auto", as a share of the simulated one. Below 0 means too
+            low. A class is left out if either has no response time for it.
+        reason: Why the status is "undecided" or "unchecked", or why "auto" had no answer. Otherwise empty.
+    """
+
+    status: Literal["exact", "confirmed", "corrected", "undecided", "unchecked"]
+    error: dict[str, float] = field(default_factory=dict)
+    reason: str = ""
+
+
 @dataclass(frozen=True, eq=False)
 class Solution:
     """A model's mean values, in its time unit. In the tables, NaN stands for a value that does not exist.
@@ -71,6 +93,8 @@ class Solution:
         exact: Whether the numbers solve the stated model exactly.
         warnings: Sentences to pass on with the numbers.
         simulation: The intervals and percentiles of a simulation; otherwise None.
+        levels: By the name of each load level, the solution at that level. This solution is their average.
+        check: What the method "checked" found; None with any other method.
     """
 
     model: Model = field(repr=False)
@@ -81,6 +105,8 @@ class Solution:
     # Classes × (centers, then the wait for memory), where they do not follow from throughput: a class may starve.
     _queue_lengths: Floats | None = field(default=None, repr=False)
     simulation: Simulation | None = None
+    levels: dict[str, "Solution"] = field(default_factory=dict, repr=False)
+    check: Check | None = None
 
     @property
     def system(self) -> "pd.Series[float]":
@@ -151,7 +177,18 @@ class Solution:
             content["domains"] = self.domains.to_dict("index")
         if len(self._measures.path_utilization):
             content["paths"] = self.paths.to_dict("index")
-        return content | ({"simulation": self.simulation.to_dict()} if self.simulation else {})
+        if self.simulation:
+            content["simulation"] = self.simulation.to_dict()
+        if self.check:
+            content["check"] = asdict(self.check)
+        if self.levels:
+            shares = stated_levels(self.model)[0].tolist()
+            content["levels"] = {
+                name: {"share": share, "loads": {each.name: each.load for each in level.model.classes}}
+                | level.to_dict()
+                for (name, level), share in zip(self.levels.items(), shares, strict=True)
+            }
+        return content
 
     @property
     def _class_names(self) -> list[str]:
@@ -229,9 +266,24 @@ class Solution:
 
 def solution_from(interpretation: Interpretation, results: Results) -> Solution:
     """The Solution of results that have one point."""
+    models = interpretation.level_models if results.levels else {}
+    levels = {name: steady_solution(models[name], level) for name, level in zip(models, results.levels, strict=True)}
+    return replace(steady_solution(interpretation.model, results), levels=levels)
+
+
+def steady_solution(model: Model, results: Results) -> Solution:
+    """`solution_from`, without the load levels."""
     measures = Measures(*(values[0] for values in results.measures))
     queue_lengths = None if results.queue_lengths is None else results.queue_lengths[0]
-    return Solution(interpretation.model, results.method, results.exact, results.warnings, measures, queue_lengths)
+    return Solution(model, results.method, results.exact, results.warnings, measures, queue_lengths)
+
+
+def as_results(solution: Solution) -> Results:
+    """A solution's means as the results of one point, for code that takes either."""
+    measures = Measures(*(values[None] for values in solution._measures))
+    approximations = () if solution.exact else (solution.method,)
+    levels = tuple(map(as_results, solution.levels.values()))
+    return Results(measures, solution.method, approximations, solution.warnings, (None,), levels=levels)
 
 
 def records(table: pd.DataFrame) -> list[dict[Any, Any]]:

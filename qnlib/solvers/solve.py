@@ -1,7 +1,5 @@
 """The public ways to solve one model at its own load."""
 
-import math
-import numbers
 from concurrent.futures import Executor
 
 import pandas as pd
@@ -11,13 +9,14 @@ from qnlib.model.system import index_of
 from qnlib.solvers.analytic.product_form import check_cost
 from qnlib.solvers.analytic.scheduling.rules import TECHNIQUES
 from qnlib.solvers.analytic.solve import solve_at
-from qnlib.solvers.capabilities import PRODUCT_FORM, is_product_form
+from qnlib.solvers.capabilities import PRODUCT_FORM
+from qnlib.solvers.checking import checked, simulated
 from qnlib.solvers.features import features_at
 from qnlib.solvers.interpretation.interpreted import Interpretation
-from qnlib.solvers.methods import METHOD_NAMES, PROCESS_METHODS, check_choice
+from qnlib.solvers.methods import CHECKED, METHOD_NAMES, PROCESS_METHODS, check_choice
 from qnlib.solvers.saturation import check_center_capacity, overload_error
 from qnlib.solvers.solution import Solution, solution_from
-from qnlib.support.errors import ModelError, shown
+from qnlib.solvers.stochastic.budget import Budget
 from qnlib.support.executors import Progress
 
 
@@ -38,8 +37,9 @@ def solve(
     Args:
         model: The model to solve.
         method: "mva" (exact mean value analysis), "linearizer", "schweitzer", "auto" for the most accurate of those
-            that is quick, "markov" (global balance) or "simulation". On a model with subsystems, the three named MVA
-            methods use the textbook's algorithms, and "auto" uses more accurate ones.
+            that is quick, "markov" (global balance), "simulation" or "checked". On a model with subsystems, the three
+            named MVA methods use the textbook's algorithms, and "auto" uses more accurate ones. "checked" gives the
+            answer of "auto" if that is exact, and otherwise a simulation, whose `check` says how far off "auto" was.
         variability: "auto", or a technique of Eager, Sorin and Vernon for first-come-first-served centers: "standard",
             "simple_interpolation", "interpolation", "decomposition", "amva_decomp" or "amva_decomp_bursty".
         seed: The seed of a simulation's random numbers.
@@ -55,7 +55,7 @@ def solve(
         ModelError: Open classes saturate a center or a memory domain, or the method cannot solve this model.
     """
     check_choice("variability technique", variability, TECHNIQUES)
-    check_choice("method", method, ["auto", *METHOD_NAMES, *PROCESS_METHODS])
+    check_choice("method", method, ["auto", *METHOD_NAMES, *PROCESS_METHODS, CHECKED])
     interpretation = Interpretation(model)
     # The stochastic solvers are imported when they are used, since SciPy and Numba are slow to load.
     if method == "markov":
@@ -63,17 +63,12 @@ def solve(
 
         return solve_markov(interpretation, progress)
     if method == "simulation":
-        from qnlib.solvers.stochastic.simulation.solve import simulate
-
-        check_center_capacity(interpretation)
-        _check_positive("precision", precision)
-        _check_positive("time budget", seconds)
-        percentiles = [(goal.subject, goal.percentile) for goal in model.goals if goal.percentile]
-        return simulate(interpretation, percentiles, checked_seed(seed), precision, seconds, executor, progress)
+        return simulated(interpretation, Budget(seed, precision, seconds, executor, progress))
+    if method == CHECKED:
+        budget = Budget(seed, precision, seconds, executor, progress, every_level=True)
+        return checked(interpretation, variability, budget)
     results = solve_at(interpretation, interpretation.loads[None], method, variability)
     if overload := results.overloaded[0]:
-        if is_product_form(interpretation):
-            check_center_capacity(interpretation)
         raise overload_error(interpretation, method, overload)
     return solution_from(interpretation, results)
 
@@ -114,14 +109,3 @@ def queue_distribution(model: Model, center: str) -> "pd.Series[float]":
         check_cost(estimate, "The distribution", populations, "Use fewer customers or classes.")
         probabilities = distribution.probabilities(interpretation.network, loads, k)
     return pd.Series(probabilities, name="probability").rename_axis("customers")
-
-
-def checked_seed(seed: object) -> int:
-    if isinstance(seed, bool) or not isinstance(seed, numbers.Integral) or int(seed) < 0:
-        raise ModelError(f"The seed is {shown(seed)}.", "It must be a whole number, 0 or more.")
-    return int(seed)
-
-
-def _check_positive(name: str, value: object) -> None:
-    if isinstance(value, bool) or not isinstance(value, numbers.Real) or not 0 < float(value) < math.inf:
-        raise ModelError(f"The {name} is {shown(value)}.", "It must be a number above 0.")

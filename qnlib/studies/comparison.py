@@ -15,12 +15,13 @@ from qnlib.model.wording import measure_value
 from qnlib.solvers.interpretation.interpreted import loads_of, network_of
 from qnlib.solvers.methods import method_used
 from qnlib.solvers.network import Measures
-from qnlib.solvers.results import Resource
-from qnlib.solvers.solution import Solution, records
+from qnlib.solvers.results import Resource, Results
+from qnlib.solvers.solution import Solution, as_results, records
 from qnlib.solvers.solve import solve
 from qnlib.studies import goals
 from qnlib.studies.axes import Axis
 from qnlib.studies.bottlenecks import Bottleneck, bottleneck
+from qnlib.studies.confirmation import check_goals
 from qnlib.studies.curves import MEASURES, Curve, curve
 from qnlib.studies.differences import differences
 from qnlib.studies.naming import quoted
@@ -124,7 +125,7 @@ def compare(model: Model, method: str = "auto", *, progress: Progress = None) ->
     )
     classes["worse"] = classes["response_time_change"] > NOTICEABLE_CHANGE
     goal_tables = {
-        case.name: goals.goal_table(case.model, _measures(case.model, case.solution)) for case in cases if case.model
+        case.name: goals.goal_table(case.model, _results(case.model, case.solution)) for case in cases if case.model
     }
     changed_inputs = [(case.name, *row) for case in scenarios if case.model for row in differences(model, case.model)]
     findings = {
@@ -183,7 +184,7 @@ def missing_goals(comparison: Comparison, only: str | None = None) -> dict[str, 
         if case.model is None or case.solution is None:
             unmet_goals[case.name] = pd.DataFrame(columns=goals.COLUMNS)
             continue
-        checked = goals.check_goals(case.model, comparison._method)
+        checked = check_goals(case.model, comparison._method)
         if (is_unmet := ~checked["status"].isin([goals.MET, goals.NOT_APPLICABLE])).any():
             unmet_goals[case.name] = checked[is_unmet]
     return unmet_goals
@@ -225,12 +226,15 @@ def _solve_variant(variant: Variant, method: str) -> Case:
         return Case(name, cost, failure_status(variant, error), error=error)
 
 
-def _measures(model: Model, solution: Solution | None) -> Measures:
-    """The solution's measures as one point of a curve. Without a solution they are NaN, which means saturated."""
+def _results(model: Model, solution: Solution | None) -> Results:
+    """The solution as one point of a curve. Without a solution its measures are NaN, which means saturated."""
     if solution is None:
         by_class, by_center = (1, len(model.classes)), (1, len(model.classes), len(model.centers))
-        return Measures._make(np.full(shape, np.nan) for shape in (by_class, by_center, by_center, by_class, (1, 0)))
-    return Measures(*(values[None] for values in solution._measures))
+        measures = Measures._make(
+            np.full(shape, np.nan) for shape in (by_class, by_center, by_center, by_class, (1, 0))
+        )
+        return Results(measures, "", (), (), (None,))
+    return as_results(solution)
 
 
 def _bottleneck_of(case: Case) -> Bottleneck | None:

@@ -223,12 +223,12 @@ def _seek_least(
 
 def _shortfalls_with(model: Model, template: Document, method: str, value: float) -> Floats:
     _, results = _solved_with(model, template, value, method)
-    return goals.shortfalls(model, results.measures)
+    return goals.shortfalls(model, results)
 
 
 def _shortfalls_along(axis: Axis, method: str, loads: list[float]) -> Floats:
     results = solve_at(Interpretation(axis.model), axis.loads(np.array(loads)), method)
-    return goals.shortfalls(axis.model, results.measures)
+    return goals.shortfalls(axis.model, results)
 
 
 def _solved_with(model: Model, template: Document, value: float, method: str) -> tuple[Model, Results]:
@@ -253,7 +253,7 @@ def _seek_from(model: Model, question: _Question, method: str, search: Search, b
         center, cause = goals.cause(failing_model, failing_results, g)
         exact, goal = exact and failing_results.exact, model.goals[g]
         goal_text = quoted(goal_sentence(goal, model.time_unit))
-        reached = goals.goal_values(model, failing_results.measures)[0, g]
+        reached = goals.goal_values(model, failing_results)[0, g]
         if not math.isfinite(reached):
             sentence += f" {question.past_answer if boundary else 'At best'}, {cause}."
         elif boundary:
@@ -271,7 +271,7 @@ def _seek_from(model: Model, question: _Question, method: str, search: Search, b
         exact=exact,
         limited=True,
         changes=[with_amount(question.template, value)] if boundary else [],
-        goals=goals.goal_table(changed, results.measures).assign(exact=results.exact),
+        goals=goals.goal_table(changed, results),
     )
 
 

@@ -1,108 +1,36 @@
 """Checks results against a model's goals, and says why a goal is missed.
 
-A goal's shortfall is the fraction of its limit by which it is missed, so it is 0 or less where the goal is met.
+A goal's shortfall is the fraction of its limit by which it is missed, so it is 0 or less where the goal is met. With
+load levels, a goal is judged at the level that is worst for it, unless it is stated for the average.
 """
 
 import math
-from concurrent.futures import Executor
 from typing import NamedTuple
 
 import numpy as np
 import pandas as pd
 
-from qnlib.model.model import Model, takes_model
+from qnlib.model.model import Model
 from qnlib.model.parts import Goal
-from qnlib.model.system import index_of
+from qnlib.model.system import index_of, level_names
 from qnlib.model.wording import goal_sentence
 from qnlib.solvers.analytic.solve import solve_at
 from qnlib.solvers.interpretation.interpreted import Interpretation, loads_of, network_of
 from qnlib.solvers.network import Measures
 from qnlib.solvers.results import Results
-from qnlib.solvers.solution import Solution, finite
-from qnlib.solvers.solve import solve
+from qnlib.solvers.solution import finite
 from qnlib.studies.naming import quoted, quoted_list, resource_in_words
 from qnlib.support import wording
-from qnlib.support.array_types import Floats
+from qnlib.support.array_types import Floats, Integers
 from qnlib.support.errors import ModelError
-from qnlib.support.executors import Progress
-from qnlib.support.fixed_points import NotConvergedError
 
 # A result within this fraction of its limit meets it: the difference is rounding error.
 ROUNDING = 1e-9
 MET, MISSED, SATURATED, NOT_APPLICABLE = "met", "missed", "saturated", "not applicable"
 NEEDS_SIMULATION, UNDECIDED = "needs simulation", "undecided"
+AVERAGE = -1  # in place of the position of a load level
 FAILED = (MISSED, SATURATED)
-COLUMNS = ["goal", "measure", "subject", "limit", "value", "status"]
-
-
-@takes_model
-def check_goals(
-    model: Model, method: str = "auto", *, seed: int = 1, executor: Executor | None = None, progress: Progress = None
-) -> pd.DataFrame:
-    """Check each of a model's goals at the model's own load.
-
-    A goal for a percentile is always simulated. With "auto", so is every goal of a model where MVA does not converge.
-
-    Args:
-        model: The model, with its goals.
-        method: "auto", "mva", "linearizer", "schweitzer" or "simulation", as in `solve`.
-        seed: The seed of a simulation's random numbers.
-        executor: Where a simulation's replications run; by default, on this machine's cores.
-        progress: Called now and then with the fraction of a simulation that is done.
-
-    Returns:
-        A row for each goal, with the columns goal (in words), measure, subject (its class or center), limit, value,
-        status, exact, and margin (the half-width of a simulated value's 95% interval). The status is "met"; "missed";
-        "saturated" if the system is saturated or the class starved, which counts as missed; "undecided" if a
-        simulation cannot tell; or "not applicable" if the model lacks the goal's class or center, or if a class with a
-        response-time goal has no customers.
-
-    Raises:
-        ModelError: The method cannot solve this model, or is "simulation" and the model is saturated.
-    """
-    if method == "simulation":
-        return simulated_goal_table(solve(model, method, seed=seed, executor=executor, progress=progress))
-    try:
-        results = results_of(model, method)
-    except NotConvergedError:
-        if method != "auto":
-            raise
-        return check_goals(model, "simulation", seed=seed, executor=executor, progress=progress)
-    table = goal_table(model, results.measures).assign(exact=results.exact, margin=math.nan)
-    if (unchecked := table["status"] == NEEDS_SIMULATION).any():
-        table[unchecked] = check_goals(model, "simulation", seed=seed, executor=executor, progress=progress)[unchecked]
-    return table
-
-
-def simulated_goal_table(solution: Solution) -> pd.DataFrame:
-    """The table of `check_goals` for a simulated solution. A goal is undecided if its limit is inside the interval."""
-    model, simulation = solution.model, solution.simulation
-    assert simulation is not None
-    # By measure, subject and percentile.
-    estimates = {
-        (row["measure"], row["class"] or row["center"], None): row
-        for row in simulation.intervals.to_dict("records")
-        if not (row["class"] and row["center"])
-    } | {("response_time", row["class"], row["percentile"]): row for row in simulation.percentiles.to_dict("records")}
-    loaded_classes = {customer_class.name for customer_class in model.classes if customer_class.load}
-    rows, margins = [], []
-    for goal in model.goals:
-        estimate = estimates.get((goal.measure, goal.subject, goal.percentile), {})
-        value, low, high = (estimate.get(key, math.nan) for key in ("value", "low", "high"))
-        if goal.measure == "throughput":
-            largest_miss, smallest_miss = goal.limit - low, goal.limit - high
-        else:
-            largest_miss, smallest_miss = high - goal.limit, low - goal.limit
-        if math.isnan(value):
-            status = UNDECIDED if goal.class_name in loaded_classes else NOT_APPLICABLE
-        # An interval that only touches the limit, as that of a constant time can, meets the goal.
-        elif simulation.settled and largest_miss <= ROUNDING * goal.limit:
-            status = MET
-        else:
-            status = MISSED if simulation.settled and smallest_miss > 0 else UNDECIDED
-        margins.append(high - value)
-        rows.append((goal_sentence(goal, model.time_unit), goal.measure, goal.subject, goal.limit, value, status))
-    return pd.DataFrame(rows, columns=COLUMNS).assign(exact=False, margin=margins)
+COLUMNS = ["goal", "measure", "subject", "limit", "value", "status", "exact", "margin", "level"]
 
 
 def results_of(model: Model, method: str) -> Results:
@@ -110,19 +38,24 @@ def results_of(model: Model, method: str) -> Results:
     return solve_at(Interpretation(model), loads_of(model)[None], method)
 
 
-def goal_table(model: Model, measures: Measures) -> pd.DataFrame:
-    """A row for each goal at the first point of `measures`, then for each at the second, and so on."""
+def goal_table(model: Model, results: Results) -> pd.DataFrame:
+    """A row for each goal at the first point of `results`, then for each at the second, and so on."""
+    values, by_goal, levels = _at_worst_levels(model, results)
+    sentences, names = [goal_sentence(goal, model.time_unit) for goal in model.goals], [*level_names(model), None]
     rows = [
         (
-            goal_sentence(goal, model.time_unit),
+            sentence,
             goal.measure,
             goal.subject,
             goal.limit,
             value,
             _status(model, goal, shortfall),
+            results.exact,
+            math.nan,
+            names[level],
         )
-        for values, row in zip(finite(goal_values(model, measures)), shortfalls(model, measures), strict=True)
-        for goal, value, shortfall in zip(model.goals, values, row, strict=True)
+        for point in zip(finite(values), by_goal, levels, strict=True)
+        for sentence, goal, value, shortfall, level in zip(sentences, model.goals, *point, strict=True)
     ]
     return pd.DataFrame(rows, columns=COLUMNS)
 
@@ -167,7 +100,11 @@ class Cause(NamedTuple):
 
 
 def cause(model: Model, results: Results, g: int) -> Cause:
-    """Why the goal with index `g` is missed in results of one point."""
+    """Why the goal with index `g` is missed in results of one point, which are at the model's own load."""
+    if (level := _at_worst_levels(model, results)[2][0, g]) != AVERAGE:
+        name, at_level = list(Interpretation(model).level_models.items())[level]
+        resource, clause = cause(at_level, results.levels[level], g)
+        return Cause(resource, f"{clause} at the load level {quoted(name)}")
     goal, measures, subject = model.goals[g], results.measures, quoted(model.goals[g].subject)
     if overload := results.overloaded[0]:
         return Cause(overload.resource.label, f"{resource_in_words(overload.resource)} is saturated")
@@ -204,24 +141,41 @@ def measure_of(measures: Measures, measure: str) -> Floats:
     return np.asarray(measures.response_time if measure == "response_time" else measures.utilization.sum(axis=1))
 
 
-def goal_values(model: Model, measures: Measures) -> Floats:
+def goal_values(model: Model, results: Results) -> Floats:
     """The value of each goal's measure, as points × goals. NaN for a percentile, or a missing class or center."""
-    values = np.full((len(measures.throughput), len(model.goals)), np.nan)
-    for g, goal in enumerate(model.goals):
-        if (position := position_of(model, goal)) is not None and not goal.percentile:
-            values[:, g] = measure_of(measures, goal.measure)[:, position]
-    return values
+    return _at_worst_levels(model, results)[0]
 
 
-def shortfalls(model: Model, measures: Measures) -> Floats:
+def shortfalls(model: Model, results: Results) -> Floats:
     """Each goal's shortfall, as points × goals. Infinite where saturated, and NaN where it cannot be checked."""
-    excess = goal_values(model, measures) / [goal.limit for goal in model.goals] - 1
-    signs = [-1 if goal.measure == "throughput" else 1 for goal in model.goals]  # a throughput goal is a lower limit
-    result: Floats = excess * signs - ROUNDING
-    has_subject = np.array([position_of(model, goal) is not None for goal in model.goals], dtype=bool)
-    is_saturated = np.isnan(measures.throughput[:, :1])
-    result[is_saturated & has_subject] = np.inf
-    return result
+    return _at_worst_levels(model, results)[1]
+
+
+def shortfall_of(goal: Goal, value: Floats) -> Floats:
+    """The goal's shortfall where its measure has these values."""
+    sign = -1 if goal.measure == "throughput" else 1  # a throughput goal is a lower limit
+    return sign * (value / goal.limit - 1) - ROUNDING
+
+
+def _at_worst_levels(model: Model, results: Results) -> tuple[Floats, Floats, Integers]:
+    """Points × goals: each goal's value, its shortfall, and the position of the load level at which it has them."""
+    shape = (len(results.overloaded), len(model.goals))
+    values, by_goal, levels = np.full(shape, np.nan), np.full(shape, np.nan), np.full(shape, AVERAGE)
+    for g, goal in enumerate(model.goals):
+        if (position := position_of(model, goal)) is None:
+            continue
+        at_peak = goal.over == "peak" and bool(results.levels)
+        judged = [each.measures for each in (results.levels if at_peak else [results])]
+        found = np.array([measure_of(measures, goal.measure)[:, position] for measures in judged])
+        if goal.percentile:
+            found[:] = np.nan
+        is_saturated = np.isnan([measures.throughput[:, 0] for measures in judged])
+        missed_by = np.where(is_saturated, np.inf, shortfall_of(goal, found))
+        worst = np.nan_to_num(missed_by, nan=-np.inf).argmax(axis=0), np.arange(shape[0])
+        values[:, g], by_goal[:, g] = found[worst], missed_by[worst]
+        if at_peak:
+            levels[:, g] = np.where(np.isnan(by_goal[:, g]), AVERAGE, worst[0])
+    return values, by_goal, levels
 
 
 def largest_shortfall(point_shortfalls: Floats) -> float:

@@ -111,6 +111,6 @@ def _goals_in_periods(method: str, task: tuple[Model | ModelError, Integers]) ->
         results = solve_at(Interpretation(model), loads, method)
     except ModelError as error:
         return error
-    table = goals.goal_table(model, results.measures)
-    table = table.assign(exact=results.exact, period=periods.repeat(len(model.goals)))
+    table = goals.goal_table(model, results)
+    table = table.assign(period=periods.repeat(len(model.goals)))
     return table[np.tile([not goal.percentile for goal in model.goals], len(periods))]

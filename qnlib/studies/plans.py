@@ -211,7 +211,7 @@ class _Evaluator(NamedTuple):
         results = self._results(counts, system)
         names = [customer_class.name for customer_class in system.classes]
         response_times = dict(zip(names, finite(results.measures.response_time[0]), strict=True))
-        shortfall = float(np.nansum(np.maximum(goals.shortfalls(system, results.measures), 0)))
+        shortfall = float(np.nansum(np.maximum(goals.shortfalls(system, results), 0)))
         if math.isinf(shortfall):
             overload = np.maximum(network_of(system).offered(loads_of(system)) - SAFE_UTILIZATION, 0).sum()
             shortfall = SATURATION_PENALTY * (float(overload) or LEAST_OVERLOAD)
@@ -226,7 +226,7 @@ class _Evaluator(NamedTuple):
         if best.shortfall:
             system = modify(self.baseline, self.sets.changes(best.counts))
             results = self._results(best.counts, system)
-            cause = goals.cause(system, results, goals.most_missed(goals.shortfalls(system, results.measures)[0]))
+            cause = goals.cause(system, results, goals.most_missed(goals.shortfalls(system, results)[0]))
             opening = f"Even with {quoted(upgrades)}" if any(best.counts) else "With no upgrades"
             which = "of these upgrades" if certain else "that was tried"
             return f"No set {which} meets the goals. {opening}, {cause.clause}."

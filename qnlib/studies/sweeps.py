@@ -82,7 +82,7 @@ def _rows_at(
         raise error.at(f"The sweep cannot include {' and '.join(map(shown, point))}") from None
     results = goals.results_of(model, method)
     saturated = math.isnan(results.measures.throughput[0, 0])
-    goals_met = not saturated and goals.largest_shortfall(goals.shortfalls(model, results.measures)) <= 0
+    goals_met = not saturated and goals.largest_shortfall(goals.shortfalls(model, results)) <= 0
     classes = [customer_class.name for customer_class in model.classes]
     centers = [center.name for center in model.centers]
     return [

@@ -13,7 +13,7 @@ from qnlib.model.wording import goal_sentence
 from qnlib.solvers.analytic.solve import repeatable_method, solve_at
 from qnlib.solvers.interpretation.interpreted import Interpretation, loads_of
 from qnlib.solvers.solution import finite
-from qnlib.solvers.solve import checked_seed
+from qnlib.solvers.stochastic.budget import checked_seed
 from qnlib.studies import goals
 from qnlib.studies.axes import Axis
 from qnlib.studies.curves import MEASURES
@@ -133,9 +133,9 @@ def _solve_draw(
     )
     loads = stated_loads * load_factors
     loads[:-1, axis.c] = stated_loads[:-1, axis.c]
-    measures = solve_at(Interpretation(model, demand_factors, think_time_factors), loads, method).measures
-    class_values = np.array([goals.measure_of(measures, measure)[:, axis.c] for measure in MEASURES])
-    return class_values, goals.shortfalls(model, measures)[-1]
+    results = solve_at(Interpretation(model, demand_factors, think_time_factors), loads, method)
+    class_values = np.array([goals.measure_of(results.measures, measure)[:, axis.c] for measure in MEASURES])
+    return class_values, goals.shortfalls(model, results)[-1]
 
 
 def _wilson_margin(chance: float, draws: int) -> float:

@@ -14,8 +14,8 @@ from qnlib.solvers.interpretation.interpreted import Interpretation, loads_of
 from qnlib.solvers.methods import METHOD_NAMES, method_title, method_used
 from qnlib.solvers.solution import Simulation, Solution
 from qnlib.solvers.solve import solve
-from qnlib.studies import goals
 from qnlib.studies.axes import Axis
+from qnlib.studies.confirmation import simulated_goal_table
 from qnlib.studies.curves import MEASURES
 from qnlib.support import wording
 from qnlib.support.errors import ModelError, SaturationError, UnsupportedError
@@ -116,7 +116,7 @@ def verify(
                 rows.append((name, measure, method, value, low, high, relative_error, agrees))
     table = pd.DataFrame(rows, columns=["class", "measure", "method", "value", "low", "high", "error", "agrees"])
     verdict = " ".join(_verdict(table, simulated.simulation, reference))
-    return Verification(verdict, reference, table, goals.simulated_goal_table(simulated), simulated, tuple(warnings))
+    return Verification(verdict, reference, table, simulated_goal_table(simulated), simulated, tuple(warnings))
 
 
 def _add_separable_methods(model: Model, solutions: dict[str, Solution], warnings: list[str]) -> None:

@@ -1,6 +1,5 @@
 """The errors that a user's input can raise, and helpers for wording them."""
 
-import copy
 import difflib
 import json
 from collections.abc import Iterable, Sequence
@@ -35,7 +34,9 @@ class ModelError(ValueError):
         Returns:
             A copy of the error, of the same type and with the same remedy, whose cause begins with `place`.
         """
-        located = copy.copy(self)
+        # Not copy.copy: once Dask has registered its way of pickling exceptions, such a copy shares its attributes.
+        located = type(self).__new__(type(self))
+        vars(located).update(vars(self))
         located.cause = f"{place}: {self.cause}"
         located.args = (_message(located.cause, self.remedy),)
         return located

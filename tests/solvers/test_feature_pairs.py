@@ -15,6 +15,7 @@ import pytest
 import qnlib
 from qnlib import Model
 from qnlib.solvers import features
+from qnlib.solvers.analytic.subsystems import simulated
 from qnlib.solvers.capabilities import GLOBAL_BALANCE
 from qnlib.solvers.features import DISCIPLINE_FEATURES, FEATURES, features_at
 from qnlib.solvers.interpretation.interpreted import Interpretation
@@ -27,6 +28,12 @@ HALF_WIDTHS = 1.8
 PAIRS = list(itertools.combinations_with_replacement(FEATURES, 2))
 # The examples page and swap at a center of the aggregate, which cannot then be simulated by itself.
 REFUSED_BY_MVA = {(features.swapping, features.simulated_aggregates), (features.paging, features.simulated_aggregates)}
+
+
+@pytest.fixture(autouse=True)
+def shorter_runs_for_simulated_rates(monkeypatch):
+    """Each pair with a simulated aggregate would otherwise take ten seconds."""
+    monkeypatch.setattr(simulated, "PRECISION", 0.04)
 
 
 def content_with(*chosen, discipline=None):
@@ -128,6 +135,6 @@ def check_global_balance_and_simulation(content):
         assert error_of(qnlib.solve(model, "markov"), expected) <= 1e-6
     # Otherwise the answer is the simulator's own, of the very same model.
     if not margin or present.keys() & {features.load_levels, features.overhead, features.fractional_populations}:
-        simulated = qnlib.solve(model, "simulation", precision=PRECISION, seconds=600)
-        assert not simulated.exact
-        assert error_of(simulated, expected) <= math.hypot(HALF_WIDTHS * simulated.simulation.precision, margin)
+        estimated = qnlib.solve(model, "simulation", precision=PRECISION, seconds=600)
+        assert not estimated.exact
+        assert error_of(estimated, expected) <= math.hypot(HALF_WIDTHS * estimated.simulation.precision, margin)

@@ -17,7 +17,7 @@ from tests.builders import ROOT, SAMPLES, random_model, random_with_everything
 def test_plain_python_agrees_with_the_compiled_loops(seed, method, monkeypatch):
     system = random_model(seed) if seed % 2 or method != "auto" else random_with_everything(seed, most_population=2)
     try:
-        expected = qnlib.solve(system, method)._values()
+        expected = qnlib.solve(system, method)._all_means()
     except SaturationError:
         expected = None
     monkeypatch.setattr(compiled.Kernel, "sized", lambda kernel, steps: kernel._interpreted)
@@ -25,7 +25,7 @@ def test_plain_python_agrees_with_the_compiled_loops(seed, method, monkeypatch):
         with pytest.raises(SaturationError):
             qnlib.solve(system, method)
     else:
-        assert qnlib.solve(system, method)._values() == pytest.approx(expected, rel=1e-6, nan_ok=True)
+        assert qnlib.solve(system, method)._all_means() == pytest.approx(expected, rel=1e-6, nan_ok=True)
 
 
 def test_a_kernel_that_raises_as_plain_python_starts_again_compiled():

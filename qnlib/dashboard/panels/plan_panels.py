@@ -14,7 +14,8 @@ from qnlib.presentation.charts.what_if import sweep_chart
 from qnlib.studies import goal_seek
 from qnlib.studies.axes import Axis
 from qnlib.studies.comparison import variants
-from qnlib.studies.goals import check_goals, left_out, searchable
+from qnlib.studies.confirmation import check_goals
+from qnlib.studies.goals import left_out, searchable
 from qnlib.studies.growth import forecast
 from qnlib.studies.parameters import parameters, with_amount
 from qnlib.studies.plans import cheapest_plan

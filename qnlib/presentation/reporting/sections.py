@@ -21,9 +21,10 @@ from qnlib.solvers.solve import solve
 from qnlib.studies.axes import Axis
 from qnlib.studies.bottlenecks import bottlenecks
 from qnlib.studies.comparison import Comparison, compare, overlaid_curves
+from qnlib.studies.confirmation import check_goals
 from qnlib.studies.curves import MEASURES, curve
 from qnlib.studies.goal_seek import most_load
-from qnlib.studies.goals import FAILED, applies, check_goals
+from qnlib.studies.goals import FAILED, applies
 from qnlib.studies.growth import forecast
 from qnlib.studies.plans import cheapest_plan
 from qnlib.studies.sensitivity import sensitivity

@@ -5,7 +5,7 @@ from qnlib.solvers.analytic.scheduling.rules import TECHNIQUES
 from qnlib.solvers.capabilities import is_product_form
 from qnlib.solvers.interpretation.interpreted import Interpretation
 from qnlib.solvers.interpretation.remarks import remarks
-from qnlib.solvers.methods import METHOD_NAMES, PROCESS_METHODS, check_choice
+from qnlib.solvers.methods import CHECKED, METHOD_NAMES, PROCESS_METHODS, check_choice
 from qnlib.solvers.results import Results
 from qnlib.support.array_types import Floats
 from qnlib.support.errors import ModelError, shown
@@ -13,7 +13,7 @@ from qnlib.support.errors import ModelError, shown
 
 def solve_at(interpretation: Interpretation, loads: Floats, method: str, variability: str = "auto") -> Results:
     """Solve at each row of `loads` (points × classes), all by one method. Saturation is a result, and no error."""
-    if method in tuple(PROCESS_METHODS):
+    if method in (*PROCESS_METHODS, CHECKED):
         raise ModelError(f"The method {shown(method)} works only with solve and verify.", "Here, use an MVA method.")
     check_choice("method", method, ["auto", *METHOD_NAMES])
     check_choice("variability technique", variability, TECHNIQUES)

@@ -13,10 +13,10 @@ import numpy as np
 
 from qnlib.model.conflicts import check_subsystems
 from qnlib.model.levels import stated_levels
-from qnlib.model.model import Model
+from qnlib.model.model import Model, without_alternatives
 from qnlib.model.parts import Center, Demand
 from qnlib.model.routing import routing_arrays
-from qnlib.model.system import demands_of, path_elements, routing_of, services
+from qnlib.model.system import demands_of, level_names, path_elements, routing_of, services
 from qnlib.solvers.interpretation.load_levels import scaled_levels
 from qnlib.solvers.interpretation.parts import (
     NO_CENTER,
@@ -165,6 +165,18 @@ class Interpretation:
     def load_levels(self) -> tuple[Floats, Floats] | None:
         """Each level's share of the time, and the loads as written (levels × classes). None for a steady load."""
         return stated_levels(self.model) if self.model.load_levels else None
+
+    @cached_property
+    def level_models(self) -> dict[str, Model]:
+        """By the name of each load level: the model at that level's steady load, with its goals."""
+        if self.load_levels is None:
+            return {}
+        system, models = without_alternatives(self.model), {}
+        for name, loads in zip(level_names(system), self.at(self.loads[None]).loads.tolist(), strict=True):
+            pairs = zip(system.classes, loads, strict=True)
+            classes = tuple(each.model_copy(update={each.load_field: load}) for each, load in pairs)
+            models[name] = system.model_copy(update={"classes": classes, "load_levels": (), "measured": ()})
+        return models
 
     @cached_property
     def overhead_cells(self) -> list[tuple[int, int]]:

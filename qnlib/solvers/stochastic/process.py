@@ -71,6 +71,7 @@ class SteadyProcess(NamedTuple):
 
     weight: float
     process: Process
+    level: int = 0  # the position of its load level
 
 
 def process_of(interpretation: Interpretation, loads: Floats, time_factors: Floats) -> Process:
@@ -113,8 +114,8 @@ def steady_processes(steady: SteadyLoads) -> list[SteadyProcess]:
     The weights of those are multilinear, as in MVA's interpolation.
     """
     processes = []
-    for share, loads, time_factors in zip(steady.weights.tolist(), steady.loads, steady.time_factors, strict=True):
-        process, choices = process_of(steady.interpretation, loads, time_factors), []
+    for level, share in enumerate(steady.weights.tolist()):
+        process, choices = process_of(steady.interpretation, steady.loads[level], steady.time_factors[level]), []
         for workload in process.classes:
             whole, fraction = (workload.load, 0) if workload.is_open else divmod(workload.load, 1)
             choices.append([(1 - fraction, whole), *([(fraction, whole + 1)] if fraction else [])])
@@ -125,8 +126,15 @@ def steady_processes(steady: SteadyLoads) -> list[SteadyProcess]:
         for corner in itertools.product(*choices):
             weights, whole_loads = zip(*corner, strict=True)
             classes = _with_loads(process.classes, list(whole_loads))
-            processes.append(SteadyProcess(share * math.prod(weights), process._replace(classes=classes)))
+            processes.append(SteadyProcess(share * math.prod(weights), process._replace(classes=classes), level))
     return processes
+
+
+def level_weights(processes: list[SteadyProcess]) -> Floats:
+    """Load levels × processes: the weights that give the means at each level."""
+    levels = np.array([each.level for each in processes])
+    weights = (levels == np.arange(levels.max() + 1)[:, None]) * np.array([each.weight for each in processes])
+    return np.asarray(weights / weights.sum(axis=1, keepdims=True))
 
 
 def bypass(routes: Floats, k: int) -> None:

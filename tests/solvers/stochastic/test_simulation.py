@@ -50,7 +50,7 @@ def one_queue(rate, center=None, **demand):
 
 
 def assert_agrees(system, method, seed):
-    truth = qnlib.solve(system, method)._tidy()
+    truth = qnlib.solve(system, method)._long_table()
     loaded = truth["class"].isin([part.name for part in system.classes if part.load])
     wanted = loaded & truth["measure"].isin(["throughput", "response_time", "queue_length", "memory_wait"])
     wanted |= (truth["class"] == "") & (truth["measure"] == "utilization") & (truth["value"] < 0.999)
@@ -196,5 +196,3 @@ def test_percentile_goals_are_checked_by_simulation():
     assert set(qnlib.compare(system).goals["status"]) == {"needs simulation"}
     erratic = qnlib.Model.from_dict(one_queue(0.5, scv=4).to_dict() | {"goals": [goals[0] | {"limit": 30}]})
     assert qnlib.check_goals(erratic)["status"].tolist() == ["met"]
-    with pytest.raises(ModelError, match="can only be checked"):
-        qnlib.most_load(system)

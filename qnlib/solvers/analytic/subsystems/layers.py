@@ -102,11 +102,11 @@ class Stack:
         self.approximations = capabilities.approximations(self.steady, applied)
 
     def outcome(self) -> Outcome:
-        """The means at each of the loads, averaged over its levels."""
+        """The means at each row of `batch`. `level_weights` averages them over the levels."""
         groups = list(self.rows_by_service_times())
         outcomes = [self._whole_solver(factors)(self.batch.rows(rows)) for rows, factors in groups]
         in_order = joined(outcomes).rows(np.argsort(np.concatenate([rows for rows, _ in groups])))
-        return within_capacity(self.batch, self.domains.values(), in_order).mixed(self.level_weights)
+        return within_capacity(self.batch, self.domains.values(), in_order)
 
     def rows_by_service_times(self) -> Iterator[tuple[Integers, Floats]]:
         """The rows of the batch that can share their layers, with their factors on the stated service times.

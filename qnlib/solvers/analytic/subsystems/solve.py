@@ -3,7 +3,7 @@
 import numpy as np
 
 from qnlib.solvers.analytic.scheduling import rules
-from qnlib.solvers.analytic.subsystems.batch import NOT_OVERLOADED, Outcome, whole_populations
+from qnlib.solvers.analytic.subsystems.batch import NOT_OVERLOADED, Batch, Outcome, whole_populations
 from qnlib.solvers.analytic.subsystems.cautions import cautions
 from qnlib.solvers.analytic.subsystems.layers import Stack
 from qnlib.solvers.analytic.subsystems.memory import DomainChains
@@ -21,8 +21,34 @@ STARVED = 1e-7
 
 def solve_subsystems(interpretation: Interpretation, loads: Floats, method: str, technique: str) -> Results:
     stack = Stack(interpretation, loads, method, technique)
-    outcome = stack.outcome()
-    stable, starved = outcome.overloaded == NOT_OVERLOADED, _starved(stack, outcome)
+    by_level = stack.outcome()
+    outcome = by_level.mixed(stack.level_weights)
+    stable, starved = outcome.overloaded == NOT_OVERLOADED, _starved(stack, outcome, stack.at_mean_loads)
+    levels = []
+    if interpretation.load_levels:
+        count, level_loads = len(stack.steady.weights), interpretation.at(loads).loads
+        for rows in np.arange(len(level_loads)).reshape(-1, count).T:
+            at_level = by_level.rows(rows)
+            starved_there = _starved(stack, at_level, stack.batch.rows(rows))
+            levels.append(_results(stack, at_level, level_loads[rows], starved_there))
+
+    warnings: list[str] = []
+    if stack.approximations:
+        rest_on = "; ".join(stack.approximations)
+        warnings.append(Note(f"These results are approximate. They rest on {rest_on}.").about(APPROXIMATE))
+    for c in np.flatnonzero((starved & stable[:, None]).any(axis=0)).tolist():
+        warning = (
+            f"Class {shown(interpretation.workloads[c].name)} is starved{' at some loads' if len(loads) > 1 else ''}: "
+            "classes of higher priority leave it no time, so it completes nothing."
+        )
+        warnings.append(Note(warning).about("starved", c))
+    warnings += cautions(stack, outcome.rows(stable), stack.at_mean_loads.rows(stable))
+    return _results(stack, outcome, loads, starved)._replace(warnings=tuple(warnings), levels=tuple(levels))
+
+
+def _results(stack: Stack, outcome: Outcome, loads: Floats, starved: Flags) -> Results:
+    """An outcome as results, with no warnings. Times follow from Little's law."""
+    interpretation, stable = stack.interpretation, outcome.overloaded == NOT_OVERLOADED
     lengths = np.concatenate([outcome.queues, outcome.waiting[..., None]], axis=2)
     times = lengths / np.where(outcome.throughput > 0, outcome.throughput, np.nan)[..., None]
     times[starved] = np.where(lengths[starved] > 1e-6, np.inf, 0)
@@ -36,22 +62,8 @@ def solve_subsystems(interpretation: Interpretation, loads: Floats, method: str,
     )
     for values in measures:
         values[~stable] = np.nan
-
-    warnings: list[str] = []
-    if stack.approximations:
-        rest_on = "; ".join(stack.approximations)
-        warnings.append(Note(f"These results are approximate. They rest on {rest_on}.").about(APPROXIMATE))
-    for c in np.flatnonzero((starved & stable[:, None]).any(axis=0)).tolist():
-        warning = (
-            f"Class {shown(interpretation.workloads[c].name)} is starved{' at some loads' if len(loads) > 1 else ''}: "
-            "classes of higher priority leave it no time, so it completes nothing."
-        )
-        warnings.append(Note(warning).about("starved", c))
-    warnings += cautions(stack, outcome.rows(stable), stack.at_mean_loads.rows(stable))
     overloads = tuple(None if is_stable else _overload(stack, outcome, point) for point, is_stable in enumerate(stable))
-    return Results(
-        measures, stack.routine, stack.approximations, tuple(warnings), overloads, lengths * (loads > 0)[..., None]
-    )
+    return Results(measures, stack.routine, stack.approximations, (), overloads, lengths * (loads > 0)[..., None])
 
 
 def ready_distribution(interpretation: Interpretation, d: int) -> Floats:
@@ -89,9 +101,9 @@ def _with_geometric_tail(counts: Floats, chances: Floats, excess: float) -> tupl
     return all_counts, np.append(chances[:-1], chances[-1] * (1 - decay) * decay**steps)
 
 
-def _starved(stack: Stack, outcome: Outcome) -> Flags:
+def _starved(stack: Stack, outcome: Outcome, batch: Batch) -> Flags:
     """Points × classes: the closed classes to which higher priorities leave no time."""
-    batch, network = stack.at_mean_loads, stack.at_mean_loads.network
+    network = batch.network
     without_queueing = batch.loads / (network.think_times + batch.work.demands.sum(axis=2))
     alone = without_queueing / np.maximum(without_queueing * (batch.work.demands / network.capacities).max(axis=2), 1)
     outranked = batch.scheduling.priorities < batch.scheduling.priorities.max() + bool(stack.guarantees)

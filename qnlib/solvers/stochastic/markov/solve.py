@@ -7,14 +7,16 @@ import numpy as np
 from qnlib.solvers.capabilities import GLOBAL_BALANCE
 from qnlib.solvers.features import features_at
 from qnlib.solvers.interpretation.interpreted import Interpretation
+from qnlib.solvers.results import Results
 from qnlib.solvers.solution import Solution, solution_from
 from qnlib.solvers.stochastic.markov.balance import stationary_distribution
 from qnlib.solvers.stochastic.markov.chain import chain_of
 from qnlib.solvers.stochastic.markov.counting import count_states
 from qnlib.solvers.stochastic.markov.stations import NO_DEPARTURE
 from qnlib.solvers.stochastic.means import Means, results_of
-from qnlib.solvers.stochastic.process import Process, steady_processes
+from qnlib.solvers.stochastic.process import Process, level_weights, steady_processes
 from qnlib.support import limits
+from qnlib.support.array_types import Floats
 from qnlib.support.errors import UnsupportedError, shown
 from qnlib.support.executors import Progress
 
@@ -30,7 +32,6 @@ def solve_markov(interpretation: Interpretation, progress: Progress, most_states
     approximations = GLOBAL_BALANCE.approximations(steady, features_at(steady))
     weighted = steady_processes(steady)
     chains = [(each.process, each.process.populations) for each in weighted]
-    weights = [each.weight for each in weighted]
     for process, _ in chains:
         _check_times(process)
     counts = [count_states(process, populations, most_states) for process, populations in chains]
@@ -42,8 +43,14 @@ def solve_markov(interpretation: Interpretation, progress: Progress, most_states
             "Use simulation, or fewer customers, classes or centers.",
         )
     by_chain = [_means(*chain, count.states, progress) for chain, count in zip(chains, counts, strict=True)]
-    means = Means(*(np.tensordot(weights, np.array(values), 1) for values in zip(*by_chain, strict=True)))
-    return solution_from(interpretation, results_of(interpretation, means, "markov", approximations))
+
+    def results_with(weights: Floats, solved: Interpretation) -> Results:
+        means = Means(*(np.tensordot(weights, np.array(values), 1) for values in zip(*by_chain, strict=True)))
+        return results_of(solved, means, "markov", approximations)
+
+    by_level = zip(level_weights(weighted), map(Interpretation, interpretation.level_models.values()), strict=False)
+    average = results_with(np.array([each.weight for each in weighted]), interpretation)
+    return solution_from(interpretation, average._replace(levels=tuple(results_with(*level) for level in by_level)))
 
 
 def _check_times(process: Process) -> None:

@@ -7,17 +7,18 @@ When to stop depends only on the numbers, unless the clock runs out, so a seed g
 """
 
 import time
-from concurrent.futures import Executor
+from collections.abc import Callable, Sequence
 from typing import NamedTuple
 
 import numpy as np
 
-from qnlib.solvers.stochastic.process import Process, SteadyProcess
+from qnlib.solvers.stochastic.budget import Budget
+from qnlib.solvers.stochastic.process import Process, SteadyProcess, level_weights
 from qnlib.solvers.stochastic.simulation.replication import Replication, Totals, run_until, start_replication
 from qnlib.support import limits
 from qnlib.support.array_types import Floats
 from qnlib.support.errors import UnsupportedError
-from qnlib.support.executors import Progress, mapped, part_of
+from qnlib.support.executors import mapped, part_of
 
 REPLICATIONS = 24
 STUDENT_T = 2.0686576104190486  # the 97.5th percentile, with 23 degrees of freedom
@@ -32,11 +33,13 @@ LEAST_COMPLETIONS, LEAST_CYCLES, LEAST_LONG_VISITS = 200, 10, 20
 WIDEST_TRUSTED = 0.1
 # A difference between the halves of the run, or the two kinds of start, counts if it is this many standard errors.
 DRIFT = 4.5
+# A light load level runs for longer, so that it sees as many events as the mean load does, up to this many times.
+MOST_STRETCH = 1000
 
 
 class Snapshot(NamedTuple):
     time: float
-    totals: Totals  # by replication
+    totals: list[Totals]  # for the average and then each load level, by replication
 
 
 class Experiment(NamedTuple):
@@ -44,6 +47,7 @@ class Experiment(NamedTuple):
     extremes: Floats  # classes × (least, most) response time
     precision: float  # the widest relative half-width of a class's response time or throughput
     settled: bool  # whether the run was long and steady enough for its intervals to be trusted
+    warmed_up: bool  # whether it was long enough, though its queues may grow or its intervals be wide
     overflowed: bool  # whether more customers arrived than the simulator has room for
     drifting: list[tuple[int, int]]  # the classes and stations whose queues were still growing
     simulated_time: float
@@ -52,52 +56,70 @@ class Experiment(NamedTuple):
 
 def experiment(
     process: Process,
+    levels: Sequence[Process],
     steady: list[SteadyProcess],
-    seed: int,
-    precision: float,
-    seconds: float,
-    executor: Executor | None,
-    progress: Progress,
-) -> Experiment:
-    """Each replication is the weighted sum of a run of each of `steady`. `process` is the model at its mean load."""
-    weights, customers = [each.weight for each in steady], _checked_customers(steady)
-    seeds = iter(np.random.SeedSequence(seed).spawn(REPLICATIONS * len(steady)))
+    budget: Budget,
+    answered: Callable[[list[Experiment]], bool] | None = None,
+) -> list[Experiment]:
+    """Returns the experiment on the whole model, and then that on each of its load levels.
+
+    Each replication is the weighted sum of a run of each of `steady`. `process` is the model at its mean load, and
+    `levels` is the model at each load level, if it has any. `answered` takes the place of the precision, if given.
+    """
+    precision, customers = budget.precision, _checked_customers(steady)
+    seeds = iter(np.random.SeedSequence(budget.seed).spawn(REPLICATIONS * len(steady)))
     total_demands = process.demands.sum(axis=1)
     runs = [
-        start_replication(each.process, next(seeds), r // 2 if r % 2 else None, total_demands)
+        start_replication(each.process, next(seeds), r // 2 if r % 2 else None, total_demands, budget.common_numbers)
         for r in range(REPLICATIONS)
         for each in steady
     ]
-    until, done = (FIRST_EVENTS + customers) / _most_event_rate(process), 0.0
+    event_rate, subjects = _most_event_rate(process), [process, *levels]
+    by_level = [min(max(event_rate / _most_event_rate(level), 1), MOST_STRETCH) for level in levels] or [1]
+    stretches = np.array([by_level[each.level] for each in steady])
+    weights = np.vstack([[each.weight for each in steady], level_weights(steady)[: len(levels)]]) / stretches
+    # The runs that each subject consists of, and the completions that it needs in the time of an unstretched run.
+    members = [np.flatnonzero(np.tile(row > 0, REPLICATIONS)) for row in weights]
+    needed = [
+        _least_completions(subject, precision) / stretch
+        for subject, stretch in zip(subjects, [1, *by_level], strict=False)
+    ]
+    until, done = (FIRST_EVENTS + customers) / event_rate, 0.0
     snapshots = [Snapshot(0.0, _totals(runs, weights))]  # from the end of the warm-up on
-    needed, shortest = _least_completions(process, precision), total_demands.min()
-    latest, began, precise_rounds = None, None, 0
+    latest, began, finished_rounds = list[Experiment](), None, 0
     while True:
-        if until * np.finfo(float).eps > precision * shortest:
+        if until * stretches.max() * np.finfo(float).eps > precision * total_demands.min():
             raise UnsupportedError(
                 "Requests are so short beside the time between them that the simulator's clock cannot measure them.",
                 "Use MVA.",
             )
-        runs = mapped(run_until, [(run, until) for run in runs], executor, part_of(progress, done, done))
+        tasks = list(zip(runs, np.tile(until * stretches, REPLICATIONS).tolist(), strict=True))
+        runs = mapped(run_until, tasks, budget.executor, part_of(budget.progress, done, done))
         began = began or time.monotonic()  # the first round may include compiling
-        if any(run.overflowed for run in runs):
-            if latest is None:
+        overflowed = [any(runs[r].overflowed for r in own) for own in members]
+        if overflowed[0]:
+            if not latest:
                 raise UnsupportedError(
                     "More customers are present at once than the simulator has room for.", "Lower the load."
                 )
-            return latest._replace(overflowed=True)
+            return [each._replace(overflowed=full) for each, full in zip(latest, overflowed, strict=True)]
         now = Snapshot(until, _totals(runs, weights))
         while len(snapshots) > 1 and snapshots[1].time <= WARM_UP * until * (1 + 1e-9):
             del snapshots[0]
-        latest = _assessed(process, runs, snapshots, now, precision, needed)
-        elapsed = time.monotonic() - began
+        latest = [
+            _assessed(subject, s, [runs[r] for r in members[s]], [*snapshots, now], precision, needed[s])
+            for s, subject in enumerate(subjects)
+        ]
+        awaited = latest if budget.every_level else latest[:1]
+        settled, reached = all(each.settled for each in awaited), max(each.precision for each in awaited)
         # Stopping at the first narrow interval would favour those that are narrow by luck, so it must hold twice.
-        precise_rounds = precise_rounds + 1 if latest.settled and latest.precision <= precision else 0
-        if precise_rounds == 2 or elapsed > seconds:
+        finished = answered(latest) if answered else settled and reached <= precision
+        finished_rounds, elapsed = finished_rounds + 1 if finished else 0, time.monotonic() - began
+        if finished_rounds == 2 or elapsed > budget.seconds:
             return latest
         # An interval narrows with the square root of the run's length.
-        done_by_precision = min((precision / (latest.precision or precision)) ** 2 / GROWTH, 0.99)
-        done = max(done, elapsed / seconds, done_by_precision if latest.settled else 0)
+        done_by_precision = min((precision / (reached or precision)) ** 2 / GROWTH, 0.99)
+        done = max(done, elapsed / budget.seconds, done_by_precision if settled else 0)
         if until >= GROWTH * snapshots[-1].time * (1 - 1e-9):
             snapshots.append(now)
         until *= min(GROWTH, 1 + MOST_EVENTS_IN_A_TASK / max(max(run.events for run in runs), 1))
@@ -135,15 +157,16 @@ def _most_event_rate(process: Process) -> float:
     return float(throughputs @ events_per_request) or 1.0
 
 
-def _totals(runs: list[Replication], weights: list[float]) -> Totals:
-    """By replication: the weighted sum of its runs."""
+def _totals(runs: list[Replication], weights: Floats) -> list[Totals]:
+    """For each row of `weights`, and by replication: the weighted sum of its runs."""
     fields = (np.array(values) for values in zip(*(run.totals() for run in runs), strict=True))
-    by_replication = (values.reshape(REPLICATIONS, len(weights), *values.shape[1:]) for values in fields)
-    return Totals(*(np.tensordot(weights, values, (0, 1)) for values in by_replication))
+    by_replication = (values.reshape(REPLICATIONS, weights.shape[1], *values.shape[1:]) for values in fields)
+    sums = [np.tensordot(weights, values, (1, 1)) for values in by_replication]
+    return [Totals(*row) for row in zip(*sums, strict=True)]
 
 
-def _rates_between(first: Snapshot, last: Snapshot) -> Totals:
-    pairs = zip(first.totals, last.totals, strict=True)
+def _rates_between(s: int, first: Snapshot, last: Snapshot) -> Totals:
+    pairs = zip(first.totals[s], last.totals[s], strict=True)
     return Totals(*((end - start) / (last.time - first.time) for start, end in pairs))
 
 
@@ -177,11 +200,14 @@ def _least_completions(process: Process, precision: float) -> Floats:
 
 
 def _assessed(
-    process: Process, runs: list[Replication], snapshots: list[Snapshot], now: Snapshot, wanted: float, needed: Floats
+    process: Process, s: int, runs: list[Replication], snapshots: list[Snapshot], wanted: float, needed: Floats
 ) -> Experiment:
-    """The experiment so far. `wanted` is the precision that was asked for, and `needed` the completions by class."""
-    warm, middle = snapshots[0], snapshots[len(snapshots) // 2]
-    rates, loaded = _rates_between(warm, now), np.array([workload.load > 0 for workload in process.classes])
+    """The experiment so far on `process`, whose totals have the position `s` in each snapshot.
+
+    `wanted` is the precision that was asked for, and `needed` the completions by class.
+    """
+    warm, middle, now = snapshots[0], snapshots[(len(snapshots) - 1) // 2], snapshots[-1]
+    rates, loaded = _rates_between(s, warm, now), np.array([workload.load > 0 for workload in process.classes])
     throughputs, queues = without_each(rates.completions)[:, loaded], without_each(rates.areas.sum(axis=2))[:, loaded]
     precision = np.inf
     if (throughputs > 0).all() and (queues > 0).all():
@@ -190,23 +216,25 @@ def _assessed(
     completions = rates.completions.mean(axis=0) * (now.time - warm.time)
 
     drift = np.zeros_like(rates.areas)  # how much longer each queue is in the second half of the run
-    if len(snapshots) > 1:
-        drift = _rates_between(middle, now).areas - _rates_between(warm, middle).areas
+    if middle is not warm:
+        drift = _rates_between(s, middle, now).areas - _rates_between(s, warm, middle).areas
     noticeable = wanted * rates.areas.sum(axis=2).mean(axis=0)[:, None] / 2
     drifting = abs(drift.mean(axis=0)) > np.maximum(DRIFT * drift.std(axis=0, ddof=1) / REPLICATIONS**0.5, noticeable)
     least, most = np.stack([run.extreme_response_times() for run in runs], axis=1)
+    warmed_up = bool(
+        warm.time > 0
+        and (completions >= needed)[loaded].all()
+        and not _start_still_matters(runs, rates.areas, noticeable)
+    )
+    growing = drifting & (drift.mean(axis=0) > 0)
     return Experiment(
         rates=rates,
         extremes=np.column_stack([least.min(axis=0), most.max(axis=0)]),
         precision=float(precision),
-        settled=bool(
-            warm.time > 0
-            and (completions >= needed)[loaded].all()
-            and precision <= max(WIDEST_TRUSTED, wanted)
-            and not (drifting.any() or _start_still_matters(runs, rates.areas, noticeable))
-        ),
+        settled=warmed_up and bool(precision <= max(WIDEST_TRUSTED, wanted) and not drifting.any()),
+        warmed_up=warmed_up and bool(growing.any() or not drifting.any()),
         overflowed=False,
-        drifting=[(int(c), int(k)) for c, k in np.argwhere(drifting & (drift.mean(axis=0) > 0))],
+        drifting=[(int(c), int(k)) for c, k in np.argwhere(growing)],
         simulated_time=now.time,
         events=sum(run.events for run in runs),
     )

@@ -62,6 +62,15 @@ def initial_state(
     return with_more_jobs(state, FIRST_UNUSED_JOBS)
 
 
+def give_streams(state: State, seed: np.random.SeedSequence) -> None:
+    """Give each class and each closed customer a stream of its own, which does not depend on the other populations."""
+    for c, class_seed in enumerate(seed.spawn(len(state.classes))):
+        # The unused jobs count as class 0's. They are given another stream when they arrive.
+        own = np.flatnonzero(state.jobs["customer_class"] == c)
+        first, *others = class_seed.generate_state(1 + len(own), np.uint64) | np.uint64(1)
+        state.classes["stream"][c], state.jobs["stream"][own] = first, others
+
+
 def with_more_jobs(state: State, count: int) -> State:
     """Return the state with `count` more unused jobs. It shares its other arrays with `state`, which is then spent."""
     first = len(state.jobs)

@@ -8,7 +8,7 @@ import numpy as np
 
 from qnlib.solvers.stochastic.process import Process
 from qnlib.solvers.stochastic.simulation import engine
-from qnlib.solvers.stochastic.simulation.initial_state import MOST_JOBS, initial_state, with_more_jobs
+from qnlib.solvers.stochastic.simulation.initial_state import MOST_JOBS, give_streams, initial_state, with_more_jobs
 from qnlib.solvers.stochastic.simulation.state import NONE, State
 from qnlib.support.array_types import Floats
 
@@ -58,20 +58,23 @@ class Replication:
 
 
 def start_replication(
-    process: Process, seed: np.random.SeedSequence, crowded: int | None, total_demands: Floats
+    process: Process, seed: np.random.SeedSequence, crowded: int | None, total_demands: Floats, common: bool = False
 ) -> Replication:
     """Return a replication at time 0, with no open customers.
 
     If `crowded` is None, the closed customers start by thinking or by beginning a request. Otherwise those of each
     class all start at one center: of those that the class visits, the one at that index modulo their number.
+    With `common`, the run uses common random numbers: see `streams`.
     """
     placed_at = [NONE] * len(process.classes)
     if crowded is not None:
         for c in range(len(process.classes)):
             visited = sorted(k for visitor, k in process.times if visitor == c)
             placed_at[c] = visited[crowded % len(visited)]
-    random = np.random.Generator(np.random.SFC64(seed))
-    return Replication(initial_state(process, random, placed_at, total_demands), placed_at)
+    state = initial_state(process, np.random.Generator(np.random.SFC64(seed)), placed_at, total_demands)
+    if common:
+        give_streams(state, seed)
+    return Replication(state, placed_at)
 
 
 def run_until(task: tuple[Replication, float]) -> Replication:

@@ -2,7 +2,7 @@
 
 import numpy as np
 
-from qnlib.solvers.stochastic.simulation import guarantees, memory
+from qnlib.solvers.stochastic.simulation import guarantees, memory, streams
 from qnlib.solvers.stochastic.simulation.event_calendar import set_timer
 from qnlib.solvers.stochastic.simulation.job_lists import make_ready
 from qnlib.solvers.stochastic.simulation.measurements import record_completion
@@ -28,7 +28,10 @@ def arrive(state: State, c: int, now: float) -> None:
     j = header.unused_jobs
     header.unused_jobs = state.jobs[j].next
     state.jobs[j].customer_class = c
-    set_timer(state, customer_class.timer, now + state.random.standard_exponential() / customer_class.arrival_rate)
+    if customer_class.stream != streams.NO_STREAM:
+        state.jobs[j].stream = streams.next_bits(customer_class)
+    gap = streams.exponential(state.random, customer_class) / customer_class.arrival_rate
+    set_timer(state, customer_class.timer, now + gap)
     make_ready(state, j, BEGIN_REQUEST)
 
 
@@ -40,7 +43,7 @@ def begin_request(state: State, j: int, now: float) -> int:
     job.request_start = now
     is_behind = guarantees.is_behind(customer_class, now)
     job.priority_level = guarantees.TOP_PRIORITY if is_behind else customer_class.priority_level
-    center = _draw_next_center(state.random, state.routes, state.class_stations[job.customer_class, think_station])
+    center = _draw_next_center(state.random, job, state.routes, state.class_stations[job.customer_class, think_station])
     if job.placed_at != NONE:
         center, job.placed_at = job.placed_at, NONE
     plan_visit(job, center, FOLLOW_ROUTE)
@@ -53,7 +56,7 @@ def begin_request(state: State, j: int, now: float) -> int:
 @helper
 def follow_route(state: State, job: Record) -> int:
     """The step FOLLOW_ROUTE: go from the center just visited to the next, or complete."""
-    center = _draw_next_center(state.random, state.routes, state.class_stations[job.customer_class, job.station])
+    center = _draw_next_center(state.random, job, state.routes, state.class_stations[job.customer_class, job.station])
     plan_visit(job, center, FOLLOW_ROUTE)
     return COMPLETE_REQUEST if center == NONE else VISIT
 
@@ -78,11 +81,11 @@ def complete_request(state: State, j: int, now: float) -> int:
 
 
 @helper
-def _draw_next_center(random: np.random.Generator, routes: Records, class_station: Record) -> int:
+def _draw_next_center(random: np.random.Generator, job: Record, routes: Records, class_station: Record) -> int:
     """Return the center that a class goes to from a station, or NONE if its request ends there."""
     route, end = class_station.routes_start, class_station.routes_end
     if route < end and routes[route].cumulative_probability < 1:
-        drawn = random.random()
+        drawn = streams.uniform(random, job)
         while route < end and routes[route].cumulative_probability <= drawn:
             route += 1
     center: int = routes[route].center if route < end else NONE

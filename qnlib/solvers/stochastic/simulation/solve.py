@@ -1,7 +1,6 @@
 """A simulated Solution: means with confidence intervals, percentiles, histograms, and warnings."""
 
-from collections.abc import Collection, Iterator
-from concurrent.futures import Executor
+from collections.abc import Callable, Collection, Iterator
 from dataclasses import replace
 
 import numpy as np
@@ -10,7 +9,8 @@ import pandas as pd
 from qnlib.solvers.capabilities import SIMULATION
 from qnlib.solvers.features import features_at
 from qnlib.solvers.interpretation.interpreted import Interpretation
-from qnlib.solvers.solution import Simulation, Solution, solution_from
+from qnlib.solvers.solution import Simulation, Solution, steady_solution
+from qnlib.solvers.stochastic.budget import Budget
 from qnlib.solvers.stochastic.means import Means, results_of
 from qnlib.solvers.stochastic.process import Process, SteadyProcess, process_of, steady_processes
 from qnlib.solvers.stochastic.simulation.experiment import (
@@ -27,7 +27,6 @@ from qnlib.solvers.stochastic.simulation.replication import Totals
 from qnlib.support import limits
 from qnlib.support.array_types import Floats
 from qnlib.support.errors import UnsupportedError, shown
-from qnlib.support.executors import Progress
 
 PERCENTILES = (50.0, 90.0, 95.0, 99.0)
 MOST_QUEUES_NAMED = 3
@@ -36,28 +35,53 @@ MOST_QUEUES_NAMED = 3
 def simulate(
     interpretation: Interpretation,
     percentiles: Collection[tuple[str, float]],
-    seed: int,
-    precision: float,
-    seconds: float,
-    executor: Executor | None,
-    progress: Progress,
+    budget: Budget,
+    answered: Callable[[Solution], bool] | None = None,
 ) -> Solution:
-    """`percentiles` are the class names and percents that are wanted besides the usual ones."""
+    """`percentiles` are the class names and percents that are wanted besides the usual ones.
+
+    `answered` is shown the solution so far. If it is given, the run ends once it has said yes twice in a row, and
+    not at the budget's precision.
+    """
     if (classes := len(interpretation.workloads)) > limits.SIMULATED_CLASSES:
         raise UnsupportedError(
             f"The model has {classes:,} classes; the simulator's limit is {limits.SIMULATED_CLASSES}.", "Merge some."
         )
-    at_mean_load, steady = (
-        make(interpretation.loads[None]) for make in (interpretation.without_levels, interpretation.at)
-    )
-    process = with_foreign_work(process_of(interpretation, interpretation.loads, at_mean_load.time_factors[0]))
+    steady = interpretation.at(interpretation.loads[None])
     approximations = SIMULATION.approximations(steady, features_at(steady))
-    levels = [SteadyProcess(weight, with_foreign_work(level)) for weight, level in steady_processes(steady)]
-    run = experiment(process, levels, seed, precision, seconds, executor, progress)
+    subjects = [interpretation, *map(Interpretation, interpretation.level_models.values())]
+    processes = [
+        with_foreign_work(process_of(each, each.loads, each.without_levels(each.loads[None]).time_factors[0]))
+        for each in subjects
+    ]
+    weighted = [each._replace(process=with_foreign_work(each.process)) for each in steady_processes(steady)]
+
+    def solution_of(runs: list[Experiment]) -> Solution:
+        average, *levels = (
+            _solution(subject, processes[0], run, approximations, percentiles, budget)
+            for subject, run in zip(subjects, runs, strict=True)
+        )
+        return replace(average, levels=dict(zip(interpretation.level_models, levels, strict=True)))
+
+    def is_answered(runs: list[Experiment]) -> bool:
+        return answered is not None and any(run.warmed_up for run in runs) and answered(solution_of(runs))
+
+    return solution_of(experiment(processes[0], processes[1:], weighted, budget, is_answered if answered else None))
+
+
+def _solution(
+    interpretation: Interpretation,
+    process: Process,
+    run: Experiment,
+    approximations: tuple[str, ...],
+    percentiles: Collection[tuple[str, float]],
+    budget: Budget,
+) -> Solution:
+    """The solution of the whole model, or of one load level. `process` is the whole model at its mean load."""
 
     def solution_of(totals: Totals) -> Solution:
-        means = _means(totals).of_first(classes, len(interpretation.stations))
-        return solution_from(interpretation, results_of(interpretation, means, "simulation", approximations))
+        means = _means(totals).of_first(len(interpretation.workloads), len(interpretation.stations))
+        return steady_solution(interpretation.model, results_of(interpretation, means, "simulation", approximations))
 
     pooled = _pooled(run)
     leaving_one_out = [Totals(*fields) for fields in zip(*map(without_each, run.rates), strict=True)]
@@ -80,25 +104,26 @@ def simulate(
         shares = pooled.histogram[c] / pooled.histogram[c].sum()
         bins += [(workload.name, edges[b], edges[b + 1], shares[b]) for b in np.flatnonzero(shares)]
     details = Simulation(
-        seed=seed,
+        seed=budget.seed,
         precision=run.precision,
         settled=run.settled and not run.overflowed,
-        converged=run.settled and run.precision <= precision and not run.overflowed,
+        converged=run.settled and run.precision <= budget.precision and not run.overflowed,
         replications=REPLICATIONS,
         simulated_time=run.simulated_time,
         events=run.events,
         intervals=intervals,
         percentiles=pd.DataFrame(percentile_rows, columns=["class", "percentile", "value", "low", "high"]),
         histogram=pd.DataFrame(bins, columns=["class", "low", "high", "share"]),
+        warmed_up=run.warmed_up or run.overflowed,
     )
-    warnings = () if details.converged else tuple(_warnings(process, run, precision, seconds))
+    warnings = () if details.converged else tuple(_warnings(process, run, budget.precision, budget.seconds))
     return replace(solution, exact=False, simulation=details, warnings=(*warnings, *solution.warnings))
 
 
 def simulated_means(process: Process, seed: int, precision: float, seconds: float) -> Means:
     """Only the means, of a process whose populations are whole."""
     whole = with_foreign_work(process)
-    run = experiment(whole, [SteadyProcess(1.0, whole)], seed, precision, seconds, None, None)
+    (run,) = experiment(whole, [], [SteadyProcess(1.0, whole)], Budget(seed, precision, seconds))
     return _means(_pooled(run)).of_first(len(process.classes), len(process.stations))
 
 

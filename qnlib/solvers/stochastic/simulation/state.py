@@ -38,6 +38,7 @@ JOB = _record(
     work_after_fault="f8",  # what is left of a CPU burst that a page fault cuts short
     special_mean="f8",  # with `special_stages`, the service time of the next visit, in place of its class's
     special_stages="f8",  # 0 for none
+    stream="u8",  # see `streams`
     arrival_order="i8",  # the number of the event that brought it to its station
     station="i8",  # where it is, or where it is about to go
     child="i4",  # its first child in a heap
@@ -69,6 +70,7 @@ STATION = _record(
 )
 CLASS = _record(
     arrival_rate="f8",  # 0 for a closed class
+    stream="u8",  # for its arrivals: see `streams`
     think_time="f8",
     share="f8",
     priority_level="i8",

@@ -4,6 +4,7 @@ import math
 
 import numpy as np
 
+from qnlib.solvers.stochastic.simulation import streams
 from qnlib.solvers.stochastic.simulation.state import FOLLOW_ROUTE, Record
 from qnlib.support.compiled import helper
 
@@ -34,7 +35,7 @@ def plan_to_resume(job: Record, k: int, work_left: float) -> None:
 def draw_service_time(random: np.random.Generator, job: Record, class_station: Record) -> float:
     """Return the work of the visit that the job is beginning."""
     # A special visit draws a branch too, though it has no use for one. Skipping that would change every seed's results.
-    if class_station.first_probability == 1 or random.random() < class_station.first_probability:
+    if class_station.first_probability == 1 or streams.uniform(random, job) < class_station.first_probability:
         stages, mean = class_station.first_stages, class_station.first_mean
     else:
         stages, mean = class_station.second_stages, class_station.second_mean
@@ -43,7 +44,7 @@ def draw_service_time(random: np.random.Generator, job: Record, class_station: R
         job.special_stages = 0
     work: float = mean
     if stages == EXPONENTIAL:
-        work *= random.standard_exponential()
+        work *= streams.exponential(random, job)
     elif stages < CONSTANT:
         work *= random.standard_gamma(stages) / stages
     return work
