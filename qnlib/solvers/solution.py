@@ -266,16 +266,15 @@ class Solution:
 
 def solution_from(interpretation: Interpretation, results: Results) -> Solution:
     """The Solution of results that have one point."""
-    models = interpretation.level_models if results.levels else {}
-    levels = {name: steady_solution(models[name], level) for name, level in zip(models, results.levels, strict=True)}
-    return replace(steady_solution(interpretation.model, results), levels=levels)
-
-
-def steady_solution(model: Model, results: Results) -> Solution:
-    """`solution_from`, without the load levels."""
     measures = Measures(*(values[0] for values in results.measures))
     queue_lengths = None if results.queue_lengths is None else results.queue_lengths[0]
-    return Solution(model, results.method, results.exact, results.warnings, measures, queue_lengths)
+    solution = Solution(interpretation.model, results.method, results.exact, results.warnings, measures, queue_lengths)
+    if not results.levels:
+        return solution
+    pairs = zip(interpretation.level_models.items(), results.levels, strict=True)
+    return replace(
+        solution, levels={name: solution_from(Interpretation(model), level) for (name, model), level in pairs}
+    )
 
 
 def as_results(solution: Solution) -> Results:

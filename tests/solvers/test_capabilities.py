@@ -43,7 +43,7 @@ def keys_of(part):
 def cell(solver, feature):
     if feature not in solver.treatments:
         return "No"
-    approximation, exact_if = solver.treatments[feature]
+    approximation, exact_if, _ = solver.treatments[feature]
     return "Yes" if approximation is None else "Approximate*" if exact_if else "Approximate"
 
 

@@ -22,7 +22,7 @@ def blank_jobs(count):
 
 def replication(model, crowded=None):
     interpretation = Interpretation(model)
-    ((_, process),) = steady_processes(interpretation.at(interpretation.loads[None]))
+    ((_, process, _),) = steady_processes(interpretation.at(interpretation.loads[None]))
     return start_replication(process, np.random.SeedSequence(1), crowded, process.demands.sum(axis=1))
 
 

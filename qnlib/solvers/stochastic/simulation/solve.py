@@ -9,7 +9,7 @@ import pandas as pd
 from qnlib.solvers.capabilities import SIMULATION
 from qnlib.solvers.features import features_at
 from qnlib.solvers.interpretation.interpreted import Interpretation
-from qnlib.solvers.solution import Simulation, Solution, steady_solution
+from qnlib.solvers.solution import Simulation, Solution, solution_from
 from qnlib.solvers.stochastic.budget import Budget
 from qnlib.solvers.stochastic.means import Means, results_of
 from qnlib.solvers.stochastic.process import Process, SteadyProcess, process_of, steady_processes
@@ -81,7 +81,7 @@ def _solution(
 
     def solution_of(totals: Totals) -> Solution:
         means = _means(totals).of_first(len(interpretation.workloads), len(interpretation.stations))
-        return steady_solution(interpretation.model, results_of(interpretation, means, "simulation", approximations))
+        return solution_from(interpretation, results_of(interpretation, means, "simulation", approximations))
 
     pooled = _pooled(run)
     leaving_one_out = [Totals(*fields) for fields in zip(*map(without_each, run.rates), strict=True)]
