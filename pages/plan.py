@@ -5,6 +5,7 @@ from functools import partial
 import streamlit as st
 
 from qnlib.dashboard.panels import plan_panels, show, view
+from qnlib.dashboard.panels.cheapest_plan_panel import cheapest_plan_panel
 
 model = view.current_model()
 left, right = st.columns([37, 63], gap="medium")
@@ -19,6 +20,6 @@ if system is not None:
                 "Growth": partial(plan_panels.growth_panel, model),
                 "Sensitivity": partial(plan_panels.sensitivity_panel, system),
                 "Uncertainty": partial(plan_panels.uncertainty_panel, system),
-                "Cheapest plan": partial(plan_panels.cheapest_plan_panel, model, system),
+                "Cheapest plan": partial(cheapest_plan_panel, model, system),
             },
         )

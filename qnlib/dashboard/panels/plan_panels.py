@@ -2,7 +2,7 @@
 
 import streamlit as st
 
-from qnlib.dashboard.editing.plan_sheets import goal_sheet, growth_sheet, upgrade_sheet
+from qnlib.dashboard.editing.plan_sheets import goal_sheet, growth_sheet
 from qnlib.dashboard.panels import bound, choices, jobs, scenario_panel, session, show, view
 from qnlib.model.fields import Document
 from qnlib.model.model import Model
@@ -18,11 +18,9 @@ from qnlib.studies.confirmation import check_goals
 from qnlib.studies.goals import left_out, searchable
 from qnlib.studies.growth import forecast
 from qnlib.studies.parameters import parameters, with_amount
-from qnlib.studies.plans import cheapest_plan
 from qnlib.studies.sensitivity import sensitivity
 from qnlib.studies.sweeps import sweep
 from qnlib.studies.uncertainty import uncertainty
-from qnlib.studies.upgrade_sets import with_upgrades
 from qnlib.support.executors import Progress
 from qnlib.support.installation import ROOT
 
@@ -34,14 +32,14 @@ def goal_panel(model: Model) -> Model | None:
     """Draw the goals and their status. Return the baseline or scenario to plan for, or None if its changes fail."""
     st.markdown("**Goals**")
     bound.table("goals", goal_sheet(session.current().work.state.draft))
-    _unused_rows("goals")
+    unused_rows("goals")
     system = view.system_choice(model, "Plan for")
     if system and model.goals:
-        _goal_status(system, "status")
+        goal_status(system, "status")
     return system
 
 
-def _goal_status(system: Model, key: str) -> None:
+def goal_status(system: Model, key: str) -> None:
     if (checked := jobs.result(key, check_goals, system)) is not None:
         show.table(study_tables.goal_status_table(system, checked), key)
         is_simulated = checked["margin"].notna().any()
@@ -51,7 +49,7 @@ def _goal_status(system: Model, key: str) -> None:
 
 def goal_seek_panel(model: Model, system: Model) -> None:
     """The most load, least speed-up or fewest servers that meets the goals. `system` is from `goal_panel`."""
-    if not _has_goals(system):
+    if not has_goals(system):
         return
     with st.container(horizontal=True):
         question = choices.select("Find", "question", QUESTIONS)
@@ -74,10 +72,10 @@ def goal_seek_panel(model: Model, system: Model) -> None:
         return
     show.lead(sentences.for_system(model, view.planned_scenario(model), answer.sentence))
     if answer.changes:
-        _scenario_button(model, QUESTIONS[question] + (f" ({subject})" if subject else ""), answer.changes)
+        scenario_button(model, QUESTIONS[question] + (f" ({subject})" if subject else ""), answer.changes)
     st.caption("At that answer:" if answer.changes else "At the closest that it comes to the goals:")
     if answer.changes:
-        _goal_status(modify(system, answer.changes), "answer")
+        goal_status(modify(system, answer.changes), "answer")
     else:
         show.table(study_tables.goal_status_table(system, answer.goals), "miss")
     if answer.value is not None:
@@ -105,7 +103,7 @@ def growth_panel(model: Model) -> None:
         bound.table("growth", growth_sheet(session.current().work.state.draft))
     periods = right.number_input("Periods ahead", 1, 240, **choices.kept("periods", 24))
     bound.findings("classes")
-    if not _has_goals(model):
+    if not has_goals(model):
         return
     if not any(customer_class.growth for customer_class in model.classes):
         st.info("Type how fast each class grows, to see when each goal first fails.")
@@ -161,30 +159,6 @@ def uncertainty_panel(system: Model) -> None:
         show.download("CSV", study.band.copy, "uncertainty")
 
 
-def cheapest_plan_panel(model: Model, system: Model) -> None:
-    """The upgrades on offer, and the cheapest set of them that meets the goals."""
-    bound.table("upgrades", upgrade_sheet(session.current().work.state.draft))
-    _unused_rows("upgrades")
-    if not _has_goals(system):
-        return
-    planned = view.planned_scenario(model)
-    if not model.upgrades:
-        st.info("List what could be bought, to find the cheapest set that meets the goals.")
-    elif (plan := jobs.result("plan", cheapest_plan, with_upgrades(model, planned))) is not None:
-        show.lead(sentences.for_system(model, planned, plan.sentence))
-        show.notes([*plan.warnings, *([sentences.ON_TOP] if planned else [])])
-        if plan.changes:
-            _scenario_button(model, "Cheapest plan", plan.changes, plan.cost)
-            if any(goal.percentile for goal in system.goals):
-                _goal_status(modify(system, plan.changes), "planned")
-        if plan.frontier.empty:
-            return
-        st.caption(show.plain(f"The best response time of {plan.class_name} at each cost"))
-        show.chart(charts.frontier_chart(system, plan), "frontier", "The best response time at each cost")
-        show.table(study_tables.frontier_table(system, plan), "frontier")
-        show.download("CSV", plan.frontier.copy, "frontier")
-
-
 def _seek(system: Model, question: str, subject: str, *, progress: Progress) -> goal_seek.Seek:
     if question == "load":
         return goal_seek.most_load(system, subject or None, progress=progress)
@@ -192,14 +166,14 @@ def _seek(system: Model, question: str, subject: str, *, progress: Progress) -> 
     return seek(system, subject, progress=progress)
 
 
-def _has_goals(model: Model) -> bool:
+def has_goals(model: Model) -> bool:
     """Whether the model has goals. If not, show how to add one."""
     if not model.goals:
         st.info(NO_GOALS)
     return bool(model.goals)
 
 
-def _unused_rows(section: str) -> None:
+def unused_rows(section: str) -> None:
     """Warn of the rows in a table that are left out of the model."""
     place = st.empty()
     if notes := [note.message for note in session.current().work.state.notes if note.section == section]:
@@ -218,7 +192,7 @@ def _percentage_input(label: str, name: str, default: int, least: int = 0) -> fl
     return percent / 100
 
 
-def _scenario_button(model: Model, name: str, changes: list[Document], cost: float | None = None) -> None:
+def scenario_button(model: Model, name: str, changes: list[Document], cost: float | None = None) -> None:
     """Draw a button that adds an answer as a scenario, after the changes of the scenario that it was found for."""
     planned: Document = next(
         (row for row in model.to_dict().get("scenarios", []) if row["name"] == view.planned_scenario(model)), {}

@@ -1,0 +1,37 @@
+"""The Plan page's panel for the cheapest set of upgrades."""
+
+import streamlit as st
+
+from qnlib.dashboard.editing.plan_sheets import upgrade_sheet
+from qnlib.dashboard.panels import bound, jobs, session, show, view
+from qnlib.dashboard.panels.plan_panels import goal_status, has_goals, scenario_button, unused_rows
+from qnlib.model.model import Model
+from qnlib.model.modify import modify
+from qnlib.presentation import sentences, study_tables
+from qnlib.presentation.charts import plan as charts
+from qnlib.studies.plans import cheapest_plan
+from qnlib.studies.upgrade_sets import with_upgrades
+
+
+def cheapest_plan_panel(model: Model, system: Model) -> None:
+    """The upgrades on offer, and the cheapest set of them that meets the goals."""
+    bound.table("upgrades", upgrade_sheet(session.current().work.state.draft))
+    unused_rows("upgrades")
+    if not has_goals(system):
+        return
+    planned = view.planned_scenario(model)
+    if not model.upgrades:
+        st.info("List what could be bought, to find the cheapest set that meets the goals.")
+    elif (plan := jobs.result("plan", cheapest_plan, with_upgrades(model, planned))) is not None:
+        show.lead(sentences.for_system(model, planned, plan.sentence))
+        show.notes([*plan.warnings, *([sentences.ON_TOP] if planned else [])])
+        if plan.changes:
+            scenario_button(model, "Cheapest plan", plan.changes, plan.cost)
+            if any(goal.percentile for goal in system.goals):
+                goal_status(modify(system, plan.changes), "planned")
+        if plan.frontier.empty:
+            return
+        st.caption(show.plain(f"The best response time of {plan.class_name} at each cost"))
+        show.chart(charts.frontier_chart(system, plan), "frontier", "The best response time at each cost")
+        show.table(study_tables.frontier_table(system, plan), "frontier")
+        show.download("CSV", plan.frontier.copy, "frontier")
