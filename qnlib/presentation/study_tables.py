@@ -16,6 +16,7 @@ from qnlib.studies.comparison import SOLVED, Comparison
 from qnlib.studies.curves import MEASURES, Curve
 from qnlib.studies.differences import DEFAULTS, inputs
 from qnlib.studies.growth import Forecast
+from qnlib.studies.naming import quoted
 from qnlib.studies.plans import Plan
 from qnlib.studies.uncertainty import Uncertainty
 from qnlib.studies.verification import Verification
@@ -31,6 +32,8 @@ STATUS_LABELS = {
     goals.SATURATED: "✗ saturated",
     goals.NOT_APPLICABLE: "not applicable",
 }
+# For a status that rests on an approximation which simulation has not confirmed.
+APPROXIMATE_LABELS = {status: f"probably {status} (approximate)" for status in (goals.MET, *goals.FAILED)}
 CHANGE_HEADINGS = {"response_time": "Time change", "throughput": "Throughput change"}
 
 
@@ -39,6 +42,11 @@ def signed(share: float) -> str:
     if math.isnan(share):
         return ""
     return f"{share:+.1%}".replace("-", "−") if abs(share) >= LEAST_CHANGE_SHOWN else "0%"
+
+
+def status_label(status: str, *, established: bool) -> str:
+    """A goal's status as it is shown. Only one that is established gets a ✓ or a ✗."""
+    return STATUS_LABELS[status] if established else APPROXIMATE_LABELS.get(status, STATUS_LABELS[status])
 
 
 def comparison_table(model: Model, comparison: Comparison) -> pd.DataFrame:
@@ -262,7 +270,9 @@ def _goal_result(model: Model, row: dict[Any, Any]) -> str:
     if row.get("margin", 0) > 0:
         margin = float(f"{row['margin']:.2g}")
         value += f" ± {measure_value(row['measure'], margin, model.time_unit)}"
-    return STATUS_LABELS[row["status"]] + value
+    level = f" at {quoted(row['level'])}" if isinstance(row["level"], str) else ""
+    reason = f". {row['reason']}" if row["reason"] else ""
+    return status_label(row["status"], established=row["established"]) + value + level + reason
 
 
 def _by_scenario(table: pd.DataFrame, column: str) -> pd.DataFrame:

@@ -48,6 +48,16 @@ class Estimate(NamedTuple):
     settled: bool
     level: str | None = None
 
+    @property
+    def reason(self) -> str:
+        """Why the goal is undecided. Empty if it is not."""
+        if self.status != UNDECIDED:
+            return ""
+        if not self.settled:
+            return "The simulation did not settle in its time."
+        is_precise = self.margin <= WIDEST_DECIDING * self.value
+        return "It is too near the limit to tell." if is_precise else "The simulation ran out of time."
+
 
 @takes_model
 def check_goals(
@@ -75,11 +85,12 @@ def check_goals(
 
     Returns:
         A row for each goal, with the columns goal (in words), measure, subject (its class or center), limit, value,
-        status, exact, margin (the half-width of a simulated value's 95% interval) and level (the load level at which
-        the goal has that value, which is the worst one). The status is "met"; "missed"; "saturated" if the system is
-        saturated or the class starved, which counts as missed; "undecided" if simulation cannot tell; or "not
-        applicable" if the model lacks the goal's class or center, or if a class with a response-time goal has no
-        customers.
+        status, exact, margin (the half-width of a simulated value's 95% interval), level (the load level at which the
+        goal has that value, which is the worst one), established (False if the status is undecided, or rests on an
+        approximation that simulation has not confirmed) and reason (why it is undecided). The status is "met";
+        "missed"; "saturated" if the system is saturated or the class starved, which counts as missed; "undecided" if
+        simulation cannot tell; or "not applicable" if the model lacks the goal's class or center, or if a class with a
+        response-time goal has no customers.
 
     Raises:
         ModelError: The method cannot solve this model, or is "simulation" and the model is saturated.
@@ -105,7 +116,9 @@ def verdict(model: Model, method: str, budget: Budget, *, confirm: bool = True, 
         solution = _simulate(interpretation, list(model.goals), budget, status_only)
         return Verdict(simulated_goal_table(solution), None, solution)
     table, overloaded = goals.goal_table(model, results), bool(results.overloaded[0])
-    in_doubt = confirm and results.needs_check and not (overloaded and fills_a_center(interpretation))
+    if is_full := overloaded and fills_a_center(interpretation):
+        table["established"] = True
+    in_doubt = confirm and results.needs_check and not is_full
     is_open = (table["status"] != NOT_APPLICABLE if in_doubt else table["status"] == NEEDS_SIMULATION).to_numpy()
     if not is_open.any() or (status_only and table["status"][~is_open].isin(FAILED).any()):
         return Verdict(table, results)
@@ -114,10 +127,12 @@ def verdict(model: Model, method: str, budget: Budget, *, confirm: bool = True, 
         solution = _simulate(interpretation, open_goals, budget, status_only or overloaded)
     except UnsupportedError as error:
         if not overloaded:
-            table.loc[is_open, ["status", "exact"]] = UNDECIDED, False
+            table.loc[is_open, ["status", "exact", "reason"]] = UNDECIDED, False, error.cause
         return Verdict(table, results, reason=error.cause)
     if overloaded and not (solution.simulation and solution.simulation.settled):
-        return Verdict(table, results, solution)  # only a run that settles can show that MVA is wrong about that
+        # Only a run that settles can show that MVA is wrong about that. A long one that does not agrees with it.
+        table["established"] = bool(solution.simulation and solution.simulation.warmed_up)
+        return Verdict(table, results, solution)
     rows = zip(simulated_goal_table(solution).to_dict("records"), table.to_dict("records"), is_open, strict=True)
     # A class that MVA finds starved completes nothing in the simulation either, which then has no estimate for it.
     merged = [
@@ -133,7 +148,8 @@ def simulated_goal_table(solution: Solution) -> pd.DataFrame:
     for goal in solution.model.goals:
         sentence, found = goal_sentence(goal, solution.model.time_unit), estimate(solution, goal)
         stated = (sentence, goal.measure, goal.subject, goal.limit)
-        rows.append((*stated, found.value, found.status, False, found.margin, found.level))
+        is_decided = found.status != UNDECIDED
+        rows.append((*stated, found.value, found.status, False, found.margin, found.level, is_decided, found.reason))
     return pd.DataFrame(rows, columns=goals.COLUMNS)
 
 

@@ -30,7 +30,19 @@ MET, MISSED, SATURATED, NOT_APPLICABLE = "met", "missed", "saturated", "not appl
 NEEDS_SIMULATION, UNDECIDED = "needs simulation", "undecided"
 AVERAGE = -1  # in place of the position of a load level
 FAILED = (MISSED, SATURATED)
-COLUMNS = ["goal", "measure", "subject", "limit", "value", "status", "exact", "margin", "level"]
+COLUMNS = [
+    "goal",
+    "measure",
+    "subject",
+    "limit",
+    "value",
+    "status",
+    "exact",
+    "margin",
+    "level",
+    "established",
+    "reason",
+]
 
 
 def results_of(model: Model, method: str) -> Results:
@@ -53,6 +65,8 @@ def goal_table(model: Model, results: Results) -> pd.DataFrame:
             results.exact,
             math.nan,
             names[level],
+            not results.needs_check and not (goal.percentile and np.isnan(shortfall) and applies(model, goal)),
+            "",
         )
         for point in zip(finite(values), by_goal, levels, strict=True)
         for sentence, goal, value, shortfall, level in zip(sentences, model.goals, *point, strict=True)

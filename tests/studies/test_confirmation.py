@@ -58,15 +58,16 @@ def test_the_cause_names_the_level():
 def test_simulation_overrules_a_wrong_approximation(monkeypatch, factor, limit, proposed, true):
     approximating(monkeypatch, factor)
     model = with_goals(TWO_THREADS, time_goal(limit))
-    assert qnlib.check_goals(model, confirm=False)["status"].tolist() == [proposed]
+    assert qnlib.check_goals(model, confirm=False).loc[0, ["status", "established"]].tolist() == [proposed, False]
     (row,) = qnlib.check_goals(model, seconds=600).to_dict("records")
-    assert row["status"] == true
+    assert (row["status"], row["established"]) == (true, True)
     assert row["value"] == pytest.approx(16 / 7, abs=1.5 * row["margin"])
 
 
 def test_a_goal_at_the_true_value_is_undecided(monkeypatch):
     approximating(monkeypatch, 0.5)
-    assert qnlib.check_goals(with_goals(TWO_THREADS, time_goal(16 / 7)), seconds=600)["status"][0] == "undecided"
+    (row,) = qnlib.check_goals(with_goals(TWO_THREADS, time_goal(16 / 7)), seconds=600).to_dict("records")
+    assert (row["status"], row["established"], "too near" in row["reason"]) == ("undecided", False, True)
 
 
 def test_the_operational_laws_decide_goals_that_are_met_with_nothing_to_spare(monkeypatch):

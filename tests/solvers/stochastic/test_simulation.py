@@ -156,7 +156,7 @@ def everything(executor):
         qnlib.sweep(plan, faster, executor=executor).to_dict(),
         qnlib.uncertainty(plan, draws=4, executor=executor).band.to_dict(),
         qnlib.sensitivity(plan, executor=executor).to_dict(),
-        qnlib.forecast(plan, 3, executor=executor).periods.to_dict(),
+        qnlib.forecast(plan, 3, executor=executor).periods.to_json(),
         qnlib.cheapest_plan(plan, most_sets=16, executor=executor).frontier.to_dict(),
         qnlib.most_load(plan, "clerks", executor=executor).value,
         qnlib.fewest_servers(qnlib.modify(plan, plan.scenarios[0].changes), "App server", executor=executor).value,
