@@ -1,13 +1,16 @@
 """Establishes whether a model meets its goals: by MVA where that is exact, and otherwise by simulation."""
 
 import math
+from collections.abc import Iterator
 from concurrent.futures import Executor
+from contextlib import contextmanager
+from contextvars import ContextVar
 from typing import NamedTuple
 
 import numpy as np
 import pandas as pd
 
-from qnlib.model.model import Model, takes_model
+from qnlib.model.model import Model, takes_model, without_alternatives
 from qnlib.model.parts import Goal
 from qnlib.model.wording import goal_sentence
 from qnlib.solvers.checking import WIDEST_DECIDING, simulated, simulated_as_check
@@ -22,6 +25,9 @@ from qnlib.studies.goals import FAILED, MET, MISSED, NEEDS_SIMULATION, NOT_APPLI
 from qnlib.support.errors import UnsupportedError
 from qnlib.support.executors import Progress
 from qnlib.support.fixed_points import NotConvergedError
+
+# The half-width of the intervals of figures that are compared. Changes of more than twice this are then established.
+FIGURE_PRECISION = 0.015
 
 
 class Verdict(NamedTuple):
@@ -101,30 +107,59 @@ def check_goals(
     return verdict(model, "auto" if method == CHECKED else method, budget, confirm=confirm).table
 
 
-def verdict(model: Model, method: str, budget: Budget, *, confirm: bool = True, status_only: bool = False) -> Verdict:
+_remembered: ContextVar[dict[object, Verdict] | None] = ContextVar("remembered verdicts", default=None)
+
+
+@contextmanager
+def remembering_verdicts() -> Iterator[None]:
+    """Within this, a system is simulated once however many studies ask for its verdict, so that they all agree."""
+    token = _remembered.set({})
+    try:
+        yield
+    finally:
+        _remembered.reset(token)
+
+
+def verdict(
+    model: Model, method: str, budget: Budget, *, confirm: bool = True, status_only: bool = False, figures: bool = False
+) -> Verdict:
     """Solve by MVA, and simulate the goals that this leaves open.
 
     The simulation goes on until each of those is decided and known to 3%, or is too near its limit to decide at the
-    budget's precision. With `status_only`, it stops as soon as the verdict's status is known.
+    budget's precision. With `status_only`, it stops as soon as the verdict's status is known. With `figures`, it is
+    run whenever MVA is in doubt, and goes on until each class's results are known to FIGURE_PRECISION too.
     """
+    if (remembered := _remembered.get()) is None:
+        return _verdict(model, method, budget, confirm, status_only, figures)
+    system = without_alternatives(model).model_copy(update={"measured": ()}), method, confirm
+    thoroughness = 2 if figures else 0 if status_only else 1
+    for at_least in range(2, thoroughness - 1, -1):
+        if known := remembered.get((system, at_least)):
+            return known
+    found = remembered[system, thoroughness] = _verdict(model, method, budget, confirm, status_only, figures)
+    return found
+
+
+def _verdict(model: Model, method: str, budget: Budget, confirm: bool, status_only: bool, figures: bool) -> Verdict:
     interpretation = Interpretation(model)
     try:
         results = goals.results_of(model, method)
     except NotConvergedError:
         if method != "auto":
             raise
-        solution = _simulate(interpretation, list(model.goals), budget, status_only)
+        solution = _simulate(interpretation, list(model.goals), budget, status_only, figures)
         return Verdict(simulated_goal_table(solution), None, solution)
     table, overloaded = goals.goal_table(model, results), bool(results.overloaded[0])
     if is_full := overloaded and fills_a_center(interpretation):
         table["established"] = True
     in_doubt = confirm and results.needs_check and not is_full
     is_open = (table["status"] != NOT_APPLICABLE if in_doubt else table["status"] == NEEDS_SIMULATION).to_numpy()
-    if not is_open.any() or (status_only and table["status"][~is_open].isin(FAILED).any()):
+    figures = figures and in_doubt
+    if not (is_open.any() or figures) or (status_only and table["status"][~is_open].isin(FAILED).any()):
         return Verdict(table, results)
     try:
         open_goals = [model.goals[g] for g in np.flatnonzero(is_open)]
-        solution = _simulate(interpretation, open_goals, budget, status_only or overloaded)
+        solution = _simulate(interpretation, open_goals, budget, status_only or overloaded, figures)
     except UnsupportedError as error:
         if not overloaded:
             table.loc[is_open, ["status", "exact", "reason"]] = UNDECIDED, False, error.cause
@@ -167,13 +202,17 @@ def estimate(solution: Solution, goal: Goal) -> Estimate:
     return worst._replace(level=None) if worst.status == NOT_APPLICABLE else worst
 
 
-def _simulate(interpretation: Interpretation, open_goals: list[Goal], budget: Budget, status_only: bool) -> Solution:
+def _simulate(
+    interpretation: Interpretation, open_goals: list[Goal], budget: Budget, status_only: bool, figures: bool = False
+) -> Solution:
     def is_final(found: Estimate) -> bool:
         if found.status == UNDECIDED:
             return found.settled and found.margin <= budget.precision * found.value
         return status_only or not found.settled or not found.margin > WIDEST_DECIDING * found.value
 
     def answered(solution: Solution) -> bool:
+        if figures and (run := solution.simulation) and not (run.warmed_up and run.precision <= FIGURE_PRECISION):
+            return False
         estimates = [estimate(solution, goal) for goal in open_goals]
         return all(map(is_final, estimates)) or (status_only and any(found.status == MISSED for found in estimates))
 

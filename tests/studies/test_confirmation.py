@@ -5,7 +5,9 @@ import math
 import pytest
 
 import qnlib
+from qnlib.solvers.stochastic.budget import Budget
 from qnlib.studies import goals
+from qnlib.studies.confirmation import remembering_verdicts, verdict
 from tests.builders import one_class, terminal, transaction
 from tests.solvers.test_checking import DAY, TWO_THREADS
 
@@ -90,3 +92,14 @@ def test_a_goal_that_cannot_be_simulated_is_undecided_not_met():
 def test_a_pool_that_is_too_small_stays_saturated():
     model = with_goals(qnlib.modify(TWO_THREADS, [{"op": "scale_load", "factor": 2}]), time_goal(5))
     assert qnlib.check_goals(model, seconds=600)["status"].tolist() == ["saturated"]
+
+
+def test_a_remembered_verdict_serves_any_question_that_is_no_more_thorough(monkeypatch):
+    approximating(monkeypatch, 1)
+    model, budget = with_goals(TWO_THREADS, time_goal(5)), Budget(seconds=600)
+    with remembering_verdicts():
+        quick = verdict(model, "auto", budget, status_only=True)
+        full = verdict(model, "auto", budget)
+        assert full is not quick
+        assert verdict(qnlib.modify(model, []), "auto", budget, status_only=True) is full
+    assert verdict(model, "auto", budget, status_only=True) is not full
