@@ -10,7 +10,7 @@ from qnlib.model.parts import CustomerClass
 from qnlib.model.subsystems import MemoryDomain
 from qnlib.model.wording import count_of_customers
 from qnlib.solvers.analytic.separable.bounds import slowing_centers
-from qnlib.solvers.interpretation.interpreted import loads_of, network_of
+from qnlib.solvers.interpretation.interpreted import Interpretation, loads_of, network_of
 from qnlib.solvers.results import Resource, topic_of
 from qnlib.solvers.solution import Check, Solution
 from qnlib.studies.axes import Axis, load_in_words
@@ -22,6 +22,7 @@ from qnlib.support.wording import duration, figure, listed, percentage, rate
 
 # The note beside a plan that is made on top of a scenario.
 ON_TOP = "A scenario's own cost is not included, and the upgrades that it already has are not offered again."
+MOST_SPREADS_NAMED = 3
 ROUNDED_KNEE = 5  # a knee above this is given as a whole number of customers
 
 
@@ -137,6 +138,40 @@ def time_by_place(solution: Solution, class_name: str) -> "pd.Series[float]":
 
 def _domains_of(model: Model, class_name: str) -> list[MemoryDomain]:
     return [domain for domain in model.memory if class_name in domain.classes]
+
+
+def spread_sentence(model: Model, class_name: str) -> str:
+    """What a class's percentiles assume and its means do not: how its times vary, and the order of service."""
+    interpretation, c = Interpretation(model), class_index(model, class_name)
+    counts, times, scv = (values[c] for values in interpretation.visits[:3])
+    # A center's share of the variance of a request's time, or the share that it would have if it were exponential.
+    weights = counts * times**2 * scv.clip(1)
+    visited = [k for k in (-weights).argsort(kind="stable").tolist() if weights[k]]
+    if not visited:
+        return f"Class {quoted(class_name)} visits no center."
+    named, others = visited[:MOST_SPREADS_NAMED], visited[MOST_SPREADS_NAMED:]
+    centers_by_spread: dict[str, list[str]] = {}
+    for k in named:
+        centers_by_spread.setdefault(_spread_in_words(scv[k]), []).append(model.centers[k].name)
+    clauses = [f"{spread} at {quoted_list(names)}" for spread, names in centers_by_spread.items()]
+    if others and len({scv[k] for k in visited}) == 1:
+        clauses = [
+            f"{_spread_in_words(scv[named[0]])} at every center, above all at {quoted(model.centers[named[0]].name)}"
+        ]
+    assumption = f"Percentiles assume that the time of a visit is {listed(clauses)}"
+    stations, demands = interpretation.stations, counts * times
+    queues = [k for k in visited if stations[k].discipline != "delay"]
+    busiest = max(queues, key=lambda k: demands[k] / stations[k].servers, default=None)
+    if busiest is not None and stations[busiest].discipline == "ps" and 0 < scv[busiest] <= 1:
+        assumption += (
+            f", and processor sharing at {quoted(model.centers[busiest].name)}, "
+            "which has a longer tail than first come, first served"
+        )
+    return f'{assumption}. Edit that under "Scheduling and variability" on the Model page.'
+
+
+def _spread_in_words(scv: float) -> str:
+    return {0.0: "constant", 1.0: "exponential"}.get(scv, f"of scv {figure(scv, 3)}")
 
 
 def notes_beside(curve_warnings: Iterable[str], solution_warnings: Collection[str]) -> list[str]:

@@ -5,6 +5,7 @@ import sys
 import pytest
 from playwright.sync_api import expect, sync_playwright
 
+from qnlib.dashboard.panels.jobs import CHECKS_VARIABLE
 from tests.browser.driver import Dashboard, serving
 
 TIMEOUT_MS = 45_000  # the first simulation compiles its loop
@@ -25,6 +26,14 @@ def browser():
 @pytest.fixture(scope="session")
 def server(browser):
     with serving([sys.executable, "-m", "qnlib", "app"]) as address:
+        yield address
+
+
+@pytest.fixture(scope="session")
+def checking_server(browser):
+    """A server that checks approximations in the background, as a user's does."""
+    environment = os.environ | {CHECKS_VARIABLE: "on"}
+    with serving([sys.executable, "-m", "qnlib", "app"], environment=environment) as address:
         yield address
 
 

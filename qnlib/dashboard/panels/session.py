@@ -47,6 +47,8 @@ class Session:
     url_parameters: dict[str, str] = field(default_factory=dict)  # the model, encoded for the page's address
     state_in_url: State | None = None  # the state that those parameters encode
     jobs: dict[str, Any] = field(default_factory=dict)  # studies, running or finished, by name
+    quiet_jobs: dict[str, Any] = field(default_factory=dict)  # likewise, those that started unasked
+    quiet_names: set[str] = field(default_factory=set)  # of the quiet jobs that this run has used
     uploads: int = 0  # how many files have been opened
     keys_made: int = 0
     page: str | None = None  # the URL path of the page on screen
@@ -86,7 +88,7 @@ def current() -> Session:
 def running(page: str) -> Iterator[None]:
     """The context of one full run of a page. Its widgets count as up to date only if the run is not interrupted."""
     session = current()
-    session.drawn_keys = set()
+    session.drawn_keys, session.quiet_names = set(), set()
     state_before, began = session.work.state, time.monotonic()
     collect_edits()
     session.edited = session.page == page and session.work.state is not state_before
@@ -97,6 +99,8 @@ def running(page: str) -> Iterator[None]:
         yield
     finally:
         session.in_full_run = False
+    for name in session.quiet_jobs.keys() - session.quiet_names:
+        session.quiet_jobs.pop(name).stop()
     session.up_to_date_keys, session.last_run_seconds = set(session.drawn_keys), time.monotonic() - began
 
 
