@@ -24,10 +24,12 @@ from qnlib.formats.files import MODEL_SUFFIXES, FileWarning, write_whole
 from qnlib.model.modify import in_scenario
 from qnlib.model.system import index_of
 from qnlib.presentation import report_tables, sentences, study_tables, tables
+from qnlib.presentation.load_levels import level_table
 from qnlib.solvers.methods import method_used
 from qnlib.studies.axes import Axis
 from qnlib.studies.comparison import missing_goals
 from qnlib.studies.curves import BANDS, MEASURES
+from qnlib.studies.load_levels import level_results
 from qnlib.support import wording
 from qnlib.support.compiled import allow_interpreted_start
 from qnlib.support.errors import ModelError, shown
@@ -119,6 +121,8 @@ def solve(
     ]
     if len(model.classes) > 1:
         frames.append(tables.class_center_table(solution))
+    if solution.levels:
+        frames.insert(0, level_table(model, level_results(model, solution, qnlib.solve), solution))
     summary = [f"{model.name or file.name} ({method_used(solution.method, solution.exact)})"]
     if solution.check and not solution.exact:
         summary.append(sentences.check_sentence(solution.check))

@@ -186,7 +186,8 @@ class Demand(Part):
         Input(
             column=TableColumn(
                 "Scv",
-                "The variance of one visit's time over its squared mean: 0 is constant, 1 (or empty) exponential.",
+                "The variance of one visit's time over its squared mean: 1 (or empty) is exponential, and 0 is "
+                "constant. Percentiles depend on it at every center.",
             )
         ),
     ] = Field(1, description="Squared coefficient of variation of one visit's service time.")

@@ -3,18 +3,22 @@
 import math
 from collections.abc import Collection, Iterable
 
+import numpy as np
 import pandas as pd
 
 from qnlib.model.model import Model
 from qnlib.model.parts import CustomerClass
 from qnlib.model.subsystems import MemoryDomain
+from qnlib.model.system import level_names
 from qnlib.model.wording import count_of_customers
 from qnlib.solvers.analytic.separable.bounds import slowing_centers
 from qnlib.solvers.interpretation.interpreted import Interpretation, loads_of, network_of
+from qnlib.solvers.network import SATURATION
 from qnlib.solvers.results import Resource, topic_of
+from qnlib.solvers.saturation import fullest_center
 from qnlib.solvers.solution import Check, Solution
 from qnlib.studies.axes import Axis, load_in_words
-from qnlib.studies.bottlenecks import Bottlenecks, bottleneck, class_index
+from qnlib.studies.bottlenecks import Bottlenecks, bottleneck, class_index, level_factors
 from qnlib.studies.curves import waiting_place
 from qnlib.studies.naming import quoted, quoted_list, resource_in_words
 from qnlib.support.errors import capitalized
@@ -51,12 +55,35 @@ def for_system(model: Model, scenario: str | None, sentence: str) -> str:
 
 def limit_sentence(model: Model, limits: Bottlenecks) -> str:
     """The headline for a class: which center or subsystem limits it, at what load, and to what throughput."""
+    name, c = quoted(limits.class_name), class_index(model, limits.class_name)
+    interpretation = Interpretation(model)
+    by_others = fullest_center(interpretation, interpretation.loads * (np.arange(len(model.classes)) != c))
+    if by_others.offered >= SATURATION:
+        at_level = f" at the load level {quoted(by_others.level)}" if by_others.level else ""
+        return f"{quoted(by_others.name)} is saturated by other classes{at_level}, whatever the load of {name}."
+    return _first_limit_sentence(model, limits) + _peak_sentence(interpretation, c, limits)
+
+
+def _peak_sentence(interpretation: Interpretation, c: int, limits: Bottlenecks) -> str:
+    """With load levels: a sentence, with a leading space, on the level that meets a class's limit first."""
+    if limits.level is None:
+        return ""
+    model, level = interpretation.model, f"the load level {quoted(limits.level)}"
+    factor = level_factors(interpretation, c)[level_names(model).index(limits.level)]
+    if model.classes[c].is_open and (first := limits.subsystem or next(iter(limits.ranked), None)) and factor != 1:
+        at_peak = rate(first[1] * factor, model.time_unit, 3 if limits.subsystem else 4)
+        return f" That is the average: the limit is reached at {level}, with {at_peak}."
+    if limits.n_star and not limits.subsystem and factor != 1:
+        mean = limits.n_star / factor
+        customers = count_of_customers(round(mean) if mean > ROUNDED_KNEE else mean, model.classes[c], 2)
+        return f" {capitalized(level)} gets there when the average is {customers}."
+    return f" The limit is reached first at {level}."
+
+
+def _first_limit_sentence(model: Model, limits: Bottlenecks) -> str:
     customer_class, network = model.classes[class_index(model, limits.class_name)], network_of(model)
     name = quoted(customer_class.name)
     other_loads = loads_of(model) * [other is not customer_class for other in model.classes]
-    if (is_saturated := network.saturated(other_loads)).any():
-        center = quoted(model.centers[is_saturated.argmax()].name)
-        return f"{center} is saturated by other classes, whatever the load of {name}."
     if limits.subsystem and limits._limiting_resource:
         return _subsystem_sentence(model, customer_class, limits._limiting_resource, limits.subsystem[1])
     if not limits.ranked:
@@ -106,7 +133,7 @@ def axis_sentence(axis: Axis, limits: Bottlenecks, at: float, solution: Solution
         return limit_sentence(axis.model, limits)
     sentences = []
     if busiest := solution and bottleneck(solution):
-        sentences.append(f"At {load_in_words(axis, at)}, the bottleneck is {busiest.in_words}.")
+        sentences.append(f"At {load_in_words(axis, at)}, the bottleneck is {busiest.in_words}{busiest.at_level}.")
     if axis.saturation:
         sentences.append(f"Arrivals saturate the system at {load_in_words(axis, axis.saturation)}.")
     return " ".join(sentences) or f"There are no results at {load_in_words(axis, at)}."

@@ -3,6 +3,7 @@
 import numpy as np
 import pandas as pd
 
+from qnlib.calibration.validation import background_classes
 from qnlib.model.model import Model
 from qnlib.model.system import Service, services
 from qnlib.model.wording import measure_title
@@ -17,10 +18,16 @@ UTILIZATION_NOTE = (
 
 
 def class_table(solution: Solution) -> pd.DataFrame:
-    """The results of each class and, if there are several, of all classes together."""
-    table = solution.classes.reset_index()
-    if len(table) > 1:
-        table.loc[len(table)] = pd.Series({"class": "(all classes)", **solution.system.to_dict()})
+    """The results of each class and, if there are several, of all but a fit's background load together."""
+    table, background = solution.classes.reset_index(), background_classes(solution.model)
+    requests = table[~table["class"].isin(background)]
+    if len(requests) > 1:
+        total = {"class": "(all classes)", **solution.system.to_dict()}
+        if background:  # its throughput is nominal
+            throughput, number = requests["throughput"].sum(), requests["number_in_system"].sum()
+            total = {"class": "(all but background)", "throughput": throughput, "number_in_system": number}
+            total["response_time"] = number / (throughput or np.nan)
+        table.loc[len(table)] = pd.Series(total)
     return headed(table, solution.model)
 
 

@@ -4,6 +4,10 @@ from typing import Literal, NamedTuple, Self
 
 from qnlib.solvers.network import Measures
 from qnlib.support.array_types import Floats
+from qnlib.support.errors import shown
+
+# A limit that is at least this share of another ties with it. A center is then named, and not the domain around it.
+TIED = 0.99
 
 
 class Resource(NamedTuple):
@@ -23,6 +27,13 @@ class Overload(NamedTuple):
 
     resource: Resource
     cause: str  # a clause, such as 'center "CPU" is saturated'
+    level: str | None = None  # the name of the load level at which it happens, if the model has levels
+
+    def at_level(self, level: str | None) -> "Overload":
+        """The overload of a steady load, as that of a model in which that load is the named level."""
+        if level is None:
+            return self
+        return Overload(self.resource, f"at the load level {shown(level)}, {self.cause}", level)
 
 
 APPROXIMATE = "approximate"  # the topic of the warning that results are not exact

@@ -10,7 +10,8 @@ from qnlib.model.model import Model
 from qnlib.solvers.analytic.solve import solve_at
 from qnlib.solvers.capabilities import is_product_form
 from qnlib.solvers.interpretation.interpreted import Interpretation
-from qnlib.solvers.results import Overload
+from qnlib.solvers.network import SATURATION
+from qnlib.solvers.results import TIED, Overload, Resource, Results
 from qnlib.support.array_types import Floats
 from qnlib.support.errors import ModelError, SaturationError, capitalized, shown
 
@@ -24,38 +25,56 @@ class SaturationPoint(NamedTuple):
     overload: Overload
 
 
+class FullestCenter(NamedTuple):
+    """The center to which open classes bring the most work for its capacity."""
+
+    name: str
+    offered: float  # that work, as a share of its capacity
+    level: str | None  # the load level at which they do, if the model has levels
+
+
+def fullest_center(interpretation: Interpretation, loads: Floats) -> FullestCenter:
+    """The fullest center at any load level, when the classes' mean loads are `loads`."""
+    offered = np.vstack([network.offered(rows) for network, rows in interpretation.at(loads[None]).runs()])
+    level, k = divmod(int(offered.argmax()), offered.shape[1])
+    names = interpretation.level_names
+    return FullestCenter(interpretation.center_names[k], float(offered.max()), names[level] if names else None)
+
+
 def check_center_capacity(interpretation: Interpretation) -> None:
     """Raises SaturationError if open classes saturate a center, naming it and the highest rate that fits."""
-    network, loads = interpretation.network, interpretation.loads
-    if not network.saturated(loads).any():
+    loads, is_open = interpretation.loads, interpretation.is_open
+    fullest = fullest_center(interpretation, loads)
+    if fullest.offered < SATURATION:
         return
-    offered = network.offered(loads)
-    scale = _center_saturation(interpretation, loads * ~network.is_open, loads * network.is_open) or 0.0
+    scale = _center_saturation(interpretation, loads * ~is_open, loads * is_open) or 0.0
+    cause = f"center {shown(fullest.name)} is saturated: arrivals bring it {100 * fullest.offered:.4g}% of the work"
+    overload = Overload(Resource("center", fullest.name), f"{cause} that it can do").at_level(fullest.level)
     raise SaturationError(
-        f"Center {shown(interpretation.center_names[offered.argmax()])} is saturated: arrivals bring it "
-        f"{100 * offered.max():.4g}% of the work that it can do.",
-        f"The arrival rate must stay below {_scaled_rates(interpretation, scale)}. Lower it, or give the center "
-        "more speed or servers.",
+        f"{capitalized(overload.cause)}.",
+        f"{_arrival_rate(interpretation)} must stay below {_scaled_rates(interpretation, scale)}. Lower it, or give "
+        "the center more speed or servers.",
     )
 
 
 def fills_a_center(interpretation: Interpretation) -> bool:
     """Whether open classes bring a center more work than it can do, at any load level. No approximation enters this."""
-    return any(
-        network.saturated(loads).any() for network, loads in interpretation.at(interpretation.loads[None]).runs()
-    )
+    return fullest_center(interpretation, interpretation.loads).offered >= SATURATION
 
 
 def overload_error(interpretation: Interpretation, method: str, overload: Overload) -> SaturationError:
     """The error for a model that `method` has found overloaded, with the highest rate that fits."""
     if is_product_form(interpretation):
         check_center_capacity(interpretation)
-    loads, is_open, cause = interpretation.loads, interpretation.is_open, f"{capitalized(overload.cause)}."
-    point = subsystem_saturation(interpretation.model, tuple(loads * ~is_open), tuple(loads * is_open), method)
+    loads, is_open = interpretation.loads, interpretation.is_open
+    point = first_limit(interpretation.model, tuple(loads * ~is_open), tuple(loads * is_open), method)
+    cause = f"{capitalized((point.overload if point else overload).cause)}."
     if not point or not point.last_stable:
         return SaturationError(cause, "No arrival rate fits. Lower the other loads, or add capacity.")
     rates = _scaled_rates(interpretation, min(point.last_stable, 1))
-    return SaturationError(cause, f"The arrival rate must stay below about {rates}. Lower it, or add capacity.")
+    return SaturationError(
+        cause, f"{_arrival_rate(interpretation)} must stay below about {rates}. Lower it, or add capacity."
+    )
 
 
 def saturation(model: Model, start: Floats, direction: Floats) -> float | None:
@@ -95,18 +114,59 @@ def subsystem_saturation(
     return SaturationPoint(float(low), overload) if overload else None
 
 
+@functools.lru_cache(256)
+def first_limit(
+    model: Model, start: tuple[float, ...], direction: tuple[float, ...], method: str = "auto"
+) -> SaturationPoint | None:
+    """`subsystem_saturation`, naming a resource whose relief would move that point.
+
+    Requests pile up in front of a memory domain whenever anything inside it is full. So a domain is named only if
+    twice the places would carry noticeably more, and otherwise the center that is fullest just before saturation.
+    """
+    point = subsystem_saturation(model, start, direction, method)
+    if not point or not point.last_stable or point.overload.resource.kind != "memory domain":
+        return point
+    first, step = np.array(start), np.array(direction)
+    larger = tuple(domain.model_copy(update={"capacity": 2 * domain.capacity}) for domain in model.memory)
+    try:
+        relieved = Interpretation(model.model_copy(update={"memory": larger}))
+        if not solve_at(relieved, (first + point.last_stable / TIED * step)[None], method).overloaded[0]:
+            return point
+        nearly_full = solve_at(Interpretation(model), (first + point.last_stable * step)[None], method)
+    except ModelError:
+        return point
+    return point._replace(overload=_fullest_inside(model, point.overload, nearly_full) or point.overload)
+
+
+def _fullest_inside(model: Model, overload: Overload, nearly_full: Results) -> Overload | None:
+    """The busiest center, or aggregate with its own rates, that the open classes of an overloaded domain use."""
+    interpretation = Interpretation(model)
+    at_level = nearly_full.levels[interpretation.level_names.index(overload.level)] if overload.level else nearly_full
+    domain = next(domain for domain in interpretation.domains if domain.name == overload.resource.name)
+    network = interpretation.network
+    shares = np.nan_to_num(at_level.measures.utilization[0]) * ~network.is_delay
+    used = shares.sum(axis=0) * shares[domain.members & network.is_open].any(axis=0)
+    if not used.any():
+        return None
+    resource = Resource("center", interpretation.center_names[used.argmax()])
+    for group in interpretation.aggregates:
+        if group.centers[used.argmax()] and not group.rates_are_solved:
+            resource = Resource("aggregate", group.name)
+    return Overload(resource, f"{resource.kind} {shown(resource.name)} is saturated").at_level(overload.level)
+
+
 def _center_saturation(interpretation: Interpretation, start: Floats, direction: Floats) -> float | None:
     """The t at which the loads `start + t × direction` first fill a center with open work, if there is one above 0."""
 
     def spare_capacity(t: float) -> float:
-        ((grown, loads),) = interpretation.without_levels((start + t * direction)[None]).runs()
-        return 1 - float(grown.offered(loads[0]).max())
+        return 1 - fullest_center(interpretation, start + t * direction).offered
 
     network = interpretation.network
-    added = network.open_work(direction)
-    if not added[~network.is_delay].any() or spare_capacity(0) <= 0:
+    # By load level and center. An open class's levels are in proportion to its mean load.
+    present, added = (network.open_work(interpretation.at(loads[None]).loads) for loads in (start, direction))
+    if not added[:, ~network.is_delay].any() or spare_capacity(0) <= 0:
         return None
-    t = float(((network.capacities - network.open_work(start))[added > 0] / added[added > 0]).min())
+    t = float(((network.capacities - present)[added > 0] / added[added > 0]).min())
     if not interpretation.overhead_cells:
         return t
     from scipy.optimize import brentq
@@ -115,6 +175,10 @@ def _center_saturation(interpretation: Interpretation, start: Floats, direction:
     while spare_capacity(t) > 0:
         t *= 2
     return float(brentq(spare_capacity, 0, t, xtol=1e-300, rtol=1e-14, maxiter=500))
+
+
+def _arrival_rate(interpretation: Interpretation) -> str:
+    return "The mean arrival rate" if interpretation.load_levels else "The arrival rate"
 
 
 def _scaled_rates(interpretation: Interpretation, scale: float) -> str:

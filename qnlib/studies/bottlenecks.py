@@ -1,18 +1,20 @@
 """What limits the throughput of a class, where its curves bend, and what is busiest in a solution."""
 
+import math
 from dataclasses import dataclass, field, replace
 from typing import NamedTuple
 
 import numpy as np
 
 from qnlib.model.model import Model, takes_model
-from qnlib.model.system import index_of
+from qnlib.model.system import index_of, level_names
 from qnlib.solvers.analytic.separable import bounds
 from qnlib.solvers.capabilities import is_product_form
 from qnlib.solvers.interpretation.interpreted import Interpretation, network_of
-from qnlib.solvers.results import Resource
+from qnlib.solvers.results import TIED, Resource
+from qnlib.solvers.saturation import first_limit, fullest_center
 from qnlib.solvers.solution import Solution, or_none
-from qnlib.studies.naming import quoted_list, resource_in_words
+from qnlib.studies.naming import quoted, quoted_list, resource_in_words
 from qnlib.support.array_types import Floats
 
 # Two rules of thumb. A memory domain counts as the bottleneck only if every center is below this share of its capacity,
@@ -26,7 +28,8 @@ WAITING_PER_ACTIVE = 0.05
 class Bottlenecks:
     """The limits on one class's throughput, after the other open classes have taken their share of each center.
 
-    Other closed classes are ignored in the ranking.
+    Other closed classes are ignored in the ranking. With load levels, every throughput is a mean over the levels: an
+    open class can grow only until its busiest level fills a center.
 
     Attributes:
         class_name: The class.
@@ -39,6 +42,7 @@ class Bottlenecks:
         subsystem: The name of a memory domain, path element, aggregate or the like that holds the class below what
             the centers allow, and an estimate of the throughput that it allows. The name is "Paging" where a closed
             class thrashes. None if the centers set the limit.
+        level: The name of the load level that meets the limit first. None if the load does not vary.
     """
 
     class_name: str
@@ -47,12 +51,13 @@ class Bottlenecks:
     n_plus: float | None
     subsystem: tuple[str, float] | None = None
     _limiting_resource: Resource | None = field(default=None, repr=False, compare=False)  # what `subsystem` names
+    level: str | None = None
 
     def to_dict(self) -> dict[str, object]:
         """The limits as strict JSON.
 
         Returns:
-            A dict with "n_star", "n_plus", the ranked centers under "bottlenecks", and "subsystem" if there is one.
+            A dict with "n_star", "n_plus", the ranked centers under "bottlenecks", and any "subsystem" and "level".
         """
         content: dict[str, object] = {
             "n_star": self.n_star,
@@ -62,7 +67,7 @@ class Bottlenecks:
         if self.subsystem:
             name, ceiling = self.subsystem
             content["subsystem"] = {"name": name, "max_throughput": ceiling}
-        return content
+        return content | ({"level": self.level} if self.level else {})
 
 
 @takes_model
@@ -81,9 +86,12 @@ def bottlenecks(model: Model, class_name: str | None = None) -> Bottlenecks:
     """
     c, interpretation = class_index(model, class_name), Interpretation(model)
     ceilings, knee, balanced_knee = bounds.limits(interpretation.network, interpretation.loads, c)
+    level = None
+    if model.load_levels:
+        ceilings, level = _ceilings_with_levels(interpretation, c)
     order = [k for k in np.argsort(ceilings, kind="stable") if np.isfinite(ceilings[k])]
     ranked = tuple((model.centers[k].name, float(ceilings[k])) for k in order)
-    result = Bottlenecks(model.classes[c].name, ranked, or_none(knee), or_none(balanced_knee))
+    result = Bottlenecks(model.classes[c].name, ranked, or_none(knee), or_none(balanced_knee), level=level)
     if is_product_form(interpretation):
         return result
     # The subsystem solvers load SciPy, which is slow to import.
@@ -93,7 +101,30 @@ def bottlenecks(model: Model, class_name: str | None = None) -> Bottlenecks:
     if (limit := tightest_subsystem(model, c, float(ceilings.min()))) is None:
         return result
     name = "Paging" if limit.resource.kind == "paging" and not model.classes[c].is_open else limit.resource.label
-    return replace(result, subsystem=(name, limit.throughput), _limiting_resource=limit.resource)
+    return replace(
+        result, subsystem=(name, limit.throughput), _limiting_resource=limit.resource, level=limit.level or level
+    )
+
+
+def level_factors(interpretation: Interpretation, c: int) -> Floats:
+    """By load level: the load of class `c` there, as a multiple of its mean load."""
+    loads = interpretation.loads.copy()
+    loads[c] = loads[c] or 1
+    return np.asarray(interpretation.at(loads[None]).loads[:, c] / loads[c])
+
+
+def _ceilings_with_levels(interpretation: Interpretation, c: int) -> tuple[Floats, str | None]:
+    """By center, the mean throughput that it allows class `c`; and the level at which the class first fills one."""
+    steady, factors = interpretation.at(interpretation.loads[None]), level_factors(interpretation, c)
+    at_levels = bounds.ceilings(interpretation.network, steady.loads, c)
+    present = factors > 0
+    as_mean_loads = np.full_like(at_levels, np.inf)
+    as_mean_loads[present] = at_levels[present] / factors[present, None]
+    tightest = as_mean_loads.min(axis=1)
+    level = level_names(interpretation.model)[tightest.argmin()] if tightest.min() < tightest.max() else None
+    # An open class must fit at every level. A closed one goes on growing until it fills the center at all of them.
+    ceilings = as_mean_loads.min(axis=0) if interpretation.is_open[c] else steady.weights[present] @ at_levels[present]
+    return ceilings, level
 
 
 def proven_bounds(interpretation: Interpretation, loads: Floats, c: int) -> bounds.Bounds:
@@ -121,6 +152,12 @@ class Bottleneck(NamedTuple):
 
     resources: tuple[Resource, ...]  # more than one only for centers that are equally busy
     used: float  # the share of its capacity that is in use
+    level: str | None = None  # the load level at which it is that full, if the model has levels
+
+    @property
+    def at_level(self) -> str:
+        """Words to follow the share in use, such as ' at the load level "Noon"'. Empty without load levels."""
+        return f" at the load level {quoted(self.level)}" if self.level else ""
 
     @property
     def centers(self) -> list[str]:
@@ -149,7 +186,15 @@ def busiest_centers(solution: Solution) -> Busiest | None:
 
 
 def bottleneck(solution: Solution) -> Bottleneck | None:
-    """The busiest centers, unless a path element is busier, or a memory domain is fuller and has a queue."""
+    """The busiest centers, unless a path element is busier, or a memory domain is fuller and has a queue.
+
+    With load levels it is the fullest bottleneck of any level, since averages hide what is full at the peak.
+    """
+    if solution.levels:
+        by_level = [
+            found._replace(level=name) for name, level in solution.levels.items() if (found := bottleneck(level))
+        ]
+        return max(by_level, key=lambda found: found.used, default=None)
     busiest = busiest_centers(solution) or Busiest([], 0.0)
     candidates = [Bottleneck(tuple(Resource("center", name) for name in busiest.centers), busiest.used)]
     if len(solution._measures.path_utilization):
@@ -158,10 +203,26 @@ def bottleneck(solution: Solution) -> Bottleneck | None:
     if solution.model.memory and busiest.used < BUSY_CENTER:
         domains = solution.domains
         has_queue = domains["waiting"] > WAITING_PER_ACTIVE * domains["active"]
-        for name, occupancy in domains["occupancy"][has_queue].items():
+        is_fuller = TIED * domains["occupancy"] > busiest.used
+        for name, occupancy in domains["occupancy"][has_queue & is_fuller].items():
             candidates.append(Bottleneck((Resource("memory domain", str(name)),), float(occupancy)))
     fullest = max(candidates, key=lambda candidate: candidate.used)
     return fullest if fullest.resources else None
+
+
+def saturating_bottleneck(model: Model) -> Bottleneck | None:
+    """What the arrivals of a saturated model fill first, with the arrivals as a share of what it can carry."""
+    interpretation = Interpretation(model)
+    loads, is_open = interpretation.loads, interpretation.is_open
+    fullest = fullest_center(interpretation, loads)
+    point = None
+    if not is_product_form(interpretation):
+        point = first_limit(model, tuple(loads * ~is_open), tuple(loads * is_open))
+    if point and point.last_stable * fullest.offered < TIED:
+        used = 1 / point.last_stable if point.last_stable else math.inf
+        return Bottleneck((point.overload.resource,), used, point.overload.level)
+    is_full = fullest.offered >= TIED
+    return Bottleneck((Resource("center", fullest.name),), fullest.offered, fullest.level) if is_full else None
 
 
 def class_index(model: Model, class_name: str | None) -> int:

@@ -12,15 +12,14 @@ from qnlib.model.model import Model, takes_model, without_alternatives
 from qnlib.model.modify import modify
 from qnlib.model.system import has_fixed_rates
 from qnlib.model.wording import measure_value
-from qnlib.solvers.interpretation.interpreted import loads_of, network_of
 from qnlib.solvers.methods import method_used
 from qnlib.solvers.network import Measures
-from qnlib.solvers.results import Resource, Results
+from qnlib.solvers.results import Results
 from qnlib.solvers.solution import Solution, as_results, records
 from qnlib.solvers.solve import solve
 from qnlib.studies import goals
 from qnlib.studies.axes import Axis
-from qnlib.studies.bottlenecks import Bottleneck, bottleneck
+from qnlib.studies.bottlenecks import Bottleneck, bottleneck, saturating_bottleneck
 from qnlib.studies.confirmation import check_goals
 from qnlib.studies.curves import MEASURES, Curve, curve
 from qnlib.studies.differences import differences
@@ -238,15 +237,10 @@ def _results(model: Model, solution: Solution | None) -> Results:
 
 
 def _bottleneck_of(case: Case) -> Bottleneck | None:
-    """The bottleneck of the solution, or the center that saturates the case."""
+    """The bottleneck of the solution, or what saturates the case."""
     if case.solution:
         return bottleneck(case.solution)
-    if case.model is None:
-        return None
-    offered = network_of(case.model).offered(loads_of(case.model))
-    if offered.max() < 1 - 1e-9:  # a subsystem is saturated, and the case's error says which
-        return None
-    return Bottleneck((Resource("center", case.model.centers[offered.argmax()].name),), float(offered.max()))
+    return saturating_bottleneck(case.model) if case.model and case.status == SATURATED else None
 
 
 def _scenario_row(case: Case) -> dict[str, object]:
@@ -333,7 +327,7 @@ def _bottleneck_sentence(after: Bottleneck, before: Bottleneck | None) -> str:
         verb = "is"
     else:
         verb = "is still" if before.resources == after.resources else f"moves from {before.in_words} to"
-    return f"The bottleneck {verb} {after.in_words}, at {wording.percentage(after.used)} of capacity."
+    return f"The bottleneck {verb} {after.in_words}, at {wording.percentage(after.used)} of capacity{after.at_level}."
 
 
 def _goal_findings(goal_table: pd.DataFrame, unit: str) -> Iterator[str]:

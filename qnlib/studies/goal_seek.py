@@ -190,11 +190,7 @@ def fewest_servers(
         raise ModelError(
             f"Center {shown(center)} is not a queueing center, so it has no servers.", "Seek its speed-up instead."
         )
-    network, loads, name = network_of(model), loads_of(model), quoted(center)
-    most_busy = loads[~network.is_open].sum() + network.open_work(loads)[k]
-    utilization_limit = min((goal.limit for goal in model.goals if goal.center == center), default=1)
-    # A generous end: with this many servers hardly anybody waits, and every goal for their utilization is met.
-    end = int(min(2 * most_busy / utilization_limit + 30, limits.SERVERS))
+    name, end = quoted(center), ample_servers(model, center)
     consecutive = range(1, min(end, EVERY_SERVER_COUNT_UP_TO) + 1)
     grid = np.unique([*consecutive, *np.geomspace(1, end, SPACED_SERVER_COUNTS).round()])
 
@@ -205,6 +201,15 @@ def fewest_servers(
     template = {"op": "set", "center": center, "field": "servers"}
     question = _Question(template, answer, f"No number of servers at {name}", "With fewer")
     return _seek_least(model, question, grid.tolist(), method, executor, progress)
+
+
+def ample_servers(model: Model, center: str) -> int:
+    """A number of servers with which hardly anybody waits at any load level, and every utilization goal is met."""
+    network, loads = network_of(model), Interpretation(model).at(loads_of(model)[None]).loads
+    open_work = network.open_work(loads)[:, index_of("center", center, model.centers)]
+    most_busy = (loads[:, ~network.is_open].sum(axis=1) + open_work).max()
+    utilization_limit = min((goal.limit for goal in model.goals if goal.center == center), default=1)
+    return int(min(2 * most_busy / utilization_limit + 30, limits.SERVERS))
 
 
 def _seek_least(

@@ -12,14 +12,12 @@ from qnlib.solvers.analytic.separable.bounds import ceilings
 from qnlib.solvers.analytic.solve import solve_at
 from qnlib.solvers.analytic.subsystems.bounds import least_times, optimistic_bounds, resources
 from qnlib.solvers.interpretation.interpreted import Interpretation
-from qnlib.solvers.results import Resource
-from qnlib.solvers.saturation import subsystem_saturation
+from qnlib.solvers.results import TIED, Resource
+from qnlib.solvers.saturation import first_limit
 from qnlib.studies.rates import rate_curve
 from qnlib.support import limits
 from qnlib.support.errors import ModelError
 
-# A subsystem is named only if it allows less than this share of the throughput that the centers allow.
-NOTICEABLE = 0.99
 # The most active customers for which rates are solved: in a memory domain, and of a class that pages outside any.
 MOST_ACTIVE, MOST_PAGING = 300, 100
 MOST_POPULATION = 100_000  # at which a class is solved to see where its throughput levels off
@@ -30,6 +28,7 @@ class Limit(NamedTuple):
 
     resource: Resource
     throughput: float
+    level: str | None = None  # the load level at which an open class meets it
 
 
 @functools.lru_cache(256)
@@ -38,17 +37,18 @@ def tightest_subsystem(model: Model, c: int, center_ceiling: float) -> Limit | N
     interpretation = Interpretation(model)
     loads, is_this_class = interpretation.loads, np.arange(len(model.classes)) == c
     if model.classes[c].is_open:
-        point = subsystem_saturation(model, tuple(loads * ~is_this_class), tuple(is_this_class * 1.0))
-        throughputs = {point.overload.resource: point.last_stable} if point else {}
-    else:
-        try:
-            throughputs = _closed_class_limits(interpretation, c)
-        except ModelError:  # the user sees this error when the model is solved
+        point = first_limit(model, tuple(loads * ~is_this_class), tuple(is_this_class * 1.0))
+        if not point or point.last_stable >= TIED * center_ceiling:
             return None
-    resource = min(throughputs, key=throughputs.__getitem__, default=None)
-    if resource is None or (throughput := throughputs[resource]) >= NOTICEABLE * center_ceiling:
+        return Limit(point.overload.resource, point.last_stable, point.overload.level)
+    try:
+        throughputs = _closed_class_limits(interpretation, c)
+    except ModelError:  # the user sees this error when the model is solved
         return None
-    if not model.classes[c].is_open and len(loads) > 1 and resource.kind == "memory domain":
+    resource = min(throughputs, key=throughputs.__getitem__, default=None)
+    if resource is None or (throughput := throughputs[resource]) >= TIED * center_ceiling:
+        return None
+    if len(loads) > 1 and resource.kind == "memory domain":
         # With the other classes present, throughput levels off lower still. Solve well past the knee to see where.
         capacity = next(domain.capacity for domain in interpretation.domains if domain.name == resource.name)
         knee = throughput * interpretation.workloads[c].think_time + capacity
@@ -90,6 +90,8 @@ def _closed_class_limits(interpretation: Interpretation, c: int) -> dict[Resourc
             rates = rate_curve(model, up_to=int(capacity))[name]
             thrashes = bool(interpretation.paging) and rates.idxmax() != capacity
             throughputs[paging if thrashes else resource] = float(rates.max())
+        elif capacity > MOST_ACTIVE:  # a bound, which is close unless a center is nearly full too
+            throughputs[resource] = capacity / float(least_times(interpretation.network)[c])
     for aggregate in interpretation.aggregates:
         if aggregate.measured_rates and aggregate.visitors[c]:
             throughputs[Resource("aggregate", aggregate.name)] = float(rate_curve(model, aggregate.name)[name].max())

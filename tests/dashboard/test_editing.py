@@ -3,13 +3,13 @@ import functools
 import pytest
 
 import qnlib
-from qnlib.dashboard.editing import address, disk_sheets, subsystem_sheets
+from qnlib.dashboard.editing import address, disk_sheets, level_sheets, subsystem_sheets
 from qnlib.dashboard.editing.edits import TableEdits
 from qnlib.dashboard.editing.plan_sheets import goal_sheet, growth_sheet, upgrade_sheet
 from qnlib.dashboard.editing.scenarios import as_baseline
 from qnlib.dashboard.editing.sheets import center_sheet, class_sheet, routing_sheet
 from qnlib.dashboard.editing.workspace import Workspace
-from qnlib.formats import cells, links
+from qnlib.formats import cells, files, links
 from qnlib.model.modify import in_scenario
 from tests.builders import DATA, SAMPLES, batch, one_class, visits
 
@@ -259,7 +259,7 @@ def test_each_subsystem_can_be_typed_and_follows_renames_and_deletions():
     paging = {"Class": "users", "Runs on": "CPU", "Pages to": "Disk 2", "Frames": "300", "Fault time (s)": "0,0125"}
     typed(work, subsystem_sheets.paging_sheet, added=[paging | {"Lifetime (frames: s)": "30: 2 ms, 60: 0,009"}])
     typed(work, subsystem_sheets.aggregate_sheet, added=[{"Aggregate": "I/O", "Centers": ["Disk 1", "Disk 2"]}])
-    typed(work, subsystem_sheets.level_sheet, added=[{"Weight": "3", "users": "2"}, {"Weight": "1", "users": "10"}])
+    typed(work, level_sheets.level_sheet, added=[{"Weight": "3", "users": "2"}, {"Weight": "1", "users": "10"}])
     content = typed(work, class_sheet, {0: {"Class": "clerks"}}).model.to_dict()
     assert (content["centers"][0]["discipline"], content["demands"]["clerks"]["CPU"]["scv"]) == ("fcfs", 4)
     assert content["memory"] == [
@@ -292,3 +292,51 @@ def test_a_new_total_keeps_a_disks_parts_and_outdates_their_table():
         "transfer": 8.5,
     }
     assert on_screen.is_outdated(times(work.state.draft))
+
+
+def varying_work():
+    return Workspace(qnlib.load(SAMPLES[16]))  # 40 users: 10, 50 and 90 for 10, 10 and 4 hours
+
+
+def test_an_edit_of_the_levels_says_that_it_changed_the_load_which_can_be_kept():
+    work = varying_work()
+    typed(work, level_sheets.level_sheet, {2: {"Level": "Sale", "users": "150"}})
+    old_loads = level_sheets.overwritten_loads(work.previous_draft, work.state.draft)
+    assert '"users" went from 40 to 50' in level_sheets.overwritten_sentence(work.state.draft, old_loads)
+    assert level_sheets.scaled_level_sentences(work.state.model) == []
+    work.edit(lambda draft: level_sheets.set_loads(draft, old_loads))
+    assert level_sheets.overwritten_loads(work.previous_draft, work.state.draft) == {}
+    assert level_sheets.scaled_level_sentences(work.state.model)[0].endswith("scaled to 8, 40 and 120.")
+    assert list(qnlib.solve(work.state.model).levels) == ["Night", "Day", "Sale"]
+
+
+def test_levels_with_an_empty_cell_can_be_used_as_they_are_typed():
+    work = varying_work()
+    typed(work, level_sheets.level_sheet, {0: {"users": None}})
+    assert "40, rules" in level_sheets.scaled_level_sentences(work.state.model)[0]
+    work.edit(level_sheets.use_levels_as_typed)
+    assert [level.model.classes[0].load for level in qnlib.solve(work.state.model).levels.values()] == [40, 50, 90]
+
+
+def test_a_goal_is_over_the_peak_or_the_average_only_with_levels(work):
+    assert "Over" not in [column.label for column in goal_sheet(work.state.draft).columns]
+    work = varying_work()
+    model = typed(work, goal_sheet, {0: {"Over": "Average"}}).model
+    assert [goal.over for goal in model.goals] == ["average", "peak"]
+    assert links.decode(links.encode(model)) == model
+    assert files.from_bytes(files.to_bytes(model, ".xlsx")[0], "model.xlsx")[0] == model
+
+
+def test_threads_can_be_bought_in_the_table_of_upgrades():
+    work = Workspace(qnlib.load(SAMPLES[14]))
+    row = {"Upgrade": "More", "What it does": "More places in Threads", "Amount": "4", "Cost": "1"}
+    model = typed(work, upgrade_sheet, added=[row]).model
+    assert model.to_dict()["upgrades"][0]["changes"] == [{"op": "add_places", "domain": "Threads", "count": 4}]
+    assert upgrade_sheet(Workspace(model).state.draft).cells()[0]["kind"] == "More places in Threads"
+
+
+def test_the_scv_of_a_delay_center_can_be_typed():
+    work = Workspace(one_class(batch("jobs", 1), {"CPU": 0.1, "remote": 0.2}, {"remote": {"type": "delay"}}))
+    model = typed(work, subsystem_sheets.center_scheduling_sheet, {1: {"Scv": "0"}}).model
+    assert model.to_dict()["demands"]["jobs"]["remote"] == {"service_time": 0.2, "scv": 0}
+    assert not any("no effect" in warning for warning in qnlib.solve(model).warnings)

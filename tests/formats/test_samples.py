@@ -76,3 +76,9 @@ def test_every_sample_is_in_one_group_and_in_the_manual():
     assert [model for group in grouped_samples().values() for model in group] == list(samples())
     manual = (ROOT / "docs/start/dashboard.md").read_text(encoding="utf-8")
     assert [path.name for path in SAMPLES if path.name not in manual] == []
+
+
+def test_the_goals_of_the_varying_load_hold_on_average_and_fail_at_the_peak():
+    content = samples()[16].to_dict()
+    content["goals"] += [goal | {"over": "average"} for goal in content["goals"]]
+    assert qnlib.check_goals(qnlib.Model.from_dict(content))["status"].tolist() == ["missed", "missed", "met", "met"]

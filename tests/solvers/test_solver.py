@@ -76,7 +76,7 @@ def test_first_come_first_served_is_exact_only_where_it_is_separable():
     assert qnlib.solve(system(visits(4, 0.5))).classes["throughput"].tolist() == pytest.approx([0.5, 0.25])
     entries = (visits(4, 0.5), visits(4, 0.6), visits(4, 0.5) | {"scv": 4})
     assert [qnlib.solve(system(entry)).exact for entry in entries] == [True, False, False]
-    assert "no effect" in qnlib.solve(system(visits(4, 0.5) | {"scv": 4}, "ps")).warnings[0]
+    assert "not these means" in qnlib.solve(system(visits(4, 0.5) | {"scv": 4}, "ps")).warnings[0]
 
 
 def test_a_center_that_is_never_empty_need_not_be_the_bottleneck():

@@ -217,6 +217,8 @@ def read(draft: Draft) -> Reading:
         rows = ({key: value for key, value in row.items() if key != "id"} for row in document.pop(section, []))
         if filled_rows := [row for row in rows if row]:
             document[section] = filled_rows
+    if "load_levels" in document:  # a level whose cells are all empty has the usual loads
+        document["load_levels"] = [{"loads": []} | level for level in document["load_levels"]]
     document = renamed_draft(document, *names_by_id(draft))
     notes += plan_rows.keep_finished(document)
     try:

@@ -1,6 +1,6 @@
 """The Plan page's tables: goals, growth rates and upgrades."""
 
-from qnlib.dashboard.editing.columns import label_column, nested_column
+from qnlib.dashboard.editing.columns import choice_column, label_column, nested_column
 from qnlib.dashboard.editing.draft import Draft, named_rows, names_by_id, row_names, type_of
 from qnlib.dashboard.editing.plan_rows import TARGET_KEYS, UPGRADE_OPTIONS
 from qnlib.dashboard.editing.sheets import Column, Sheet, field_column, name_column, number_column, put, text
@@ -57,7 +57,9 @@ def goal_sheet(draft: Draft) -> Sheet:
         Column("goal", "Goal", words, write_goal, options=tuple(options), numeric=False, width=310),
         Column("limit", "Limit", show_limit, write_limit, "A number, or with its unit: 500 ms, 30/min, 70%."),
     )
-    return Sheet(columns, draft.get("goals", []), "goals")
+    explanation = "Peak: it must hold at every load level. Average: only over all the levels together."
+    over = choice_column(None, ("over",), "Over", {"peak": "Peak", "average": "Average"}, explanation, "peak")
+    return Sheet((*columns, over) if draft.get("load_levels") else columns, draft.get("goals", []), "goals")
 
 
 def growth_sheet(draft: Draft) -> Sheet:

@@ -1,7 +1,6 @@
-"""The Model page's optional tables: scheduling, memory, paging, aggregates and load levels."""
+"""The Model page's optional tables: scheduling, memory, paging and aggregates."""
 
 import re
-import statistics
 from dataclasses import replace
 from functools import partial
 from typing import Any
@@ -14,8 +13,8 @@ from qnlib.dashboard.editing.columns import (
     names_column,
     nested_column,
 )
-from qnlib.dashboard.editing.draft import Draft, is_non_negative, named_rows, row_names, type_of
-from qnlib.dashboard.editing.sheets import Column, Sheet, field_column, name_column, number_column, put, text
+from qnlib.dashboard.editing.draft import Draft, named_rows, row_names, type_of
+from qnlib.dashboard.editing.sheets import Sheet, field_column, name_column, number_column, text
 from qnlib.formats import cells
 from qnlib.formats.cells import Cell
 from qnlib.model.fields import Document
@@ -28,10 +27,12 @@ PAIR_SEPARATOR = re.compile(r";|,\s|,(?=[^,:]*:)")
 
 def center_scheduling_sheet(draft: Draft) -> Sheet:
     """Each center's discipline, followed by the columns that the inputs of a demand and of a center declare."""
-    rows = [row for row in named_rows(draft, "centers") if type_of("centers", row) != "delay" or "discipline" in row]
+    rows = named_rows(draft, "centers")
     discipline = choice_column("centers", ("discipline",), "Discipline", DISCIPLINES, None, "ps")
 
     def show_discipline(row: Document) -> object:
+        if type_of("centers", row) == "delay" and "discipline" not in row:
+            return None  # nobody waits there, so only its scv matters
         # A disk with paths serves one request at a time, whatever the default.
         return DISCIPLINES["fcfs"] if "io" in row and row.get("discipline", "ps") == "ps" else discipline.show(row)
 
@@ -112,53 +113,3 @@ def aggregate_sheet(draft: Draft) -> Sheet:
         ),
     )
     return Sheet(columns, draft.get("aggregates", []), "aggregates")
-
-
-def level_sheet(draft: Draft) -> Sheet:
-    """The load levels. Editing one also sets each class's load to the mean of its levels."""
-    unit = draft.get("time_unit", "s")
-
-    def write_weight(target: Draft, level: Document, cell: Cell) -> None:
-        put(level, "weight", cells.number(cell, "share"))
-        _set_mean_loads(target)
-
-    def load_column(class_row: Document) -> Column:
-        class_id, is_open = class_row["id"], type_of("classes", class_row) == "transaction"
-
-        def write(target: Draft, level: Document, cell: Cell) -> None:
-            put(loads := _loads_of(level), class_id, cells.number(cell, "rate" if is_open else "count", unit))
-            put(level, "loads", [{"class": key, "load": load} for key, load in loads.items()] or None)
-            _set_mean_loads(target)
-
-        label = f"{class_row['name']} (/{unit})" if is_open else class_row["name"]
-        explanation = "Empty means the load in the table of classes."
-        return Column(f"load {class_id}", label, lambda level: _loads_of(level).get(class_id), write, explanation)
-
-    explanation = "How long it lasts, such as 8 for 8 hours, or 30%."
-    weight = Column("weight", "Weight", lambda level: level.get("weight"), write_weight, explanation)
-    return Sheet((weight, *map(load_column, named_rows(draft, "classes"))), draft.get("load_levels", []), "load_levels")
-
-
-def fixed_load_sheet(draft: Draft) -> Sheet:
-    """Whether each class's load is scaled with those of all classes."""
-    explanation = "A fixed load, such as background work, changes only where its class is named."
-    choices = {False: "grows too", True: "stays fixed"}
-    fixed = choice_column("classes", ("fixed_load",), "When all loads grow", choices, explanation, False)
-    return Sheet((label_column("Class"), fixed), named_rows(draft, "classes"), None)
-
-
-def _loads_of(level: Document) -> Document:
-    return {entry["class"]: entry["load"] for entry in level.get("loads", [])}
-
-
-def _set_mean_loads(draft: Draft) -> None:
-    """Give each class whose levels are all filled in their weighted mean as its load."""
-    levels = draft.get("load_levels", [])
-    weights = [level.get("weight") for level in levels]
-    if len(levels) < 2 or not all(map(is_non_negative, weights)) or not any(weights):
-        return
-    for row in draft["classes"]:
-        loads: list[Any] = [_loads_of(level).get(row["id"]) for level in levels]
-        if all(map(is_non_negative, loads)):
-            field = "arrival_rate" if type_of("classes", row) == "transaction" else "population"
-            row[field] = float(f"{statistics.fmean(loads, weights):.12g}")

@@ -43,6 +43,11 @@ class Workspace:
     def can_redo(self) -> bool:
         return bool(self._redo)
 
+    @property
+    def previous_draft(self) -> Draft:
+        """The draft before the last edit, or the present one if there was none."""
+        return (self._undo[-1] if self._undo else self.state).draft
+
     def edit(self, change: Callable[[Draft], object], *, redraw: bool = False) -> None:
         """Let `change` alter a copy of the draft. If nothing is altered, no undo step is added."""
         with self.lock:

@@ -24,6 +24,9 @@ def class_table() -> None:
     _unit_notice(work)
     bound.table("classes", class_sheet(work.state.draft))
     bound.findings("classes")
+    with st.container():
+        if work.state.model.load_levels:
+            st.caption("These loads are means over the load levels below. Changing one scales its levels.")
 
 
 def center_table() -> None:

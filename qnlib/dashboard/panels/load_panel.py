@@ -84,7 +84,9 @@ def _headline_figures(chosen: View, *, compare: bool) -> Solution | None:
         if (wait := class_results.get("memory_wait", 0)) > 0:
             st.metric("Of which memory wait", show.plain(wording.duration(wait, unit)))
         if busiest := bottleneck(solution):
-            label = f"Bottleneck: {wording.listed(busiest.centers)}"
+            label = f"Bottleneck: {wording.listed(busiest.centers)}" + (
+                f", at {busiest.level}" if busiest.level else ""
+            )
             st.metric(show.plain(label), show.plain(wording.percentage(busiest.used)))
     return solution
 

@@ -3,6 +3,7 @@
 import streamlit as st
 
 from qnlib.dashboard.panels import cached, choices, show, view
+from qnlib.dashboard.panels.level_panel import level_panel
 from qnlib.dashboard.panels.view import View
 from qnlib.presentation import sentences, tables
 from qnlib.presentation.charts import results
@@ -36,6 +37,8 @@ def results_panel() -> None:
     except ModelError as error:
         show.error(error)
 
+    if model.load_levels:
+        level_panel(chosen, solution)
     if solution is None:
         time_against_load(chosen, None)
         return
@@ -63,7 +66,8 @@ def utilization(solution: Solution) -> None:
         return
     names = wording.listed([f'"{name}"' for name in busiest.centers])
     subject = "The bottleneck is" if len(busiest.centers) == 1 else "The bottlenecks are"
-    show.lead(f"{subject} {names}, at {wording.percentage(busiest.used)} of capacity.")
+    on_average = " The bars show the average." if busiest.level else ""
+    show.lead(f"{subject} {names}, at {wording.percentage(busiest.used)} of capacity{busiest.at_level}.{on_average}")
     show.chart(results.utilization_chart(solution), "utilization", "Utilization of each center")
     if len(paths := solution.paths["utilization"]):
         busiest_element = f'"{paths.idxmax()}", at {wording.percentage(paths.max())}'

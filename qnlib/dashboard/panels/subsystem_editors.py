@@ -1,10 +1,11 @@
 """The Model page's expanders for scheduling and the subsystems. Each starts open only if the model uses it."""
 
 from collections.abc import Callable, Collection
+from functools import partial
 
 import streamlit as st
 
-from qnlib.dashboard.editing import disk_sheets
+from qnlib.dashboard.editing import disk_sheets, level_sheets
 from qnlib.dashboard.editing import subsystem_sheets as sheets
 from qnlib.dashboard.editing.draft import Draft, row_names
 from qnlib.dashboard.editing.workspace import Workspace
@@ -14,12 +15,15 @@ from qnlib.model.model import without_alternatives
 from qnlib.presentation import tables
 from qnlib.presentation.charts.rates import rate_chart
 from qnlib.studies.seek_times import infer_seek
-from qnlib.support.errors import ModelError
+from qnlib.support.errors import ModelError, abridged
 
 
 def folders() -> None:
     draft = session.current().work.state.draft
     scheduled = any(row.get("discipline", "ps") != "ps" or "interference" in row for row in draft["centers"])
+    scheduled |= any(
+        isinstance(entry, dict) and "scv" in entry for row in draft["demands"].values() for entry in row.values()
+    )
     has_memory = draft.get("memory") or draft.get("paging")
     _expander("scheduling", "Scheduling and variability", scheduled, _scheduling)
     _expander("memory", "Memory, pools and paging", has_memory, _memory, "memory", "paging")
@@ -40,8 +44,9 @@ def _expander(name: str, title: str, in_use: object, draw: Callable[[Draft], Non
 
 def _scheduling(draft: Draft) -> None:
     st.caption(
-        "The order in which each center serves its queue. Except under processor sharing, the length of a visit "
-        "matters as well as the total demand, and so does its variability, the scv."
+        "The order in which each center serves its queue, and how much the time of a visit varies: an scv of 1 is "
+        "exponential, and 0 is constant. At delay centers and under processor sharing, the scv matters only to "
+        "percentiles and to the wait for a pool."
     )
     bound.table("disciplines", sheets.center_scheduling_sheet(draft))
     bound.table("priorities", sheets.class_scheduling_sheet(draft))
@@ -110,12 +115,29 @@ def _aggregates(draft: Draft) -> None:
 
 def _levels(draft: Draft) -> None:
     st.caption(
-        "For a load that varies: a row for each period. Each is solved by itself, and the results are averaged. "
-        "A class's load is the mean of its levels; when it changes, they change in proportion."
+        "For a load that varies: a row for each period. The Results page shows each one beside the average. "
+        "Typing here sets a class's load to the mean of its levels. Changing that load scales its levels."
     )
-    bound.table("load_levels", sheets.level_sheet(draft))
+    bound.table("load_levels", level_sheets.level_sheet(draft))
+    with st.container():
+        _load_in_force()
     if len(draft["classes"]) > 1 or any(row.get("fixed_load") for row in draft["classes"]):
-        bound.table("fixed_loads", sheets.fixed_load_sheet(draft))
+        bound.table("fixed_loads", level_sheets.fixed_load_sheet(draft))
+
+
+def _load_in_force() -> None:
+    """Say that the last edit of the levels changed a class's load, or that the levels are not solved as typed."""
+    work = session.current().work
+    if old_loads := level_sheets.overwritten_loads(work.previous_draft, work.state.draft):
+        st.info(show.plain(level_sheets.overwritten_sentence(work.state.draft, old_loads)), icon=":material/sync_alt:")
+        _edit_button("Keep the old load, and scale the levels", partial(level_sheets.set_loads, loads=old_loads))
+    elif not work.state.problems and (scaled := level_sheets.scaled_level_sentences(work.state.model)):
+        st.info(show.plain("\n".join(abridged(scaled))), icon=":material/sync_alt:")
+        _edit_button("Use the levels as they are typed", level_sheets.use_levels_as_typed)
+
+
+def _edit_button(label: str, change: Callable[[Draft], None]) -> None:
+    st.button(label, on_click=session.action(lambda work: work.edit(change, redraw=True)))
 
 
 def _rate_chart(aggregate: str | None, title: str, limits: dict[str, float], only: Collection[str] = ()) -> None:

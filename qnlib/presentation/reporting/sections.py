@@ -16,6 +16,7 @@ from qnlib.presentation.charts import plan as plan_charts
 from qnlib.presentation.charts import results
 from qnlib.presentation.charts.load import load_chart
 from qnlib.presentation.charts.what_if import scenario_chart
+from qnlib.presentation.load_levels import level_blocks
 from qnlib.solvers.methods import method_used
 from qnlib.solvers.solve import solve
 from qnlib.studies.axes import Axis
@@ -102,6 +103,7 @@ def _studies(model: Model, comparison: Comparison, failing_scenarios: list[str],
             partial(_growth, model, list(comparison.findings), method),
             in_findings=True,
         ),
+        _Study("Load levels", bool(model.load_levels), partial(level_blocks, model, method), in_findings=True),
         _Study("Against load", True, partial(_curves, model, comparison, method)),
         _Study("Goals by simulation", has_percentile_goals, partial(_simulated_goals, model)),
         _Study("What matters most", True, partial(_sensitivity, model, method)),

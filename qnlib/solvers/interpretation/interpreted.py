@@ -167,6 +167,10 @@ class Interpretation:
         return stated_levels(self.model) if self.model.load_levels else None
 
     @cached_property
+    def level_names(self) -> list[str]:
+        return level_names(self.model)
+
+    @cached_property
     def level_models(self) -> dict[str, Model]:
         """By the name of each load level: the model at that level's steady load, with its goals."""
         if self.load_levels is None:

@@ -81,10 +81,11 @@ def _on_visits(interpretation: Interpretation, c: int) -> Iterator[str]:
     )
     variable = [center for center, entry in entries.items() if getattr(entry, "scv", 1) != 1]
     unaffected = [center for center in variable if stations[center].discipline in ("ps", "delay")]
-    if unaffected and not any(domain.members[c] for domain in interpretation.domains):
+    has_percentile_goal = any(goal.percentile for goal in model.goals)
+    if unaffected and not has_percentile_goal and not any(domain.members[c] for domain in interpretation.domains):
         yield (
-            f"The scv of class {shown(name)} at {shown(unaffected[0])} has no effect: at delay centers and "
-            "under processor sharing only the mean service time counts."
+            f"The scv of class {shown(name)} at {shown(unaffected[0])} affects percentiles, but not these means: at "
+            "delay centers and under processor sharing, they depend only on the mean service time."
         )
     if name in model.routing:
         routed = services(model, name)

@@ -242,7 +242,7 @@ def test_response_time_is_weighted_by_completions_and_levels_follow_the_load(met
     expected = (0.75 * 0.2 / 0.8 + 0.25 * 0.6 / 0.4) / 0.3
     assert times(system, method, precision=0.02) == pytest.approx([expected], rel=1e-9 if method == "auto" else 0.03)
     if method == "auto":
-        with pytest.raises(ModelError, match=r"highest load level.*below about 0\.(4999|5 )"):
+        with pytest.raises(ModelError, match=r'load level "Level 2", center "cpu".*below about 0\.(4999|5 )'):
             qnlib.solve(qnlib.modify(system, [{"op": "scale_load", "factor": 2}]))
 
 

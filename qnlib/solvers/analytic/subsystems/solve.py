@@ -2,12 +2,12 @@
 
 import numpy as np
 
-from qnlib.solvers.analytic.scheduling import rules
 from qnlib.solvers.analytic.subsystems.batch import NOT_OVERLOADED, Batch, Outcome, whole_populations
 from qnlib.solvers.analytic.subsystems.cautions import cautions
 from qnlib.solvers.analytic.subsystems.layers import Stack
 from qnlib.solvers.analytic.subsystems.memory import DomainChains
 from qnlib.solvers.analytic.subsystems.outcome_cache import OutcomeCache
+from qnlib.solvers.analytic.subsystems.overloads import at_heaviest_levels, overloads_by_row
 from qnlib.solvers.interpretation.interpreted import Interpretation
 from qnlib.solvers.network import Measures
 from qnlib.solvers.results import APPROXIMATE, Note, Overload, Resource, Results
@@ -24,13 +24,13 @@ def solve_subsystems(interpretation: Interpretation, loads: Floats, method: str,
     by_level = stack.outcome()
     outcome = by_level.mixed(stack.level_weights)
     stable, starved = outcome.overloaded == NOT_OVERLOADED, _starved(stack, outcome, stack.at_mean_loads)
-    levels = []
+    levels, overloads = [], overloads_by_row(stack, by_level)
     if interpretation.load_levels:
         count, level_loads = len(stack.steady.weights), interpretation.at(loads).loads
         for rows in np.arange(len(level_loads)).reshape(-1, count).T:
             at_level = by_level.rows(rows)
             starved_there = _starved(stack, at_level, stack.batch.rows(rows))
-            levels.append(_results(stack, at_level, level_loads[rows], starved_there))
+            levels.append(_results(stack, at_level, level_loads[rows], starved_there, [overloads[r] for r in rows]))
 
     warnings: list[str] = []
     if stack.approximations:
@@ -43,10 +43,13 @@ def solve_subsystems(interpretation: Interpretation, loads: Floats, method: str,
         )
         warnings.append(Note(warning).about("starved", c))
     warnings += cautions(stack, outcome.rows(stable), stack.at_mean_loads.rows(stable))
-    return _results(stack, outcome, loads, starved)._replace(warnings=tuple(warnings), levels=tuple(levels))
+    average = _results(stack, outcome, loads, starved, at_heaviest_levels(stack, overloads))
+    return average._replace(warnings=tuple(warnings), levels=tuple(levels))
 
 
-def _results(stack: Stack, outcome: Outcome, loads: Floats, starved: Flags) -> Results:
+def _results(
+    stack: Stack, outcome: Outcome, loads: Floats, starved: Flags, overloads: list[Overload | None]
+) -> Results:
     """An outcome as results, with no warnings. Times follow from Little's law."""
     interpretation, stable = stack.interpretation, outcome.overloaded == NOT_OVERLOADED
     lengths = np.concatenate([outcome.queues, outcome.waiting[..., None]], axis=2)
@@ -62,8 +65,9 @@ def _results(stack: Stack, outcome: Outcome, loads: Floats, starved: Flags) -> R
     )
     for values in measures:
         values[~stable] = np.nan
-    overloads = tuple(None if is_stable else _overload(stack, outcome, point) for point, is_stable in enumerate(stable))
-    return Results(measures, stack.routine, stack.approximations, (), overloads, lengths * (loads > 0)[..., None])
+    return Results(
+        measures, stack.routine, stack.approximations, (), tuple(overloads), lengths * (loads > 0)[..., None]
+    )
 
 
 def ready_distribution(interpretation: Interpretation, d: int) -> Floats:
@@ -109,35 +113,3 @@ def _starved(stack: Stack, outcome: Outcome, batch: Batch) -> Flags:
     outranked = batch.scheduling.priorities < batch.scheduling.priorities.max() + bool(stack.guarantees)
     nothing_done = outcome.throughput < STARVED * alone
     return np.asarray(nothing_done & ~network.is_open & outranked & stack.interpretation.uses_priorities)
-
-
-def _overload(stack: Stack, outcome: Outcome, point: int) -> Overload:
-    interpretation, k = stack.interpretation, int(outcome.overloaded[point])
-    if k >= len(interpretation.center_names):
-        resource = list(stack.domains)[k - len(interpretation.center_names)]
-        name = shown(resource.name)
-        if resource.kind == "paging":
-            cause = f"paging collapses: the more customers of {name} share its frames, the slower they get"
-            return Overload(resource, f"{cause}, and no memory domain limits them")
-        return Overload(resource, f"memory domain {name} is saturated: even when full, it completes less than arrives")
-    for group in stack.aggregates:
-        if group.centers[k] and not group.rates_are_solved:
-            return Overload(Resource("aggregate", group.name), f"aggregate {shown(group.name)} is saturated")
-    center = Resource("center", interpretation.center_names[k])
-    name, scheduling = shown(center.name), stack.batch.scheduling
-    if stack.disks and outcome.paths[point].size:
-        path_use = outcome.paths[point].sum(axis=0) + stack.disks.foreign_elements
-        elements = stack.disks.elements[stack.disks.centers[stack.disks.path_disks] == k]
-        if (elements := elements[elements >= 0]).size:
-            busiest = shown(interpretation.path_elements[elements[path_use[elements].argmax()]])
-            return Overload(center, f"center {name} is saturated, counting the time that it waits for {busiest}")
-    arriving = np.flatnonzero(interpretation.is_open & (outcome.queues[point, :, k] > 0))
-    closed_use = outcome.utilization[point, ~interpretation.is_open, k].sum()
-    if scheduling.disciplines[k] >= rules.NONPREEMPTIVE and len(arriving) and closed_use > 1e-6:
-        lowest = shown(interpretation.workloads[arriving[scheduling.priorities[arriving].argmin()]].name)
-        return Overload(
-            center, f"class {lowest} is starved at center {name}, where higher priorities leave too little time"
-        )
-    return Overload(
-        center, f"center {name} is saturated{' at the highest load level' if interpretation.load_levels else ''}"
-    )
