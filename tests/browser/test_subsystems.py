@@ -70,3 +70,12 @@ def test_build_a_mainframe_and_add_a_controller(dashboard):
     )
     assert built == pytest.approx([*one, *two])
     assert two["TSO"] < 0.9 * one["TSO"]
+
+
+def test_the_peak_of_a_varying_load_is_shown_and_edited(dashboard):
+    dashboard.sample("load that varies").edit("load_levels", 2, 2, "150")
+    dashboard.sees('The load of "users" went from 40 to 50')
+    dashboard.click("Keep the old load").sees("scaled to 8, 40 and 120")
+    assert dashboard.saved()["classes"][0]["population"] == 40
+    dashboard.go_to("Results").sees('At the busiest level, "Peak"')
+    dashboard.sees("The servers that each level needs")
