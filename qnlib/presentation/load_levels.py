@@ -37,11 +37,13 @@ def peak_sentence(levels: list[Level], average: Solution | None, class_name: str
         clauses.append(
             f"a request{of_class} takes {duration(at_peak, unit)}, against {duration(on_average, unit)} on average"
         )
-    return f"At the busiest level, {quoted(peak.name)}, {' and '.join(clauses) or 'nobody waits'}."
+    return f"The busiest level is {quoted(peak.name)}: {', and '.join(clauses) or 'nobody waits'}."
 
 
-def level_table(model: Model, levels: list[Level], average: Solution | None) -> pd.DataFrame:
-    """Each class's results at each level, and then on average. A saturated level has its loads, and no results."""
+def level_table(
+    model: Model, levels: list[Level], average: Solution | None, class_name: str | None = None
+) -> pd.DataFrame:
+    """The results of one class, or of each, at each level and then on average. A saturated level has only its loads."""
 
     def rows(name: str, share: float, system: Model, solution: Solution | None) -> Iterator[list[object]]:
         for customer_class in system.classes:
@@ -61,20 +63,25 @@ def level_table(model: Model, levels: list[Level], average: Solution | None) -> 
         table += [[*row, name, used] for row in rows(AVERAGE, 1, model, average)]
     columns = ["level", "share", "class", "load", "throughput", "response_time", "busiest", "utilization"]
     frame = pd.DataFrame(table, columns=columns)
+    if class_name is not None:
+        frame = frame[frame["class"] == class_name].reset_index(drop=True)
     return headed(frame if len(model.classes) > 1 else frame.drop(columns="class"), model)
 
 
 def servers_table(model: Model, centers: tuple[str, ...], needs: list[ServersNeeded]) -> pd.DataFrame:
     """The servers that each level needs at each center, and in the last row those that the center has."""
     present = {center.name: center.servers for center in model.centers}
+    sized = dict.fromkeys([*centers, *(center for need in needs for center in need.servers)])
     rows = [(need.level, need.servers) for need in needs] + [("(now)", present)]
-    table = [[name, *(servers.get(center, math.nan) for center in centers)] for name, servers in rows]
-    return pd.DataFrame(table, columns=["Level", *(f"Servers at {center}" for center in centers)])
+    table = [[name, *(servers.get(center, math.nan) for center in sized)] for name, servers in rows]
+    return pd.DataFrame(table, columns=["Level", *(f"Servers at {center}" for center in sized)])
 
 
 def servers_notes(needs: list[ServersNeeded]) -> list[str]:
-    """Why a level has no numbers of servers, and whether the numbers are approximate."""
+    """Why a level has no numbers of servers, and how far the numbers can be trusted."""
     notes = [f"{quoted(need.level)}: {need.obstacle}" for need in needs if need.obstacle]
+    if unchecked := list(dict.fromkeys(goal for need in needs for goal in need.unchecked)):
+        notes.append(f"These numbers are not known to meet {quoted_list(unchecked)}.")
     return notes if all(need.exact for need in needs) else [*notes, "These numbers rest on approximate results."]
 
 

@@ -1,6 +1,7 @@
 """How much open load a model can carry, and the error when it has more."""
 
 import functools
+import itertools
 import math
 from typing import NamedTuple
 
@@ -12,7 +13,7 @@ from qnlib.solvers.capabilities import is_product_form
 from qnlib.solvers.interpretation.interpreted import Interpretation
 from qnlib.solvers.network import SATURATION
 from qnlib.solvers.results import TIED, Overload, Resource, Results
-from qnlib.support.array_types import Floats
+from qnlib.support.array_types import Flags, Floats
 from qnlib.support.errors import ModelError, SaturationError, capitalized, shown
 
 # With subsystems, saturation is found by solving. Each round cuts the range into this many parts.
@@ -43,11 +44,12 @@ def fullest_center(interpretation: Interpretation, loads: Floats) -> FullestCent
 
 def check_center_capacity(interpretation: Interpretation) -> None:
     """Raises SaturationError if open classes saturate a center, naming it and the highest rate that fits."""
-    loads, is_open = interpretation.loads, interpretation.is_open
+    loads = interpretation.loads
     fullest = fullest_center(interpretation, loads)
     if fullest.offered < SATURATION:
         return
-    scale = _center_saturation(interpretation, loads * ~is_open, loads * is_open) or 0.0
+    lowered = _classes_to_lower(interpretation)
+    scale = _center_saturation(interpretation, loads * ~lowered, loads * lowered) or 0.0
     cause = f"center {shown(fullest.name)} is saturated: arrivals bring it {100 * fullest.offered:.4g}% of the work"
     overload = Overload(Resource("center", fullest.name), f"{cause} that it can do").at_level(fullest.level)
     raise SaturationError(
@@ -66,8 +68,8 @@ def overload_error(interpretation: Interpretation, method: str, overload: Overlo
     """The error for a model that `method` has found overloaded, with the highest rate that fits."""
     if is_product_form(interpretation):
         check_center_capacity(interpretation)
-    loads, is_open = interpretation.loads, interpretation.is_open
-    point = first_limit(interpretation.model, tuple(loads * ~is_open), tuple(loads * is_open), method)
+    loads, lowered = interpretation.loads, _classes_to_lower(interpretation)
+    point = first_limit(interpretation.model, tuple(loads * ~lowered), tuple(loads * lowered), method)
     cause = f"{capitalized((point.overload if point else overload).cause)}."
     if not point or not point.last_stable:
         return SaturationError(cause, "No arrival rate fits. Lower the other loads, or add capacity.")
@@ -177,13 +179,21 @@ def _center_saturation(interpretation: Interpretation, start: Floats, direction:
     return float(brentq(spare_capacity, 0, t, xtol=1e-300, rtol=1e-14, maxiter=500))
 
 
+def _classes_to_lower(interpretation: Interpretation) -> Flags:
+    """The open classes whose rates the advice lowers. Those with a fixed load are spared, if that can be enough."""
+    arriving = interpretation.is_open & (interpretation.loads > 0)
+    variable = arriving & ~np.array([customer_class.fixed_load for customer_class in interpretation.model.classes])
+    is_enough = variable.any() and fullest_center(interpretation, interpretation.loads * ~variable).offered < SATURATION
+    return np.asarray(variable if is_enough else arriving)
+
+
 def _arrival_rate(interpretation: Interpretation) -> str:
     return "The mean arrival rate" if interpretation.load_levels else "The arrival rate"
 
 
 def _scaled_rates(interpretation: Interpretation, scale: float) -> str:
-    """The open classes' arrival rates times `scale`, in words."""
-    arriving = [workload for workload in interpretation.workloads if workload.is_open and workload.load > 0]
+    """The arrival rates of the classes to lower, times `scale`, in words."""
+    arriving = list(itertools.compress(interpretation.workloads, _classes_to_lower(interpretation)))
     rates = " and ".join(
         f"{_rounded_down(workload.load * scale)} per {interpretation.model.time_unit} for {shown(workload.name)} "
         f"(now {workload.load:.6g})"

@@ -77,5 +77,5 @@ def test_the_peak_of_a_varying_load_is_shown_and_edited(dashboard):
     dashboard.sees('The load of "users" went from 40 to 50')
     dashboard.click("Keep the old load").sees("scaled to 8, 40 and 120")
     assert dashboard.saved()["classes"][0]["population"] == 40
-    dashboard.go_to("Results").sees('At the busiest level, "Peak"')
+    dashboard.go_to("Results").sees('The busiest level is "Peak"')
     dashboard.sees("The servers that each level needs")

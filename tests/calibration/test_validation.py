@@ -9,6 +9,7 @@ from qnlib.calibration.samples import FOLDER
 from qnlib.calibration.validation import background_classes
 from qnlib.dashboard.editing.scenarios import new_changes
 from qnlib.dashboard.editing.workspace import Workspace
+from qnlib.presentation.tables import class_table
 from qnlib.studies.axes import Axis
 from tests.builders import ROOT, model, one_class, terminal, transaction
 
@@ -108,6 +109,7 @@ def test_a_fitted_background_does_not_grow_with_the_load(tmp_path):
     solution = qnlib.solve(grown)
     expected = 0.2 + 0.1 * solution.classes["throughput"]["api"]
     assert solution.centers["utilization"]["CPU"] == pytest.approx(expected, rel=1e-3)
+    assert class_table(solution)["Class"].tolist() == ["api", "background"]  # and no total that counts its 1/s
 
 
 def test_the_background_of_an_older_fit_is_still_known(tmp_path):

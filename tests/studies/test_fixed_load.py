@@ -42,6 +42,13 @@ def test_curves_sweeps_and_goal_seek_leave_it_alone():
     assert table.query("measure == 'response_time' and subject == 'api'")["value"].tolist() == pytest.approx(expected)
 
 
+def test_the_advice_on_saturation_lowers_it_only_if_it_must():
+    with pytest.raises(ModelError, match=r'below 7 per s for "api" \(now 10\)\. Lower'):
+        qnlib.solve(qnlib.modify(SYSTEM, [{"op": "scale_load", "factor": 5}]))
+    with pytest.raises(ModelError, match=r'below 50% of the present rates.*3 per s for "backups"'):
+        qnlib.solve(qnlib.modify(SYSTEM, [{"op": "scale_load", "factor": 6, "classes": ["backups"]}]))
+
+
 def test_a_fixed_population_does_not_set_the_steps_of_the_axis():
     system = model(
         [terminal("users", 10, 5), terminal("clerks", 7, 5) | FIXED], {"users": {"a": 1}, "clerks": {"a": 1}}

@@ -75,6 +75,11 @@ def test_the_servers_of_several_centers_meet_the_goal_together_and_are_the_fewes
         assert (found in enough, sum(found)) == (True, min(map(sum, enough)))
 
 
+def test_a_center_that_becomes_the_limit_is_sized_too():
+    system = day({"CPU": 0.15, "disk": 0.12}, 1, time_goal(1))  # at noon they get 1.35 and 1.08 of one server's work
+    assert servers_by_level(system, ("CPU",))[1].servers == {"CPU": 2, "disk": 2}
+
+
 def test_a_goal_that_no_servers_meet_or_the_lack_of_one_is_explained():
     needs = servers_by_level(day({"CPU": 0.1}, 1, time_goal(0.05)), ("CPU",))
     assert all(not need.servers and "No number of servers" in need.obstacle for need in needs)

@@ -21,16 +21,17 @@ def level_panel(chosen: View, average: Solution | None) -> None:
         return
     if average is None and all(level.solution for level in levels):
         return
+    if average is None:  # otherwise the page has given the method and the warnings
+        show.notes(warning for level in levels if level.solution for warning in level.solution.warnings)
     show.lead(load_levels.peak_sentence(levels, average, chosen.class_name))
     left, right = st.columns(2, gap="large")
     with left:
         show.chart(day_chart(model, levels, average, chosen.class_name), "day", "The results at each load level")
     with right:
-        table = load_levels.level_table(model, levels, average)
         with st.container(horizontal=True, vertical_alignment="center"):
             st.markdown("**Results by level**", width="stretch")
-            show.download("CSV", table.copy, "load_levels")
-        show.table(table, "load_levels")
+            show.download("CSV", lambda: load_levels.level_table(model, levels, average), "load_levels")
+        show.table(load_levels.level_table(model, levels, average, chosen.class_name), "load_levels")
         if centers := centers_to_size(model, levels):
             _servers(model, centers)
     if average:

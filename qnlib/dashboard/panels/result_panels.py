@@ -37,13 +37,14 @@ def results_panel() -> None:
     except ModelError as error:
         show.error(error)
 
+    if solution:
+        show.notes([f"Method: {method_used(solution.method, solution.exact)}.", *solution.warnings])
     if model.load_levels:
         level_panel(chosen, solution)
     if solution is None:
         time_against_load(chosen, None)
         return
 
-    show.notes([f"Method: {method_used(solution.method, solution.exact)}.", *solution.warnings])
     left, right = st.columns(2, gap="large")
     with left:
         utilization(solution)

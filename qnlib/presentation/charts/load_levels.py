@@ -19,6 +19,7 @@ from qnlib.support import wording
 HEIGHT = 470
 DOMAINS = ([0.72, 1], [0.36, 0.66], [0, 0.3])  # of the three panels, from the top
 HEADROOM = 1.25  # above the highest bar, for its label
+SATURATED_HEIGHT = 0.93  # of a panel: above any goal's line
 AVERAGE_LINE = {"color": style.GREY, "width": 1.5, "dash": "dot"}
 
 
@@ -49,7 +50,7 @@ def day_chart(model: Model, levels: list[Level], average: Solution | None, class
         bars.append(
             go.Bar(
                 x=middles,
-                y=[top / HEADROOM if value == math.inf else value for value in panel.values],
+                y=[SATURATED_HEIGHT * top if value == math.inf else value for value in panel.values],
                 width=shares.tolist(),
                 yaxis=f"y{suffix}",
                 text=panel.labels,
@@ -70,6 +71,7 @@ def day_chart(model: Model, levels: list[Level], average: Solution | None, class
                 _mark(layout, f"y{suffix}", goal.limit, _goal_label(goal, model.time_unit), GOAL_LINE, "left")
     layout["yaxis2"]["tickformat"] = ".0%"
     layout["margin"] |= {"r": 64}  # for the label of an average
+    layout["uniformtext"] = {"minsize": 10, "mode": "hide"}  # a label that is wider than its bar is left to the hover
     return go.Figure(bars, layout)
 
 

@@ -10,7 +10,7 @@ import plotly.graph_objects as go
 
 from qnlib.presentation import sentences
 from qnlib.presentation.charts import style
-from qnlib.presentation.charts.goal_lines import GOAL_LINE, goal_limits
+from qnlib.presentation.charts.goal_lines import GOAL_LINE
 from qnlib.presentation.charts.load import HOVER, load_layout, response_time_top
 from qnlib.solvers.solution import Solution
 from qnlib.studies.axes import Axis
@@ -42,9 +42,9 @@ def utilization_chart(solution: Solution) -> go.Figure:
     notes = [_bar_note(row, total, wording.percentage(total)) for row, total in enumerate(totals)]
     layout = _bar_layout(list(totals.index), len(queueing), "Utilization", 1.13, notes)
     layout["xaxis"].update(tickvals=[0, 0.25, 0.5, 0.75, 1], ticktext=["0", "25%", "50%", "75%", "100%"])
-    limits = [
-        (row, limit) for row, center in enumerate(totals.index) for limit in goal_limits(model, "utilization", center)
-    ]
+    # A goal for the peak would look met beside the average of several load levels.
+    goals = [goal for goal in model.goals if goal.over == "average" or not model.load_levels]
+    limits = [(row, goal.limit) for row, center in enumerate(totals.index) for goal in goals if goal.center == center]
     layout["shapes"] = [
         {
             "type": "line",
