@@ -12,6 +12,7 @@ from qnlib.presentation.tables import headed
 from qnlib.solvers.solution import Solution
 from qnlib.solvers.solve import solve
 from qnlib.studies.bottlenecks import busiest_centers
+from qnlib.studies.curves import MEASURES
 from qnlib.studies.load_levels import Level, ServersNeeded, centers_to_size, level_results, peak_of, servers_by_level
 from qnlib.studies.naming import quoted, quoted_list
 from qnlib.support.errors import ClusterError, ModelError, SaturationError
@@ -47,8 +48,7 @@ def level_table(
 
     def rows(name: str, share: float, system: Model, solution: Solution | None) -> Iterator[list[object]]:
         for customer_class in system.classes:
-            results = solution.classes.loc[customer_class.name] if solution else {}
-            values = [results.get(measure, math.nan) for measure in ("throughput", "response_time")]
+            values = [solution.classes[measure][customer_class.name] if solution else math.nan for measure in MEASURES]
             yield [name, percentage(share), customer_class.name, customer_class.load, *values]
 
     table = []
@@ -61,7 +61,7 @@ def level_table(
         centers = busiest_centers(average)
         name, used = (listed(centers.centers), percentage(centers.used)) if centers else ("", "")
         table += [[*row, name, used] for row in rows(AVERAGE, 1, model, average)]
-    columns = ["level", "share", "class", "load", "throughput", "response_time", "busiest", "utilization"]
+    columns = ["level", "share", "class", "load", *MEASURES, "busiest", "utilization"]
     frame = pd.DataFrame(table, columns=columns)
     if class_name is not None:
         frame = frame[frame["class"] == class_name].reset_index(drop=True)
