@@ -24,15 +24,18 @@ KINDS = (
     "priority, memory and variable disks",
     "priority, memory and channels",
     "memory, unlike classes",
+    "paths shared with other systems",
+    "paths, short and long transfers",
 )
+ON_PATHS = ("held channel", "rotational sensing", "multipathing", *(kind for kind in KINDS if "paths" in kind))
 
 
 def random_subsystem(kind, seed):
     random = np.random.default_rng([KINDS.index(kind), seed])
     single = kind in ("memory, one class", "paging")
-    may_be_single = kind in ("variable service times", "swapping", *KINDS[11:14])
+    may_be_single = kind in ("variable service times", "swapping", *ON_PATHS)
     count = 1 if single else random.choice([1, 1, 2, 3] if may_be_single else [2, 2, 3])
-    on_paths = kind in KINDS[11:14] or "channels" in kind
+    on_paths = kind in ON_PATHS or "channels" in kind
     content = _plain(random, count, disks=random.integers(3, 7) if on_paths else random.integers(1, 5), kind=kind)
     cpu, *disks = content["centers"]
     names = [part["name"] for part in content["classes"]]
@@ -51,6 +54,12 @@ def random_subsystem(kind, seed):
         _vary(random, content, disks, [0.3, 2, 4, 8])
     if on_paths:
         _connect(random, content, disks, kind)
+    if "other systems" in kind:
+        content["path_elements"] = [{"name": "channel 1", "foreign": random.uniform(0.05, 0.3)}]
+    if "long transfers" in kind:  # class A has the first disk to itself, and the others use the rest
+        for name in names:
+            for disk in disks[1:] if name == "A" else disks[:1]:
+                del content["demands"][name][disk["name"]]
     if "unlike" in kind:
         content["centers"].append({"name": "Remote", "type": "delay"})
         total = sum(entry["visits"] * entry["service_time"] for entry in content["demands"]["B"].values())
@@ -69,12 +78,12 @@ def _plain(random, count, disks, kind):
     central, classes, demands = random.random() < 0.6, [], {}
     shares = random.uniform(0.45, 1) * random.dirichlet(np.full(count, 3))
     for name, share in zip("ABC", shares, strict=False):
-        scale = 10 ** random.uniform(-0.5, 0.5)
+        scale = 10 ** (random.uniform(-0.5, 0.5) - 1.3 * ("long transfers" in kind and name == "A"))
         counts = random.integers(1, 6, disks) if central else np.ones(disks)
         totals = scale * np.array(
             [random.uniform(0.6, 1.4) * centers["CPU"]["servers"], *random.uniform(0.2, 1, disks)]
         )
-        if kind in KINDS[11:14]:  # the disks matter most
+        if kind in ON_PATHS:  # the disks matter most
             totals = scale * np.array(
                 [random.uniform(0.3, 1) * centers["CPU"]["servers"], *random.uniform(0.6, 1, disks)]
             )
@@ -106,9 +115,8 @@ def _connect(random, content, disks, kind):
         str(random.choice(["static", "dynamic"])),
         min(random.uniform(0.5, 1.2) * channels / len(disks), 0.5),
     )
-    rotation = 0.5 * np.mean(
-        [row[disk["name"]]["service_time"] for row in content["demands"].values() for disk in disks]
-    )
+    times = [row[disk["name"]]["service_time"] for row in content["demands"].values() for disk in disks]
+    rotation = 0.5 * (min(times) if "long transfers" in kind else np.mean(times))
     for d, disk in enumerate(disks):
         ways = range(channels) if kind == "multipathing" else [d % channels]
         string = [f"string {d % 2 + 1}"] if kind == "multipathing" and len(disks) > 4 else []

@@ -42,7 +42,7 @@ def reference(model, folder, seconds):
     return computed
 
 
-def computed_reference(model, seconds, precision=0.01):
+def computed_reference(model, seconds, precision=0.015):
     try:
         times = solve_markov(Interpretation(model), None, MOST_STATES).classes["response_time"]
         return Reference("markov", seconds, True, times.tolist(), [0] * len(times))

@@ -5,7 +5,8 @@ A *path* is a list of *elements*, such as a channel and a controller, all of whi
 
 The textbook's formulas assume infinitely many competitors and independent tries, and so overstate the wait. `auto`
 allows for few disks, few customers and paths that share an element. Those corrections are this project's own
-heuristics, with no published source. The cost is depth × paths² for each point, depth being the longest path.
+heuristics, with no published source and one constant in `tuning`. The cost is depth × paths² for each point, depth
+being the longest path.
 """
 
 from dataclasses import dataclass, replace
@@ -16,6 +17,10 @@ from qnlib.solvers.analytic import tuning
 from qnlib.solvers.analytic.scheduling.rules import Work
 from qnlib.solvers.analytic.subsystems.batch import Batch, Outcome, ratio
 from qnlib.support.array_types import Flags, Floats, Integers
+
+# A small part of the wait is not limited by the number of competitors, so that it grows without bound on an overloaded
+# path. That is what keeps a path's utilization below 1.
+UNLIMITED_SHARE = 0.003
 
 
 @dataclass(frozen=True)
@@ -55,7 +60,7 @@ class Contention:
         counted = (conflicts.cumsum(axis=0) > conflicts) | same_disk
         self._new_conflicts, self._counted_conflicts = (conflicts & ~counted) * 1.0, (conflicts & counted) * 1.0
         self._foreign_by_depth = (is_element @ disks.foreign_elements).T  # depth × paths
-        self._foreign_by_disk = self._foreign_by_depth.sum(axis=0) @ self.path_disks
+        self._foreign_by_disk = self._foreign_by_depth.sum(axis=0) @ (self.path_disks / self.path_disks.sum(axis=0))
         competing_paths = conflicts.any(axis=0) & ~same_disk
         self._competitors = (self.path_disks.T @ competing_paths @ self.path_disks > 0) * 1.0  # disks × disks
         self._time_scale = float(disks.residuals.max()) or 1.0  # keeps the iteration's unknowns of the order of 1
@@ -83,9 +88,9 @@ class Contention:
         # Static reconnection needs the one path that the request started on. Dynamic fails only if all are busy.
         static, dynamic = (path_shares * rest_busy) @ self.path_disks, np.exp(np.log(rest_busy) @ self.path_disks)
         if not self.textbook:
-            competitors = self._competitors.sum(axis=1).clip(1)
-            static = static ** (1 + tuning.STATIC_FEW_DISKS_EXPONENT / competitors)
-            dynamic = dynamic ** (1 + tuning.DYNAMIC_FEW_DISKS_EXPONENT / competitors)
+            # Few competitors are less likely than many to have taken the unshared part of a path.
+            exponent = 1 + 1 / self._competitors.sum(axis=1).clip(1)
+            static, dynamic = static**exponent, dynamic**exponent
         rest_fails = np.where(disks.dynamic, dynamic, static)
         mean_busy = (path_shares * busy) @ self.path_disks  # above 1 under overload, which drives the retries up
         failure = np.where(common_busy < 1, common_busy + (1 - common_busy) * rest_fails, mean_busy)
@@ -118,8 +123,9 @@ class Contention:
         weighted_residuals = (holding * self.disks.residuals).sum(axis=1) @ self._competitors.T
         residual = ratio(weighted_residuals, competing) / self._time_scale
         # Only the first request waits for a hold to end. Those that come while it lasts wait for the disk instead.
-        request_rate = outcome.throughput @ self.disks.requests
-        exposed = 1 / (1 + tuning.REQUESTS_PER_HOLD_WEIGHT * residual * self._time_scale * request_rate)
+        # Of x requests that is 1 in 1 + x, for a very short hold or a very long one. In between it is fewer.
+        per_hold = residual * self._time_scale * (outcome.throughput @ self.disks.requests)
+        exposed = 1 / (1 + per_hold + tuning.SHELTERED_REQUESTS * per_hold / (1 + per_hold) ** 2)
         return np.hstack([from_others, np.where(competing > 0, residual, 1), exposed])
 
     def with_path_waits(self, batch: Batch, holds: Floats, log_tries: Floats, corrections: Floats) -> Batch:
@@ -137,7 +143,7 @@ class Contention:
         else:
             waits, wait_probability = self._corrected_waits(batch, requests, retries, corrections)
             demands[..., k] += waits
-            wait_squares = tuning.WAIT_SECOND_MOMENT * ratio(waits**2, requests * wait_probability)
+            wait_squares = 2 * ratio(waits**2, requests * wait_probability)  # a wait that occurs is exponential
             squares[..., k] += 2 * ratio(uncontended * waits, visits[..., k]) + wait_squares
         return replace(batch, work=Work(demands, visits, squares))
 
@@ -154,12 +160,11 @@ class Contention:
         # The queue for a path cannot be longer than the number of other disks, or of other customers.
         other_customers = np.where(batch.network.is_open & (batch.loads > 0), np.inf, batch.loads).sum(axis=1) - 1
         competitors = np.minimum(self._competitors.sum(axis=1), other_customers[:, None]).clip(1)[:, None]
-        competitors = competitors + tuning.FOREIGN_COMPETITORS * self._foreign_by_disk
-        queue_factor = 1 / (1 + retries / (tuning.QUEUE_LIMIT * competitors)) + tuning.QUEUE_FLOOR
-        queueing_wait = residual * retries * queue_factor * tuning.QUEUEING_WAIT_FACTOR
+        # That limit does not apply to the retries that other systems cause.
+        own_retries = np.maximum((1 + retries) * (1 - self._foreign_by_disk) - 1, 0)
+        wait_per_retry = residual * (1 / (1 + own_retries / competitors) + UNLIMITED_SHARE)
         # A path that was busy is likely to be busy still a rotation later, so the tries are not independent.
-        independent = -np.expm1(-ratio(disks.rotations, tuning.BUSY_PATH_MEMORY * residual * queue_factor))
-        rotation_wait = disks.rotations * ratio(retries, independent) * tuning.ROTATION_WAIT_FACTOR
-        visit_wait = np.where(disks.rotations > 0, rotation_wait, queueing_wait)
+        rotation_wait = disks.rotations * ratio(retries, -np.expm1(-ratio(disks.rotations, wait_per_retry)))
+        visit_wait = np.where(disks.rotations > 0, rotation_wait, wait_per_retry * retries)
         waits = requests * visit_wait * from_others[..., None] * exposed[:, None]
         return waits, retries / (1 + retries) * exposed[:, None]

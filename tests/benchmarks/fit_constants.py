@@ -1,0 +1,105 @@
+"""Fits the constants of qnlib/solvers/analytic/tuning.py: python -m tests.benchmarks.fit_constants --help.
+
+Only the development models of `subsystem_accuracy` are used. The solvers' constants minimize the errors in the
+logarithms of response times, starting from the table's values.
+"""
+
+import argparse
+import re
+from pathlib import Path
+from types import ModuleType
+
+import numpy as np
+from scipy.optimize import least_squares
+
+from qnlib.solvers.analytic import tuning
+from tests.benchmarks.references import reference
+from tests.benchmarks.subsystem_accuracy import drawn_models, errors
+
+STEP = 0.02  # in the logarithm of a constant, for derivatives
+LINEAR_BEYOND = 0.1  # larger errors count in proportion, so that one bad model does not decide a constant
+INERTIA = 0.03  # changing a constant by a factor of e costs as much as this error in one class
+MOST_EVALUATIONS = 8
+
+
+def constants_read_by(model, truth):
+    names = set()
+
+    class Recording(ModuleType):
+        def __getattribute__(self, name):
+            names.add(name)
+            return super().__getattribute__(name)
+
+    tuning.__class__ = Recording
+    try:
+        errors(model, truth)
+    finally:
+        tuning.__class__ = ModuleType
+    return names
+
+
+def fitted(names, cases):
+    """The best values of these constants, which are left in effect. `cases` are pairs of a model and its reference."""
+    cases = [(case, read) for case in cases if (read := constants_read_by(*case) & set(names))]
+    start = np.array([getattr(tuning, name) for name in names])
+
+    def set_constants(log_factors):
+        vars(tuning).update(zip(names, (start * np.exp(log_factors)).tolist(), strict=True))
+
+    def log_errors(case, log_factors):
+        set_constants(log_factors)
+        return np.log1p(errors(*case)[0])
+
+    def residuals(log_factors):
+        return np.concatenate([*(log_errors(case, log_factors) for case, _ in cases), INERTIA * log_factors])
+
+    def jacobian(log_factors):
+        blocks = []
+        for case, read in cases:
+            base = log_errors(case, log_factors)
+            blocks.append(np.zeros((len(base), len(names))))
+            for name in sorted(read):
+                i = names.index(name)
+                blocks[-1][:, i] = (log_errors(case, log_factors + STEP * np.eye(len(names))[i]) - base) / STEP
+                if not blocks[-1][:, i].any():
+                    read.remove(name)
+        return np.vstack([*blocks, INERTIA * np.eye(len(names))])
+
+    origin = np.zeros(len(names))
+    before = residuals(origin)
+    fit = least_squares(
+        residuals, origin, jacobian, loss="soft_l1", f_scale=LINEAR_BEYOND, ftol=0.01, max_nfev=MOST_EVALUATIONS
+    )
+    set_constants(fit.x)
+    before, after = (abs(values[: -len(names)]).mean() for values in (before, fit.fun))
+    print(f"On {len(cases)} models, the mean error went from {before:.2%} to {after:.2%}.")
+    return {name: getattr(tuning, name) for name in names}
+
+
+def write_table(values):
+    path = Path(tuning.__file__)
+    text = path.read_text(encoding="utf-8")
+    for name, value in values.items():
+        text = re.sub(rf"^{name} = \S+", f"{name} = {float(f'{value:.3g}')}", text, flags=re.MULTILINE)
+    path.write_text(text, encoding="utf-8")
+
+
+def main():
+    parser = argparse.ArgumentParser(description=__doc__)
+    parser.add_argument("names", nargs="*", help="only these constants")
+    parser.add_argument("--seeds", type=int, default=15, help="models of each kind")
+    parser.add_argument("--cache", type=Path, help="a folder that keeps the references")
+    parser.add_argument("--seconds", type=float, default=4, help="for each simulation; 0 uses only the cache")
+    parser.add_argument("--write", action="store_true", help="put the values in the table")
+    options = parser.parse_args()
+    models = (model for *_, model in drawn_models(options.seeds))
+    cases = [(model, reference(model, options.cache, options.seconds)) for model in models]
+    cases = [(model, truth) for model, truth in cases if truth and truth.usable]
+    values = fitted(options.names or [name for name in vars(tuning) if name.isupper()], cases)
+    print(*(f"{name} = {value:.3g}" for name, value in values.items()), sep="\n")
+    if options.write:
+        write_table(values)
+
+
+if __name__ == "__main__":
+    main()
