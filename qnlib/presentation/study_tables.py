@@ -151,8 +151,23 @@ def chance_table(uncertainty: Uncertainty) -> pd.DataFrame:
 
 def frontier_table(model: Model, plan: Plan) -> pd.DataFrame:
     """The sets of upgrades that give the best response time for their cost, and whether each meets the goals."""
-    statuses = plan.frontier["goals_met"].map({True: STATUS_LABELS[goals.MET], False: STATUS_LABELS[goals.MISSED]})
-    return headed(plan.frontier[["plan", "cost", "response_time"]].assign(goals=statuses), model)
+    rows = plan.frontier.to_dict("records")
+    table = plan.frontier[["plan", "cost", "response_time"]]
+    if not plan.frontier["exact"].all():
+        table = table.assign(basis=[_basis(row["exact"], row["margin"]) for row in rows])
+    return headed(table.assign(goals=[status_label(r["status"], established=r["established"]) for r in rows]), model)
+
+
+def frontier_caption(model: Model, plan: Plan) -> str:
+    """What the frontier shows, and why a set with a low response time may still miss a goal."""
+    caption = f"The best mean response time of {plan.class_name} at each cost."
+    if model.load_levels and any(goal.over == "peak" for goal in model.goals):
+        return f"{caption} It is the average over the load levels, though goals are judged at the worst level."
+    return caption
+
+
+def _basis(exact: bool, margin: float) -> str:
+    return "exact" if exact else "approximate" if math.isnan(margin) else f"simulated, ± {wording.figure(margin, 2)}"
 
 
 def verification_note(verification: Verification) -> str:

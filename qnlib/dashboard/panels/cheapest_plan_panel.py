@@ -4,9 +4,8 @@ import streamlit as st
 
 from qnlib.dashboard.editing.plan_sheets import upgrade_sheet
 from qnlib.dashboard.panels import bound, jobs, session, show, view
-from qnlib.dashboard.panels.plan_panels import goal_status, has_goals, scenario_button, unused_rows
+from qnlib.dashboard.panels.plan_panels import has_goals, scenario_button, unused_rows
 from qnlib.model.model import Model
-from qnlib.model.modify import modify
 from qnlib.presentation import sentences, study_tables
 from qnlib.presentation.charts import plan as charts
 from qnlib.studies.plans import cheapest_plan
@@ -27,11 +26,11 @@ def cheapest_plan_panel(model: Model, system: Model) -> None:
         show.notes([*plan.warnings, *([sentences.ON_TOP] if planned else [])])
         if plan.changes:
             scenario_button(model, "Cheapest plan", plan.changes, plan.cost)
-            if any(goal.percentile for goal in system.goals):
-                goal_status(modify(system, plan.changes), "planned")
+            if not plan.exact:
+                show.table(study_tables.goal_status_table(system, plan.goals), "planned")
         if plan.frontier.empty:
             return
-        st.caption(show.plain(f"The best response time of {plan.class_name} at each cost"))
+        st.caption(show.plain(study_tables.frontier_caption(system, plan)))
         show.chart(charts.frontier_chart(system, plan), "frontier", "The best response time at each cost")
         show.table(study_tables.frontier_table(system, plan), "frontier")
         show.download("CSV", plan.frontier.copy, "frontier")

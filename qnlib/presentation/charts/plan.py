@@ -139,14 +139,15 @@ def frontier_chart(model: Model, plan: Plan) -> go.Figure:
         showlegend=False,
         hoverinfo="skip",
     )
+    known, chosen = rows["established"], rows["chosen"]
+    outline = {"size": 9, "color": style.GREY, "line": {"width": 2}}
+    star = {"size": 18, "color": style.colour(1)}
     groups = (
-        (
-            "Misses a goal",
-            ~rows["goals_met"],
-            {"symbol": "circle-open", "size": 9, "color": style.GREY, "line": {"width": 2}},
-        ),
-        ("Meets the goals", rows["goals_met"] & ~rows["chosen"], {"size": 10, "color": style.colour(0)}),
-        ("The plan", rows["chosen"], {"symbol": "star", "size": 18, "color": style.colour(1)}),
+        ("Misses a goal", known & ~rows["goals_met"], outline | {"symbol": "circle-open"}),
+        ("Not confirmed", ~known & ~chosen, outline | {"symbol": "diamond-open", "color": style.colour(0)}),
+        ("Meets the goals", known & rows["goals_met"] & ~chosen, {"size": 10, "color": style.colour(0)}),
+        ("The plan", known & chosen, star | {"symbol": "star"}),
+        ("The plan, not confirmed", ~known & chosen, star | {"symbol": "star-open"}),
     )
     points = [
         go.Scatter(
