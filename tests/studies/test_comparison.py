@@ -67,7 +67,8 @@ def test_saturated_and_broken_scenarios_block_nothing():
 
 def three_classes(**rest):
     """With a thousand times its load, this model has 2,001³ population vectors: too many for exact MVA."""
-    return model([batch(name, 2) for name in "abc"], {name: {"cpu": 1, "disk": 2} for name in "abc"}, **rest)
+    demands = {name: {"cpu": cpu, "disk": 2} for name, cpu in zip("abc", (1, 0.9, 0.8), strict=True)}
+    return model([batch(name, 2) for name in "abc"], demands, **rest)
 
 
 HUGE = {"name": "huge", "changes": [{"op": "scale_load", "factor": 1000}]}

@@ -72,17 +72,17 @@ def test_a_percentile_is_planned_for_at_the_peak():
     assert plan.goals["level"][0] == "Noon"
 
 
-@pytest.mark.parametrize(("factor", "proposed"), [(0.5, 7), (1.6, 14)])
+@pytest.mark.parametrize(("factor", "proposed"), [(0.5, 5), (1.6, 14)])
 def test_simulation_searches_on_from_a_wrong_approximation(monkeypatch, factor, proposed):
     approximating(monkeypatch, factor)
-    system = queue(time_goal(0.85))
+    system = queue(time_goal(1.08))
     unconfirmed = qnlib.cheapest_plan(system, confirm=False)
     assert unconfirmed.cost == proposed
     assert not any("✓" in label for label in study_tables.frontier_table(system, unconfirmed)["Goals"])
     plan = qnlib.cheapest_plan(system, seconds=AMPLE)
     truth = brute_force(erlang_c_response_time, 0.7)
-    assert_matches(plan, truth, 0.85)
-    assert (plan.cost, plan.cheapest, "simulation confirms" in plan.sentence) == (12, True, True)
+    assert_matches(plan, truth, 1.08)
+    assert (plan.cost, plan.cheapest, "simulation confirms" in plan.sentence) == (10, True, True)
     for row in plan.frontier.dropna(subset="margin").itertuples():
         assert row.response_time == pytest.approx(truth[row.cost], abs=1.5 * row.margin)
 
@@ -138,7 +138,7 @@ def test_the_greedy_search_meets_a_percentile_too():
 
 def test_a_plan_that_cannot_be_simulated_is_undecided():
     measured = [{"name": "Disks", "centers": ["Disk"], "throughputs": [2, 3]}]
-    rest = {"aggregates": measured, "memory": [domain(2, "api")], "goals": [time_goal(2.6)], "upgrades": [FASTER]}
+    rest = {"aggregates": measured, "memory": [domain(2, "api")], "goals": [time_goal(2)], "upgrades": [FASTER]}
     plan = qnlib.cheapest_plan(one_class(terminal("api", 4, 3), {"CPU": 1, "Disk": 0.5}, **rest))
     assert (plan.status, plan.upgrades, plan.frontier["goals_met"].any()) == ("undecided", {"Faster": 1}, False)
     assert "could not be checked by simulation" in plan.sentence
