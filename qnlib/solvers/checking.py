@@ -49,7 +49,7 @@ def checked(interpretation: Interpretation, variability: str, budget: Budget) ->
     try:
         results = solve_at(interpretation, interpretation.loads[None], "auto", variability)
     except (NotConvergedError, UnsupportedError) as error:
-        return _compared(None, simulated_as_check(interpretation, budget), error.cause)
+        return compared_with(None, simulated_as_check(interpretation, budget), error.cause)
     if results.overloaded[0]:
         return _despite_overload(interpretation, results, budget)
     approximate = solution_from(interpretation, results)
@@ -59,7 +59,7 @@ def checked(interpretation: Interpretation, variability: str, budget: Budget) ->
         reason = f"The results rest only on {' and '.join(results.approximations)}, which simulation cannot improve."
         return _with_check(approximate, Check("unchecked", reason=reason))
     try:
-        solution = _compared(approximate, simulated_as_check(interpretation, budget))
+        solution = compared_with(approximate, simulated_as_check(interpretation, budget))
     except UnsupportedError as error:
         warnings = (*approximate.warnings, f"They could not be checked by simulation. {error.cause}")
         return _with_check(replace(approximate, warnings=warnings), Check("unchecked", reason=error.cause))
@@ -77,11 +77,11 @@ def _despite_overload(interpretation: Interpretation, results: Results, budget: 
             pass
         else:
             if solution.simulation and solution.simulation.settled:
-                return _compared(None, solution, f"The approximation found that {overload.cause}.")
+                return compared_with(None, solution, f"The approximation found that {overload.cause}.")
     raise overload_error(interpretation, "auto", overload)
 
 
-def _compared(approximate: Solution | None, solution: Solution, no_answer: str = "") -> Solution:
+def compared_with(approximate: Solution | None, solution: Solution, no_answer: str = "") -> Solution:
     """A simulated solution with its check. Without an approximate solution, `no_answer` says why there is none."""
     simulation, times = solution.simulation, _response_times(solution)
     assert simulation is not None
@@ -100,7 +100,7 @@ def _compared(approximate: Solution | None, solution: Solution, no_answer: str =
     else:
         check = Check("corrected" if worst and abs(errors[worst]) > TOLERANCE else "confirmed", errors)
     levels = {
-        name: _compared(approximate and approximate.levels[name], level, no_answer)
+        name: compared_with(approximate and approximate.levels[name], level, no_answer)
         for name, level in solution.levels.items()
     }
     return replace(solution, check=check, warnings=warnings, levels=levels)

@@ -104,7 +104,9 @@ def test_goals_count_the_wait_for_memory():
     }
     assert (
         "Memory"
-        in qnlib.cheapest_plan(qnlib.Model.from_dict(system.to_dict() | {"upgrades": [upgrade]}), method="mva").sentence
+        in qnlib.cheapest_plan(
+            qnlib.Model.from_dict(system.to_dict() | {"upgrades": [upgrade]}), method="mva", confirm=False
+        ).sentence
     )
 
 
