@@ -26,7 +26,7 @@ Runs = list[tuple[Network, Floats]]
 
 def solve_product_form(steady: SteadyLoads, method: str) -> Results:
     interpretation, runs = steady.interpretation, steady.runs()
-    routine, estimate = _most_accurate_quick_routine(runs) if method == "auto" else (method, _cost(runs, method))
+    routine, estimate = most_accurate_quick_routine(runs) if method == "auto" else (method, _cost(runs, method))
     approximations = PRODUCT_FORM.with_routine(routine).approximations(steady, features_at(steady))
     quicker = [name for name in ("linearizer", "schweitzer") if routine not in (name, "schweitzer")]
     remedy = f"Use {' or '.join([*quicker, 'a smaller model' if len(steady.loads) == 1 else 'fewer points'])}."
@@ -62,7 +62,7 @@ def _cost(runs: Runs, routine: str) -> Cost:
     return Cost(sum(run.seconds for run in costs), max(run.memory for run in costs))
 
 
-def _most_accurate_quick_routine(runs: Runs) -> tuple[str, Cost]:
+def most_accurate_quick_routine(runs: Runs) -> tuple[str, Cost]:
     costs = {}
     for routine in METHOD_NAMES:
         costs[routine] = _cost(runs, routine)

@@ -5,11 +5,12 @@ domains, and guaranteed throughputs. Load levels are solved as rows of one batch
 """
 
 from collections.abc import Iterator
-from functools import partial
+from functools import cache, partial
 
 import numpy as np
 
 from qnlib.solvers import features
+from qnlib.solvers.analytic.product_form import most_accurate_quick_routine
 from qnlib.solvers.analytic.scheduling import rules
 from qnlib.solvers.analytic.separable.cost import lattice_size
 from qnlib.solvers.analytic.subsystems import hierarchy, layer_inputs, simulated
@@ -22,9 +23,11 @@ from qnlib.solvers.analytic.subsystems.effort import ROUNDS, Effort
 from qnlib.solvers.analytic.subsystems.guarantees import with_guarantee
 from qnlib.solvers.analytic.subsystems.memory import with_memory
 from qnlib.solvers.analytic.subsystems.paging import with_paging
+from qnlib.solvers.analytic.subsystems.pool_levels import LevelSolvers
+from qnlib.solvers.analytic.subsystems.pools import Pools
 from qnlib.solvers.analytic.subsystems.shadows import with_shadows
 from qnlib.solvers.analytic.subsystems.unlimited_reference import consistent_with_unlimited
-from qnlib.solvers.capabilities import SUBSYSTEMS, TEXTBOOK, centers_whose_discipline_matters
+from qnlib.solvers.capabilities import PRODUCT_FORM, SUBSYSTEMS, TEXTBOOK, centers_whose_discipline_matters
 from qnlib.solvers.interpretation.interpreted import Interpretation
 from qnlib.solvers.interpretation.parts import CenterGroup
 from qnlib.support import limits
@@ -94,7 +97,8 @@ class Stack:
             demands_vary=bool(self.paging or interpretation.overhead_cells),
             guarantees=len(self.guarantees),
         )
-        self.seconds = self.effort.seconds(list(self.domains.values()))
+        self.uses_pools = self._domains_are_pools()
+        self.seconds = self.effort.seconds([] if self.uses_pools else list(self.domains.values()))
         self.routine = self._chosen_routine(method)
 
         capabilities = (TEXTBOOK if self.textbook else SUBSYSTEMS).with_technique(technique).with_routine(self.routine)
@@ -161,9 +165,36 @@ class Stack:
             entries = layer_inputs.entries_per_request(self.interpretation, group.centers)
         return partial(hierarchy.with_aggregate, group.name, group.centers, entries, inside, outside)
 
+    def pools(self, time_factors: Floats) -> Pools:
+        """The solver for the model with its memory domains, if it `uses_pools`."""
+        solver_by = cache(lambda routine: self._solver_without_memory(routine, time_factors))
+        routines = ("schweitzer",) if self._needs_schweitzer else tuple(self.seconds)
+        seconds = limits.QUICK_SECONDS / (ROUNDS * len(self.domains) * len(self.batch.loads))
+        return Pools(
+            list(self.domains.values()),
+            unlimited=solver_by(self.routine),
+            rough=solver_by("schweitzer"),
+            by_level=LevelSolvers(solver_by, routines, self.effort, seconds),
+            product_form=not (self.scheduled.any() or self.disks or self.aggregates),
+        )
+
+    def _domains_are_pools(self) -> bool:
+        """Whether `auto` can merge each domain's classes, and the domains add no work by swapping or paging."""
+        if self.textbook or self.paging or any(domain.swap_time for domain in self.domains.values()):
+            return False
+        shared = any(domain.members.sum() > 1 for domain in self.domains.values())
+        return bool(self.domains) and not (shared and (self.disks or self.aggregates))
+
+    @property
+    def _needs_schweitzer(self) -> bool:
+        """Eager, Sorin and Vernon made their techniques for Schweitzer's method."""
+        return bool(self.technique > rules.STANDARD and self.scheduled.any())
+
     def _whole_solver(self, time_factors: Floats) -> Solver:
         solver, domains = self.active_solver(self.routine, time_factors), list(self.domains.values())
-        if domains:
+        if self.uses_pools:
+            solver = self.pools(time_factors)
+        elif domains:
             fractional = self.active_solver(self.routine if self.textbook else "schweitzer", time_factors)
             solver = partial(with_memory, domains, self.textbook, self.solved_in_full, solver, fractional)
             if not self.textbook and (self.scheduled.any() or self.disks):
@@ -206,8 +237,12 @@ class Stack:
 
     def _chosen_routine(self, method: str) -> str:
         routine = method
-        if method == "auto" and self.technique > rules.STANDARD and self.scheduled.any():
-            routine = "schweitzer"  # for which Eager, Sorin and Vernon made their techniques
+        if method == "auto" and self._needs_schweitzer:
+            routine = "schweitzer"
+        elif self.uses_pools and PRODUCT_FORM.supports(
+            {feature: names for feature, names in self.features.items() if feature != features.memory_domains}
+        ):
+            return most_accurate_quick_routine(self.steady.runs())[0]  # as for the same model without its pools
         elif method == "auto":
             allowed = max(limits.QUICK_SECONDS, 2 * min(self.seconds.values()))
             routine = next(name for name, seconds in self.seconds.items() if seconds <= allowed)

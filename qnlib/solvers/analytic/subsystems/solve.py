@@ -79,22 +79,28 @@ def ready_distribution(interpretation: Interpretation, d: int) -> Floats:
             f"No distribution is known for {shown(resource.name)}: it has no customers, or throughputs are guaranteed.",
             "Choose a domain with customers, in a model without guaranteed throughputs.",
         )
-    domains, distribution = list(stack.domains.values()), np.zeros(1)
-    limited = np.any([domain.members for domain in domains], axis=0)
+    distribution = np.zeros(1)
     for levels, time_factors in stack.rows_by_service_times():
-        batch, solver = stack.batch.rows(levels), stack.active_solver(stack.routine, time_factors)
-        points, loads, weights = whole_populations(batch)
-        cache = OutcomeCache(solver, limited, whole=True, every_level=stack.solved_in_full)
-        chains = DomainChains(domains, False, cache, solver, batch.rows(points, loads))
-        chain = chains.solve_chains(np.arange(len(points)), chains.unknowns)[2][list(stack.domains).index(resource)]
-        weights = weights * stack.steady.weights[levels[points]]
-        for weight, chances, present, excess in zip(
-            weights, chain.probabilities, chain.ready, chain.excess, strict=True
-        ):
-            counts, probabilities = _with_geometric_tail(present, chances, excess)
+        points, loads, weights = whole_populations(stack.batch.rows(levels))
+        chains = _chains(stack, time_factors, stack.batch.rows(levels[points], loads), resource)
+        for weight, chain in zip(weights * stack.steady.weights[levels[points]], chains, strict=True):
+            counts, probabilities = _with_geometric_tail(*chain)
             added = np.bincount(counts, weight * probabilities, len(distribution)).astype(float)
             distribution = added + np.pad(distribution, (0, len(added) - len(distribution)))
     return distribution
+
+
+def _chains(stack: Stack, time_factors: Floats, batch: Batch, resource: Resource) -> list[tuple[Floats, Floats, float]]:
+    """By point: the numbers ready in the states of a domain's chain, their chances, and the mean beyond the last."""
+    d, domains = list(stack.domains).index(resource), list(stack.domains.values())
+    if stack.uses_pools:
+        return stack.pools(time_factors).distributions(batch, d)
+    limited = np.any([domain.members for domain in domains], axis=0)
+    solver = stack.active_solver(stack.routine, time_factors)
+    cache = OutcomeCache(solver, limited, whole=True, every_level=stack.solved_in_full)
+    chains = DomainChains(domains, False, cache, solver, batch)
+    chain = chains.solve_chains(np.arange(len(batch.loads)), chains.unknowns)[2][d]
+    return list(zip(chain.ready, chain.probabilities, chain.excess, strict=True))
 
 
 def _with_geometric_tail(counts: Floats, chances: Floats, excess: float) -> tuple[np.ndarray, Floats]:
