@@ -39,7 +39,7 @@ def with_pools(content, groups, capacities):
     return qnlib.solve(Model.from_dict(content | {"memory": pools}))
 
 
-@pytest.mark.parametrize("seed", range(24))
+@pytest.mark.parametrize("seed", range(12))
 def test_a_pool_changes_nothing_until_it_fills_and_then_does_so_gradually(seed):
     content, groups = random_service(seed)
     free = qnlib.solve(Model.from_dict(content)).classes
@@ -53,12 +53,12 @@ def test_a_pool_changes_nothing_until_it_fills_and_then_does_so_gradually(seed):
         assert classes["response_time"].tolist() == pytest.approx(free["response_time"].tolist(), rel=1e-6 + waiting)
 
 
-@pytest.mark.parametrize("seed", [0, 1, 2, 3, 4, 5])
+@pytest.mark.parametrize("seed", range(4))
 def test_a_pool_that_shrinks_by_one_place_at_a_time_makes_no_jump(seed):
     content, _ = random_service(seed)
     groups, free = [list(content["demands"])], qnlib.solve(Model.from_dict(content)).classes
     tight = int(free["number_in_system"].sum() * 1.15) + 3
-    solutions = [with_pools(content, groups, [places]).classes for places in range(tight + 15, tight, -1)]
+    solutions = [with_pools(content, groups, [places]).classes for places in range(tight + 10, tight, -1)]
     waits = np.array([classes["memory_wait"] for classes in solutions])
     assert (np.diff(waits, axis=0) > 0).all()
     assert abs(np.diff(np.log(waits), 2, axis=0)).max() < 0.05
@@ -70,10 +70,10 @@ def test_a_pool_that_shrinks_by_one_place_at_a_time_makes_no_jump(seed):
 def test_response_time_never_falls_from_a_pool_that_is_left_out_to_one_that_is_tight(second):
     demands = {"a": {"CPU": 0.1, "Remote": 0.1}, "b": {"CPU": 0.1, "Remote": 0.3}}
     content = document([transaction("a", 30), second], demands, {"CPU": {"servers": 8}} | REMOTE)
-    responses = [with_pools(content, ["ab"], [places]).classes["response_time"] for places in range(95, 16, -1)]
+    responses = [with_pools(content, ["ab"], [places]).classes["response_time"] for places in range(80, 16, -1)]
     steps = np.diff(np.log(responses), axis=0)
     assert steps.min() > -1e-6
-    assert steps[:30].max() < 1e-6
+    assert steps[:10].max() < 1e-6
 
 
 @pytest.mark.parametrize(

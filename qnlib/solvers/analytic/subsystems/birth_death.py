@@ -9,13 +9,16 @@ from qnlib.support.array_types import Flags, Floats
 MOST_UTILIZATION = 1 - 1e-9
 
 
-def distribution(births: Floats, deaths: Floats, variability: Floats) -> tuple[Floats, Floats, Flags]:
+def distribution(
+    births: Floats, deaths: Floats, variability: Floats, steps: Floats | float = 1
+) -> tuple[Floats, Floats, Flags]:
     """Returns each state's probability, the mean number beyond the last state, and whether the chain is overloaded.
 
     The arguments are points × states. Births in the last state lead on to a geometric tail, whose probability is
     counted in that state. `variability` is (1 + scv) / 2 of the time between departures, by the state that is entered.
     Where it is not 1, the rates are adjusted as for a generalized exponential distribution. That keeps the flows in
-    balance, and gives the mean of Pollaczek and Khinchin when there is room for one customer.
+    balance, and gives the mean of Pollaczek and Khinchin when there is room for one customer. A state that
+    lies several `steps` beyond the one before stands for all the numbers between them.
     """
     deaths = np.maximum(deaths, 1e-300)
     deaths[:, 0] = 1
@@ -27,7 +30,7 @@ def distribution(births: Floats, deaths: Floats, variability: Floats) -> tuple[F
     up, down = births * factor, deaths - births * (1 - factor)
     with np.errstate(divide="ignore"):
         log_ratios = np.log(up[:, :-1]) - np.log(down[:, 1:])
-    log_weights = np.column_stack([np.zeros(len(log_ratios)), log_ratios.cumsum(axis=1)])
+    log_weights = np.column_stack([np.zeros(len(log_ratios)), (log_ratios * steps).cumsum(axis=1) + np.log(steps)])
     tail_ratio = up[:, -1] / down[:, -1]
     log_weights[:, -1] -= np.log1p(-tail_ratio)
     probabilities = np.exp(log_weights - log_weights.max(axis=1, keepdims=True))

@@ -170,12 +170,14 @@ class Stack:
         solver_by = cache(lambda routine: self._solver_without_memory(routine, time_factors))
         routines = ("schweitzer",) if self._needs_schweitzer else tuple(self.seconds)
         seconds = limits.QUICK_SECONDS / (ROUNDS * len(self.domains) * len(self.batch.loads))
+        product_form = not (self.scheduled.any() or self.disks or self.aggregates)
         return Pools(
             list(self.domains.values()),
             unlimited=solver_by(self.routine),
             rough=solver_by("schweitzer"),
             by_level=LevelSolvers(solver_by, routines, self.effort, seconds),
-            product_form=not (self.scheduled.any() or self.disks or self.aggregates),
+            product_form=product_form,
+            exact=product_form and self.routine == "mva",
         )
 
     def _domains_are_pools(self) -> bool:

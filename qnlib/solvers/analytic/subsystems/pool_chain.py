@@ -24,9 +24,10 @@ from qnlib.solvers.analytic.subsystems.spread import line_factor
 from qnlib.support.array_types import Floats
 from qnlib.support.fair_use import checkpoint
 
-MOST_ROUNDS, TOLERANCE = 40, 1e-5  # of the mix and the relative waits. The last round stands if they still move
+MOST_ROUNDS, TOLERANCE = 40, 1e-4  # of the mix and the relative waits. The last round stands if they still move
 MIX_TOLERANCE = 2e-3  # the centers are solved again if the mix moves further. What is ignored is of second order
-FIRST_LINE, LONGEST_LINE = 256, 200_000  # states of the waiting line, before the chain's geometric tail
+FIRST_LINE, LONGEST_LINE = 256, 1e9  # customers in the waiting line, before the chain's geometric tail
+EVERY_STATE_UP_TO = 1000  # the open customers in the line, beyond which states stand for several numbers each
 NEGLIGIBLE = 1e-13
 
 
@@ -40,6 +41,7 @@ class PoolSolution(NamedTuple):
     probabilities: Floats  # by state
     excess: float  # the mean number of ready customers beyond the last state
     solver: LevelSolver  # of its centers
+    mix: Floats  # by class: the fractions of the requests for which they were solved
 
 
 class _States(NamedTuple):
@@ -85,30 +87,26 @@ class PoolChain:
         self.line = FIRST_LINE
 
     def solve(self, throughput: Floats) -> PoolSolution:
-        """Solves the chain, starting from an estimate of every class's `throughput`."""
-        rates = np.where(self.is_open, self.loads, np.maximum(throughput[self.members], 1e-300))
+        """Solves the chain, starting from an estimate of every class's `throughput`, up to a common factor."""
+        rates = self.loads if self.is_open.all() else np.maximum(throughput[self.members], 1e-300)
         mix, waits = rates / rates.sum(), np.ones(len(rates))
         self._solve_centers(mix)
         for _ in range(MOST_ROUNDS):
             checkpoint()
             states = self._solve_states(waits)
             rates = states.completions.sum(axis=0)
-            next_waits = self._relative_waits(states)
+            next_waits = self._relative_waits(states) if len(mix) > 1 and states.full > NEGLIGIBLE else waits
             mix = rates / rates.sum()
             moved = abs(ratio(mix @ self.work.demands, self.demands) - (self.demands > 0)).max() > MIX_TOLERANCE
-            if states.saturated or not (moved or abs(np.log(next_waits / waits)).max() > TOLERANCE):
+            if states.saturated or not (moved or abs(np.log(next_waits / waits)).max() * states.full > TOLERANCE):
                 break
             waits = np.sqrt(waits * next_waits) if np.ptp(self.priorities) else next_waits
             if moved:
                 self._solve_centers(mix)
+        solved_mix = np.bincount(self.members, self.mix, len(throughput)).astype(float)
+        distribution = states.ready, states.probabilities, states.excess
         return PoolSolution(
-            self._outcome(states),
-            states.saturated,
-            states.full,
-            states.ready,
-            states.probabilities,
-            states.excess,
-            self.solver,
+            self._outcome(states), states.saturated, states.full, *distribution, self.solver, solved_mix
         )
 
     def _solve_centers(self, mix: Floats) -> None:
@@ -118,7 +116,7 @@ class PoolChain:
         )
         for array, by_class in zip(merged.work, self.work, strict=True):
             array[0, self.slot] = mix @ by_class
-        self.demands, visits = mix @ self.work.demands, mix @ self.work.visits
+        self.mix, self.demands, visits = mix, mix @ self.work.demands, mix @ self.work.visits
         self.levels, self.by_level = self.solver(merged, self.slot, self.places)
         solved = ratio(self.by_level.queues[1:, self.slot], self.by_level.throughput[1:, self.slot, None])
         active = np.arange(1.0, self.places + 1)
@@ -147,12 +145,13 @@ class PoolChain:
             ends = self.is_open.all() or states.ready[-1] >= self.most_ready or self.line > population + LONGEST_LINE
             if saturated or ends or states.probabilities[-1] < NEGLIGIBLE:
                 return states._replace(saturated=bool(saturated or states.saturated))
-            self.line *= 4
+            self.line *= 4 if self.line < population + EVERY_STATE_UP_TO else 32
 
     def _solve_line(self, waits: Floats, line: int) -> _States:
         jobs = self.loads[~self.counted].sum()
         count = np.ceil(min(max(self.places - jobs, 0) + line + 1, self.most_ready - jobs) - 1e-9)
-        ready = jobs + np.arange(count + 1)
+        ready = jobs + _numbers(count, self.places + self.loads[~self.is_open].sum() + EVERY_STATE_UP_TO)
+        steps = np.diff(ready)
         times = _at(self.times, ready)
         rates = class_rates(ready, self.places, self.loads, self.is_open, self.think_times, times, waits)
         busy = (rates * _at(self.holdups, ready)).sum(axis=1)
@@ -163,19 +162,21 @@ class PoolChain:
         thinking = rates * self.think_times
         gained = np.where(self.is_open, 0, thinking[:-1] - thinking[1:]).clip(0)
         by_closed = gained.sum(axis=1)
-        by_open = (1 - by_closed).clip(0) * self.is_open.any()
-        slowing = ratio((gained * rates[:-1] / rates[1:]).sum(axis=1) + by_open, by_closed + by_open)
-        deaths = np.append(1, ratio(births[:-1], slowing * busy[1:]))
+        by_open = (steps - by_closed).clip(0) * self.is_open.any()
+        slowing = ratio(
+            (gained * (rates[:-1] / rates[1:]) ** (1 / steps[:, None])).sum(axis=1) + by_open, by_closed + by_open
+        )
+        deaths = np.append(1, ratio(births[:-1], slowing * (busy[1:] - np.diff(busy) * (1 - 1 / steps) / 2)))
 
         beyond = (np.minimum(ready, self.most_ready) - self.places).clip(0)
-        probabilities, excess, saturated = _distribution(births, deaths, np.ones(len(ready)))
+        probabilities, excess, saturated = _distribution(births, deaths, np.ones(len(ready)), steps)
         mix = probabilities @ departures
         if self.surroundings is not None and beyond.any() and not saturated:
             when_full = probabilities * (ready >= self.places)
             variance = _variance(beyond, when_full, excess)
             factor = self._line_factor(mix / mix.sum(), waits, self.surroundings.throughput, variance)
             variability = 1 + (factor - 1) * beyond.clip(0, 1) * (ready > jobs + 1)
-            probabilities, excess, saturated = _distribution(births, deaths, variability)
+            probabilities, excess, saturated = _distribution(births, deaths, variability, steps)
 
         lengths = probabilities * beyond
         lengths[-1] += excess
@@ -258,8 +259,17 @@ def _rates(times: Floats) -> tuple[Floats, Floats]:
     return throughput, ratio(growth, growth.sum(axis=1, keepdims=True))
 
 
-def _distribution(births: Floats, deaths: Floats, variability: Floats) -> tuple[Floats, float, bool]:
-    probabilities, excess, saturated = birth_death.distribution(births[None], deaths[None], variability[None])
+def _numbers(last: float, consecutive: float) -> Floats:
+    """The numbers from 0 to `last`. Past `consecutive` they are spaced well within the spread of so long a line."""
+    if last <= consecutive + 2:
+        return np.arange(last + 1)
+    first = np.ceil(consecutive)
+    spaced = np.geomspace(first, last - 1, int(4 * np.sqrt(first) * np.log(last / first)) + 2)
+    return np.concatenate([np.arange(first), np.unique(spaced.round()), [last]])
+
+
+def _distribution(births: Floats, deaths: Floats, variability: Floats, steps: Floats) -> tuple[Floats, float, bool]:
+    probabilities, excess, saturated = birth_death.distribution(births[None], deaths[None], variability[None], steps)
     return probabilities[0], float(excess[0]), bool(saturated[0])
 
 

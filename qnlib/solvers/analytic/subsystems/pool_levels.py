@@ -10,7 +10,7 @@ from qnlib.solvers.analytic.subsystems.effort import Effort
 from qnlib.support.array_types import Flags, Floats
 
 # These trade accuracy against time. Where not every number is solved, each is this factor above the one before.
-LEVEL_GROWTH = 1.04
+LEVEL_GROWTH = 1.07
 ALL_LEVELS_UP_TO = 1000  # with exact MVA, whose one pass yields them all
 
 

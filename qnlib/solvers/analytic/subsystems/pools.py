@@ -22,13 +22,15 @@ from qnlib.solvers.analytic.subsystems.pool_chain import PoolChain, PoolSolution
 from qnlib.solvers.analytic.subsystems.pool_levels import LevelSolvers
 from qnlib.solvers.analytic.subsystems.unconstrained_classes import solve_open_priorities
 from qnlib.solvers.network import SATURATION
+from qnlib.support import limits
 from qnlib.support.array_types import Flags, Floats
 
 # The number in service is about Poisson, and the number queueing about geometric. Each passes this many of its standard
 # deviations with a probability of about 1e-13, so a pool that is larger than both is left out.
 SERVICE_DEVIATIONS, QUEUE_DEVIATIONS = 8, 30
 LONGEST_QUEUE = 20_000  # a pool with room for more is left out too, and what exceeds its capacity is counted as waiting
-SWEEPS = 4  # over the chains of several pools
+NEVER_FULL = 1e-12  # a pool that is full less often has no effect
+MOST_SWEEPS, TOLERANCE = 4, 1e-3  # over the chains of several pools, and on the probabilities that they are full
 
 
 @dataclass(frozen=True)
@@ -40,6 +42,7 @@ class Pools:
     rough: Solver  # does so quickly
     by_level: LevelSolvers
     product_form: bool  # whether the model would be so without its pools
+    exact: bool  # and whether `unlimited` then solves it exactly
 
     def __call__(self, batch: Batch) -> Outcome:
         """Returns the means of every class."""
@@ -63,7 +66,7 @@ class Pools:
         rough, rows = self.rough(batch), np.arange(len(batch.loads))[:, None]
         chains = (self._chains(batch.rows(row), rough.rows(row), keep=d).get(d) for row in rows)
         empty = np.zeros(1), np.ones(1), 0.0
-        return [(chain.ready, chain.probabilities, chain.excess) if chain else empty for chain in chains]
+        return [_every_number(chain) if chain else empty for chain in chains]
 
     def _chains(self, batch: Batch, unlimited: Outcome, keep: int | None = None) -> dict[int, PoolSolution]:
         """Solves the chains at one point, by pool. Those that practically never fill are left out, except `keep`."""
@@ -75,17 +78,25 @@ class Pools:
         solvers = {d: self.by_level.suited_to(batch, self.domains[d].members, needed[d]) for d in chosen}
         solutions: dict[int, PoolSolution] = {}
         reliefs: dict[int, Floats] = {}
-        for sweep in range(SWEEPS if len(chosen) > 1 else 1):
+        for sweep in range(MOST_SWEEPS):
+            before = {d: solution.full for d, solution in solutions.items()}
             for d in chosen:
                 domain, start = self.domains[d], solutions[d].outcome if sweep else unlimited
                 beside_others = self._beside_others(batch, d, solutions)
                 surroundings = self._surroundings(batch, start, d, solutions, reliefs)
                 places = int(min(domain.capacity, needed[d]))
                 chain = PoolChain(solvers[d], beside_others, domain, places, surroundings)
-                solutions[d] = chain.solve(start.throughput[0])
-                if len(chosen) > 1 and network.is_open[domain.members].any() and not sweep:
+                solutions[d] = chain.solve(solutions[d].mix if sweep else start.throughput[0])
+                if (
+                    len(chosen) > 1
+                    and network.is_open[domain.members].any()
+                    and not sweep
+                    and solutions[d].full > NEVER_FULL
+                ):
                     reliefs[d] = self._relief(beside_others, unlimited, domain, solutions[d])
-        return solutions
+            if len(chosen) < 2 or all(abs(solutions[d].full - before.get(d, 0)) < TOLERANCE for d in chosen):
+                break
+        return {d: solution for d, solution in solutions.items() if solution.full > NEVER_FULL or d == keep}
 
     def _relief(self, batch: Batch, unlimited: Outcome, domain: Domain, solution: PoolSolution) -> Floats:
         """Classes × centers: the fraction of the queueing that a pool removes by holding back its open customers."""
@@ -163,13 +174,22 @@ class Pools:
         self, batch: Batch, unlimited: Outcome, domain: Domain, solution: PoolSolution, outside: Flags
     ) -> Floats:
         """The residence times that the pool's chain gives if it has no limit."""
-        if self.product_form and batch.network.is_open.all():
+        closed = ~batch.network.is_open
+        if self.exact and not (closed.any() and (closed | domain.members).sum() > 1):
             return _times(unlimited)  # the chain is exact
         chain = PoolChain(solution.solver, batch, domain, int(_most_ready(batch, unlimited, domain)))
-        outcome = _with_open_priorities(batch, outside, chain.solve(unlimited.throughput[0]).outcome)
+        outcome = _with_open_priorities(batch, outside, chain.solve(solution.mix).outcome)
         queueing = (outcome.queues - outcome.throughput[..., None] * batch.work.demands).clip(0)
         overflow = queueing * ratio(outcome.waiting, queueing.sum(axis=2))[..., None]
         return _times(outcome._replace(queues=outcome.queues + overflow))
+
+
+def _every_number(chain: PoolSolution) -> tuple[Floats, Floats, float]:
+    """Spreads the states that stand for several numbers over them, as far as a distribution is ever reported."""
+    steps = np.diff(chain.ready, prepend=chain.ready[0] - 1).round().astype(int)
+    steps[chain.ready > limits.DISTRIBUTION_LENGTH] = 1
+    ready = np.minimum(chain.ready[0] + np.arange(steps.sum()), chain.ready[-1])
+    return ready, np.repeat(chain.probabilities / steps, steps), chain.excess
 
 
 def _most_ready(batch: Batch, unlimited: Outcome, domain: Domain) -> float:
