@@ -37,21 +37,31 @@ def _offered(batch: Batch) -> Floats:
     return np.asarray(work / batch.network.capacities)
 
 
-def _center_behind(batch: Batch, domain: Domain) -> int | None:
-    """The center that an overloaded domain's requests pile up at, if more places would not help. One point only."""
-    arrivals = batch.loads[0] * batch.network.is_open * domain.members
-    offered = _offered(batch)[0] * (arrivals @ batch.work.demands[0] > 0)
-    places_needed = arrivals @ least_times(replace(batch.network, demands=batch.work.demands[0]))
-    return int(offered.argmax()) if offered.max() >= TIED * max(places_needed / domain.capacity, 1) else None
+def _first_to_fill(batch: Batch, domains: list[Domain], found: int) -> int:
+    """The center or domain to name, where a solver found the one with the code `found` overloaded. One point only.
+
+    Solvers stop at either. A domain is named if it lacks places even for requests that never queue, and by more than
+    any center is overfilled. A full center is named otherwise, since more places would not help.
+    """
+    if not domains:
+        return found
+    offered, demands = _offered(batch)[0], batch.work.demands[0]
+    arrivals = [batch.loads[0] * batch.network.is_open * domain.members for domain in domains]
+    times = least_times(replace(batch.network, demands=demands))
+    needed = [rates @ times / domain.capacity for rates, domain in zip(arrivals, domains, strict=True)]
+    if found < len(offered):
+        is_tighter = TIED * max(needed) > max(offered.max(), 1)
+        return len(offered) + int(np.argmax(needed)) if is_tighter else found
+    d = found - len(offered)
+    inside = offered * (arrivals[d] @ demands > 0)
+    return int(inside.argmax()) if inside.max() >= TIED * max(needed[d], 1) else found
 
 
 def _overload(stack: Stack, outcome: Outcome, point: int) -> Overload:
-    interpretation, k = stack.interpretation, int(outcome.overloaded[point])
-    if (d := k - len(interpretation.center_names)) >= 0:
-        behind = _center_behind(stack.batch.rows(np.array([point])), list(stack.domains.values())[d])
-        k = k if behind is None else behind
+    interpretation, batch = stack.interpretation, stack.batch.rows(np.array([point]))
+    k = _first_to_fill(batch, list(stack.domains.values()), int(outcome.overloaded[point]))
     if k >= len(interpretation.center_names):
-        resource = list(stack.domains)[d]
+        resource = list(stack.domains)[k - len(interpretation.center_names)]
         name = shown(resource.name)
         if resource.kind == "paging":
             cause = f"paging collapses: the more customers of {name} share its frames, the slower they get"
