@@ -10,3 +10,9 @@ called, never when it is imported, and passes it to a compiled kernel as an argu
 # If x requests reach a disk during one hold by a competitor, the fraction that wait for the path rather than for the
 # disk is 1 / (1 + x + this × x / (1 + x)²).
 SHELTERED_REQUESTS = 1.47
+
+# Classes that share a memory domain which swaps, or in a model with paging, disk paths or aggregates
+# (subsystems/memory.py)
+
+SELF_WAIT_DISCOUNT = 0.9  # how much of its own part of the waiting line a closed customer does not wait behind
+FINITE_SOURCE_EXPONENT = 0.25  # a closed class's utilization counts by this power of its fraction that is not ready

@@ -2,7 +2,8 @@
 
 The textbook's chain takes the times between departures to be exponential. By the formula of Pollaczek and Khinchin, the
 waiting line is longer by (1 + scv) / 2 if they are not. With room for one customer, that scv is the scv of a request's
-whole work. With room for more, the estimate here is this project's own heuristic, with no published source.
+whole work. With room for more, the same factor holds in heavy traffic (Lee and Longton). This serves the domains that
+swap or page; `spread` refines it for the others.
 """
 
 import numpy as np
@@ -11,8 +12,6 @@ from qnlib.solvers.analytic.scheduling.rules import DELAY, FCFS, SHARING
 from qnlib.solvers.analytic.subsystems.batch import Batch, Outcome, ratio
 from qnlib.support.array_types import Flags, Floats
 
-# These are empirical: no script fits them, and tests/benchmarks/subsystem_accuracy.py measures their effect.
-EXCESS_SCV_DECAY = 3  # a request's scv above 1 is divided by this power of the number of customers inside
 LEAST_ORDER_FACTOR, LARGEST_ORDER_FACTOR = 0.02, 50  # limits on what the order of admission does to the line
 
 
@@ -54,9 +53,6 @@ def _departure_scv(queues: Floats, throughput: Floats, covariances: Floats) -> F
     fractions = ratio(queues, queues.sum(axis=2, keepdims=True))
     time_inside = ratio(queues.sum(axis=2), throughput)
     class_scv = np.einsum("pck,ckl,pcl->pc", fractions, covariances, fractions)
-    # The throughputs inside already suffer from long services, the more so the more customers there are to hold up.
-    per_customer = 1 / np.maximum(queues.sum(axis=(1, 2)), 1)[:, None]
-    class_scv = np.minimum(class_scv, 1 + (class_scv - 1) * per_customer**EXCESS_SCV_DECAY)
     mix = ratio(throughput, throughput.sum(axis=1, keepdims=True))
     mean, second_moment = (mix * time_inside).sum(axis=1), (mix * time_inside**2 * (1 + class_scv)).sum(axis=1)
     return np.where(mean > 0, ratio(second_moment, mean**2) - 1, 1).clip(0)

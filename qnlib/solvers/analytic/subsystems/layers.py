@@ -197,9 +197,9 @@ class Stack:
         if self.uses_pools:
             solver = self.pools(time_factors)
         elif domains:
-            fractional = self.active_solver(self.routine if self.textbook else "schweitzer", time_factors)
-            solver = partial(with_memory, domains, self.textbook, self.solved_in_full, solver, fractional)
-            if not self.textbook and (self.scheduled.any() or self.disks):
+            solver = partial(with_memory, domains, self.textbook, self.solved_in_full, solver)
+            shared = any(domain.members.sum() > 1 for domain in domains)
+            if not self.textbook and (self.scheduled.any() or self.disks or shared):
                 adds_work = bool(self.paging) or any(domain.swap_time for domain in domains)
                 unlimited = self._solver_without_memory(self._routine_without_domains(), time_factors)
                 solver = partial(consistent_with_unlimited, domains, adds_work, unlimited, solver)

@@ -5,9 +5,10 @@ flow-equivalent center in a chain of the number of ready customers (`domain_chai
 many moves between centers while it is active. Each chain takes the classes of the other chains at their mean numbers
 active, so the chains are iterated.
 
-The textbook gives each class a chain, and the part of its domain that the other classes leave on average. `auto` uses
-this project's own variant: it gives each domain one chain, allows for the variability of the time inside, and averages
-the other classes over the chain. Either costs a solution of the low-level model for each number active.
+The textbook gives each class a chain, and the part of its domain that the other classes leave on average. `auto` comes
+here only where `pools` does not apply, with this project's own variant:
+it gives each domain one chain, allows for the variability of the time inside, and averages the other classes over the
+chain. Either costs a solution of the low-level model for each number active.
 """
 
 from collections.abc import Sequence
@@ -15,12 +16,13 @@ from dataclasses import replace
 
 import numpy as np
 
+from qnlib.solvers.analytic import tuning
 from qnlib.solvers.analytic.subsystems.batch import Batch, Outcome, Solver, joined, mixture, ratio, whole_populations
 from qnlib.solvers.analytic.subsystems.domain import Domain
 from qnlib.solvers.analytic.subsystems.domain_chain import LEAST_IDLE, ChainSolution, Estimate, solve_chain
 from qnlib.solvers.analytic.subsystems.outcome_cache import OutcomeCache
 from qnlib.solvers.analytic.subsystems.swapping import swap_probability
-from qnlib.solvers.analytic.subsystems.unconstrained_classes import blend_with_means, solve_open_priorities
+from qnlib.solvers.analytic.subsystems.unconstrained_classes import solve_open_priorities
 from qnlib.support.array_types import Flags, Floats, Integers
 from qnlib.support.fixed_points import find_fixed_point
 
@@ -34,14 +36,8 @@ LEAST_CAPACITY = 1e-9  # that the other classes of its domain leave a class
 MOST_LOG_ACTIVE, MOST_LOG_RATIO = 30, 80  # bounds on the unknowns, so that a wild step cannot overflow
 START_STEPS, LONGEST_START_QUEUE = 30, 20  # of the rough solution from which the iteration starts
 
-# These are empirical: no script fits them, and tests/benchmarks/subsystem_accuracy.py measures their effect.
-SELF_WAIT_DISCOUNT = 0.9  # how much of its own part of the waiting line a closed customer does not wait behind
-FINITE_SOURCE_EXPONENT = 0.25  # a closed class's utilization counts by this power of its fraction that is not ready
 
-
-def with_memory(
-    domains: Sequence[Domain], textbook: bool, every_level: int, inner: Solver, fluid: Solver, batch: Batch
-) -> Outcome:
+def with_memory(domains: Sequence[Domain], textbook: bool, every_level: int, inner: Solver, batch: Batch) -> Outcome:
     """Solves `batch` with these memory domains.
 
     Args:
@@ -49,18 +45,17 @@ def with_memory(
         textbook: Whether to use the textbook's algorithms rather than those of `auto`.
         every_level: Up to this many customers, the low-level model is solved for each number rather than interpolated.
         inner: Solves the low-level model in the states of the chains.
-        fluid: Solves it at the mean numbers active, which are fractional.
         batch: The networks.
     """
     limited = np.any([domain.members for domain in domains], axis=0)
     if (batch.loads[:, limited & ~batch.network.is_open] % 1).any():
         points, loads, weights = whole_populations(batch)
-        at_corners = with_memory(domains, textbook, every_level, inner, fluid, batch.rows(points, loads))
+        at_corners = with_memory(domains, textbook, every_level, inner, batch.rows(points, loads))
         return at_corners.mixed(mixture(points, weights))
     table = OutcomeCache(inner, limited, whole=not textbook, every_level=every_level)
     size = max(int(CHUNK_CELLS / (batch.loads[:, limited].sum(axis=1).max() + OPEN_STATES) / len(limited)), 1)
     chunks = np.split(np.arange(len(batch.loads)), range(size, len(batch.loads), size))
-    return joined([DomainChains(domains, textbook, table, fluid, batch.rows(rows)).outcome() for rows in chunks])
+    return joined([DomainChains(domains, textbook, table, inner, batch.rows(rows)).outcome() for rows in chunks])
 
 
 class DomainChains:
@@ -74,9 +69,9 @@ class DomainChains:
     """
 
     def __init__(
-        self, domains: Sequence[Domain], textbook: bool, table: OutcomeCache, fluid: Solver, batch: Batch
+        self, domains: Sequence[Domain], textbook: bool, table: OutcomeCache, inner: Solver, batch: Batch
     ) -> None:
-        self.domains, self.textbook, self.table, self.fluid, self.batch = domains, textbook, table, fluid, batch
+        self.domains, self.textbook, self.table, self.inner, self.batch = domains, textbook, table, inner, batch
         self._each_class = np.eye(len(table.varied), dtype=bool)
         self.chain_classes = [
             (d, members)
@@ -134,11 +129,9 @@ class DomainChains:
         batch, limited = self.batch, self.table.varied
         jobs, estimate, chains = self.solve_chains(np.arange(len(batch.loads)), self.unknowns)
         outcome = self.table.mixed(*(chain.weights for chain in chains))
-        comes_and_goes = batch.network.is_open | (batch.network.think_times > 0)
-        if (~limited & (comes_and_goes | self.textbook)).any():
+        if self.textbook and not limited.all():
             mean_loads = np.where(limited, sum(chain.active for chain in chains), batch.loads)
-            at_means = self.fluid(replace(jobs, loads=mean_loads))
-            outcome = at_means if self.textbook else blend_with_means(batch, outcome, at_means, chains)
+            outcome = self.inner(replace(jobs, loads=mean_loads))
         for (d, members), chain in zip(self.chain_classes, chains, strict=True):
             inside, domain = self.table.mixed(chain.weights), self.domains[d]
             throughput, swap_times = self._implied_throughput(batch, members, estimate, chain)
@@ -224,13 +217,13 @@ class DomainChains:
         utilization = chain.active / capacity
         per_customer = np.where(is_open, 0, ratio(np.ones(1), batch.loads))
         ahead = chain.waiting.sum(axis=1, keepdims=True) + chain.active.sum(axis=1, keepdims=True) / capacity
-        waits = 1 - SELF_WAIT_DISCOUNT * ratio((chain.waiting + utilization) * per_customer, ahead).clip(0, 1)
+        waits = 1 - tuning.SELF_WAIT_DISCOUNT * ratio((chain.waiting + utilization) * per_customer, ahead).clip(0, 1)
         if not domain.by_priority:
             return np.asarray(waits)
         priorities = batch.scheduling.priorities
         not_ready = np.where(is_open, 1, 1 - ratio(chain.active + chain.waiting, batch.loads).clip(0, 1))
         higher = utilization @ (priorities[:, None] > priorities)
-        higher_or_same = (utilization * not_ready**FINITE_SOURCE_EXPONENT) @ (priorities[:, None] >= priorities)
+        higher_or_same = (utilization * not_ready**tuning.FINITE_SOURCE_EXPONENT) @ (priorities[:, None] >= priorities)
         return np.asarray(waits / (np.maximum(1 - higher, 1e-6) * np.maximum(1 - higher_or_same, 1e-6)))
 
 

@@ -15,7 +15,6 @@ from dataclasses import dataclass, replace
 
 import numpy as np
 
-from qnlib.solvers.analytic.scheduling.rules import NONPREEMPTIVE
 from qnlib.solvers.analytic.subsystems.batch import NOT_OVERLOADED, Batch, Outcome, Solver, ratio
 from qnlib.solvers.analytic.subsystems.domain import Domain
 from qnlib.solvers.analytic.subsystems.pool_chain import PoolChain, PoolSolution, Surroundings
@@ -103,7 +102,7 @@ class Pools:
         if unlimited.overloaded[0] != NOT_OVERLOADED:
             return np.zeros_like(batch.work.demands[0])
         without = self._times_without(batch, unlimited, domain, solution, ~domain.members)
-        limited = _with_open_priorities(batch, ~domain.members, solution.outcome)
+        limited = solve_open_priorities(batch, ~domain.members, solution.outcome)
         open_part = ratio(limited.waiting @ batch.network.is_open, limited.waiting.sum(axis=1))
         return np.asarray(open_part * (1 - _kept(batch.work.demands, _times(limited), without)[0]))
 
@@ -143,7 +142,7 @@ class Pools:
         """Applies the pools' effects to the `unlimited` outcome of one point, whose loads are `admitted`."""
         is_open, demands, centers = batch.network.is_open, batch.work.demands, batch.work.demands.shape[2]
         pooled = np.any([self.domains[d].members for d in solutions], axis=0)
-        outcomes = {d: _with_open_priorities(batch, ~pooled, solution.outcome) for d, solution in solutions.items()}
+        outcomes = {d: solve_open_priorities(batch, ~pooled, solution.outcome) for d, solution in solutions.items()}
         outcome = next(iter(outcomes.values()))
         for d, own in outcomes.items():
             outcome = outcome.with_classes(self.domains[d].members, own)
@@ -178,7 +177,7 @@ class Pools:
         if self.exact and not (closed.any() and (closed | domain.members).sum() > 1):
             return _times(unlimited)  # the chain is exact
         chain = PoolChain(solution.solver, batch, domain, int(_most_ready(batch, unlimited, domain)))
-        outcome = _with_open_priorities(batch, outside, chain.solve(solution.mix).outcome)
+        outcome = solve_open_priorities(batch, outside, chain.solve(solution.mix).outcome)
         queueing = (outcome.queues - outcome.throughput[..., None] * batch.work.demands).clip(0)
         overflow = queueing * ratio(outcome.waiting, queueing.sum(axis=2))[..., None]
         return _times(outcome._replace(queues=outcome.queues + overflow))
@@ -225,13 +224,6 @@ def _with_scheduling(
     longer = (times - _times(chain)).clip(0) * members[:, None]
     moved = (times - _times(chain)).sum(axis=2).clip(0) * members * (queueing / (1 + queueing)) ** room
     return times - longer * ratio(moved, longer.sum(axis=2))[..., None], wait + moved
-
-
-def _with_open_priorities(batch: Batch, classes: Flags, outcome: Outcome) -> Outcome:
-    """An open class of low priority can be overloaded in some states of a chain, and still keep up in the long run."""
-    by_priority = batch.scheduling.disciplines >= NONPREEMPTIVE
-    overloaded = np.where(by_priority[outcome.overloaded], NOT_OVERLOADED, outcome.overloaded)
-    return solve_open_priorities(batch, classes, outcome._replace(queues=outcome.queues.copy(), overloaded=overloaded))
 
 
 def _times(outcome: Outcome) -> Floats:

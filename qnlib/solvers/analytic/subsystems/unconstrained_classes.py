@@ -1,8 +1,8 @@
 """Results for the classes that are in no memory domain, beside which the number of active customers rises and falls.
 
 The textbook solves them at the other classes' mean numbers active, which misses the queues that build up when many are
-active. Averaging them over the states of the chain overstates those queues, since it gives them time to reach
-equilibrium in every state. The compromises here are this project's own heuristics, with no published source.
+active. `auto` averages them over the states of the chain, which is exact for a product-form network as the limit grows.
+That fails only for an open class of low priority, which can be overloaded in some states and keep up in the long run.
 """
 
 from dataclasses import replace
@@ -11,42 +11,17 @@ import numpy as np
 
 from qnlib.solvers.analytic.scheduling.rules import AUTO, DELAY, NONPREEMPTIVE, Work, rules_of
 from qnlib.solvers.analytic.subsystems.batch import NOT_OVERLOADED, Batch, Outcome, ratio
-from qnlib.solvers.analytic.subsystems.domain_chain import ChainSolution
 from qnlib.support.array_types import Flags
-
-# The two answers count equally when a class completes this many times the extra queue during one stay in a domain.
-# It is empirical: no script fits it, and tests/benchmarks/subsystem_accuracy.py measures its effect.
-COMPLETIONS_TO_BUILD_QUEUE = 4
-
-
-def blend_with_means(batch: Batch, averaged: Outcome, at_means: Outcome, chains: list[ChainSolution]) -> Outcome:
-    """Returns a mixture of the outcome `averaged` over the chains and the outcome `at_means`.
-
-    A class follows the chains' states only in so far as its queues have time to grow during one stay in a domain.
-    """
-    stays = [ratio((chain.active + chain.waiting).sum(axis=1), chain.throughput.sum(axis=1)) for chain in chains]
-    completions = at_means.throughput * np.max(stays, axis=0)[:, None]
-    extra_queue = (averaged.queues - at_means.queues).sum(axis=2).clip(0)
-    weight = 1 / (1 + COMPLETIONS_TO_BUILD_QUEUE * ratio(extra_queue, completions))
-    means = (
-        first + second
-        for first, second in zip(
-            averaged.scaled_throughput(weight)[:-1], at_means.scaled_throughput(1 - weight)[:-1], strict=True
-        )
-    )
-    # Whether a priority center is overloaded is left to `solve_open_priorities`.
-    by_priority = batch.scheduling.disciplines >= NONPREEMPTIVE
-    return Outcome._make([*means, np.where(by_priority[at_means.overloaded], NOT_OVERLOADED, at_means.overloaded)])
 
 
 def solve_open_priorities(batch: Batch, classes: Flags, outcome: Outcome) -> Outcome:
-    """Solves the open ones of `classes` again at the priority centers, from the others' means. Updates `outcome`.
-
-    A class of low priority can be overloaded in some states of a chain and still keep up in the long run.
-    """
+    """Returns `outcome` with the open ones of `classes` solved again at priority centers, from the others' means."""
     chosen, by_priority = classes & batch.network.is_open, batch.scheduling.disciplines >= NONPREEMPTIVE
     if not (chosen.any() and by_priority.any()):
         return outcome
+    at_priority = np.isin(outcome.overloaded, np.flatnonzero(by_priority))
+    overloaded_elsewhere = np.where(at_priority, NOT_OVERLOADED, outcome.overloaded)
+    outcome = outcome._replace(queues=outcome.queues.copy(), overloaded=overloaded_elsewhere)
     from qnlib.solvers.analytic.scheduling.arrivals import NetworkState
     from qnlib.solvers.analytic.scheduling.equations import solve_open_classes
 
