@@ -2,10 +2,11 @@
 
 import numpy as np
 import pytest
+from scipy.stats import poisson
 
 import qnlib
 from qnlib import Model
-from tests.builders import document, domain, model, one_class, terminal, transaction, visits
+from tests.builders import batch, document, domain, model, one_class, terminal, transaction, visits
 from tests.solvers.analytic.test_scheduling import times
 
 REMOTE = {"Remote": {"type": "delay"}}
@@ -108,8 +109,6 @@ def test_the_wait_grows_with_the_spread_of_the_time_inside(center, places, rate,
 @pytest.mark.parametrize(("places", "load"), [(2, 0.8), (10, 0.9), (50, 0.95)])
 def test_constant_remote_calls_wait_as_in_crommelins_formula(places, load):
     """The mean wait of M/D/m is the sum over i of E[(Poisson(i × offered) − i × m)+] / (i × offered)."""
-    from scipy.stats import poisson
-
     offered, i = places * load, np.arange(1, 5000)
     beyond = i * offered * poisson.sf(i * places - 1, i * offered) - i * places * poisson.sf(i * places, i * offered)
     demands = {"Remote": visits(1, 1) | {"scv": 0}}
@@ -124,3 +123,12 @@ def test_one_place_for_unlike_classes_follows_pollaczek_and_khinchin_and_cobham(
         pool = domain(1, "a", "b") | ({"order": order} if order == "priority" else {})
         system = model(classes, {name: {"CPU": time} for name, time in demands.items()}, memory=[pool])
         assert times(system) == pytest.approx(np.add(waits, [0.1, 5]), rel=1e-3)
+
+
+@pytest.mark.parametrize("second", [terminal("b", 6, 12), terminal("b", 2000, 2000), batch("b", 4)])
+@pytest.mark.parametrize("rate", [0.3, 0.95])
+def test_open_and_closed_classes_with_equal_times_at_one_server_do_not_notice_a_pool(second, rate):
+    """Served in order or by sharing, equal exponential times give the same product-form solution."""
+    classes, demands = [transaction("a", rate), second], {"a": {"CPU": 1}, "b": {"CPU": 1}}
+    pooled = model(classes, demands, memory=[domain(2, "a", "b")])
+    assert times(pooled) == pytest.approx(times(model(classes, demands)), rel=0.03)

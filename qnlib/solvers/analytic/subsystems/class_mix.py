@@ -36,8 +36,8 @@ def class_rates(
     rates = np.tile(loads, (len(ready), 1))
     if not is_open.all():
         most = math.inf if is_open.any() else loads.sum() - LEAST_THINKING
-        arrays = ready, loads, is_open, think_times, times, waits, rates, np.empty(len(loads))
-        _fill_rates.sized(60 * rates.size)(float(places), most, *map(np.ascontiguousarray, arrays))
+        fill = _fill_rates.sized(60 * rates.size)
+        fill(float(places), most, ready, loads, is_open, think_times, times, waits, rates, np.empty(len(loads)))
     return rates
 
 

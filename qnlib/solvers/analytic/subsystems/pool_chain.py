@@ -95,12 +95,12 @@ class PoolChain:
             checkpoint()
             states = self._solve_states(waits)
             rates = states.completions.sum(axis=0)
-            next_waits = self._relative_waits(states) if len(mix) > 1 and states.full > NEGLIGIBLE else waits
+            next_waits = self._relative_waits(states) if np.ptp(self.priorities) and states.full > NEGLIGIBLE else waits
             mix = rates / rates.sum()
             moved = abs(ratio(mix @ self.work.demands, self.demands) - (self.demands > 0)).max() > MIX_TOLERANCE
             if states.saturated or not (moved or abs(np.log(next_waits / waits)).max() * states.full > TOLERANCE):
                 break
-            waits = np.sqrt(waits * next_waits) if np.ptp(self.priorities) else next_waits
+            waits = np.sqrt(waits * next_waits)
             if moved:
                 self._solve_centers(mix)
         solved_mix = np.bincount(self.members, self.mix, len(throughput)).astype(float)
@@ -209,7 +209,7 @@ class PoolChain:
         )
 
     def _relative_waits(self, states: _States) -> Floats:
-        """Each class's wait for a place, up to a common factor, by Cobham's formula.
+        """Each class's wait under admission by priority, up to a common factor, by Cobham's formula.
 
         By the arrival theorem, a closed customer does not wait behind itself.
         """

@@ -1,7 +1,7 @@
 """Solves the centers for each number of customers that are active in a pool (the low-level model of its chain)."""
 
 from collections.abc import Callable
-from dataclasses import dataclass, replace
+from dataclasses import dataclass, field, replace
 
 import numpy as np
 
@@ -19,11 +19,11 @@ class LevelSolver:
 
     def __init__(self, solver: Solver, *, every_level: bool) -> None:
         self._solver, self._every_level = solver, every_level
-        self._kept: dict[bytes, tuple[Floats, Outcome]] = {}  # for the sweeps over several pools
+        self._kept: dict[bytes, tuple[Floats, Outcome]] = {}  # the last, which the next point or sweep may need
 
     def __call__(self, batch: Batch, c: int, most: int) -> tuple[Floats, Outcome]:
         """Returns populations of class `c` from 0 to `most`, and the outcome of the one point of `batch` at each."""
-        arrays = np.array([c, most]), batch.loads, batch.network.think_times, *batch.work
+        arrays = np.array([c, most]), batch.loads, batch.network.think_times, batch.scheduling.priorities, *batch.work
         if (key := b"".join(array.tobytes() for array in arrays)) not in self._kept:
             levels = np.union1d(_spaced(most), np.arange(min(most, ALL_LEVELS_UP_TO) * self._every_level))
             self._kept = {key: (levels, self._solver(_at_levels(batch, c, levels)))}
@@ -38,6 +38,7 @@ class LevelSolvers:
     routines: tuple[str, ...]  # those that may be used, from the most accurate
     effort: Effort
     seconds: float
+    _made: dict[tuple[str, bytes], LevelSolver] = field(default_factory=dict)  # by routine and members
 
     def suited_to(self, batch: Batch, members: Flags, most: float) -> LevelSolver:
         """Returns a solver for up to `most` active `members`, at the one point of `batch`."""
@@ -48,7 +49,8 @@ class LevelSolvers:
             seconds = replace(self.effort, batch=at_levels, guarantees=0).seconds([])
             allowed = max(self.seconds, 2 * min(seconds[name] for name in self.routines))
             routine = next(name for name in self.routines if seconds[name] <= allowed)
-        return LevelSolver(self.solver_by(routine), every_level=routine == "mva" and not self.effort.has_disks)
+        solver = LevelSolver(self.solver_by(routine), every_level=routine == "mva" and not self.effort.has_disks)
+        return self._made.setdefault((routine, members.tobytes()), solver)
 
 
 def _spaced(most: float) -> Floats:
