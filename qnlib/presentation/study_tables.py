@@ -8,11 +8,13 @@ import pandas as pd
 from qnlib.model.model import Model
 from qnlib.model.system import Service, services
 from qnlib.model.wording import field_value, field_words, measure_title, measure_value
+from qnlib.presentation.sentences import spread_sentence
 from qnlib.presentation.tables import headed
 from qnlib.solvers.methods import method_title, method_used
 from qnlib.solvers.solution import Simulation
 from qnlib.studies import goals
-from qnlib.studies.comparison import SOLVED, Comparison
+from qnlib.studies.cases import SOLVED
+from qnlib.studies.comparison import Comparison
 from qnlib.studies.curves import MEASURES, Curve
 from qnlib.studies.differences import DEFAULTS, inputs
 from qnlib.studies.growth import Forecast
@@ -63,20 +65,52 @@ def comparison_table(model: Model, comparison: Comparison) -> pd.DataFrame:
     if joined["cost"].notna().any():
         table["cost"] = joined["cost"]
     notes = joined["status"].where(~solved, joined["worse"].map({True: "worse"})).fillna("")
-    notes = (notes + (solved & joined["exact"].ne(True)).map({True: " approximate", False: ""})).str.strip()
+    notes = (notes + "; " + [_case_basis(row) for row in joined.to_dict("records")]).str.strip("; ")
     if notes.ne("").any():
         table["note"] = notes
     table = headed(table, model)
     for measure, heading in CHANGE_HEADINGS.items():
         position = list(table.columns).index(measure_title(measure, model.time_unit)) + 1
-        table.insert(position, heading, joined[f"{measure}_change"].astype(float).map(signed))
+        changes, is_simulated = joined[f"{measure}_change"].astype(float), joined["method"].eq("simulation").any()
+        in_doubt = joined[f"{measure}_established"].ne(True) & (changes.abs() >= LEAST_CHANGE_SHOWN) & is_simulated
+        table.insert(position, heading, changes.map(signed) + in_doubt.map({True: " ?", False: ""}))
     return table
+
+
+def comparison_note(comparison: Comparison) -> list[str]:
+    """How to read `comparison_table` where it has simulated figures; otherwise empty."""
+    if not comparison.scenarios["method"].eq("simulation").any():
+        return []
+    note = "± is the 95% interval of a simulated response time. A change marked ? may be only chance."
+    if comparison.scenarios["check"].eq("corrected").any():
+        return [note, "Curves are approximate. Where a case is corrected, its curve is wrong at the present load."]
+    return [note]
+
+
+def _case_basis(row: dict[Any, Any]) -> str:
+    """What a row of the comparison rests on, such as "corrected, ±1.2%". Empty if it is exact."""
+    if row["check"] == "exact" or not isinstance(row["check"], str):
+        return ""
+    if row["method"] != "simulation":
+        return "approximate" if row["check"] == "unchecked" else row["check"]
+    basis, share = (
+        "simulated" if row["check"] == "unchecked" else row["check"],
+        row["response_time_margin"] / row["response_time"],
+    )
+    return f"{basis}, ±{wording.percentage(share)}" if share > 0 else basis
 
 
 def goal_status_table(model: Model, checked: pd.DataFrame) -> pd.DataFrame:
     """Each goal with its status and value in words. `checked` is the table from `check_goals`."""
     rows = [(row["goal"], _goal_result(model, row)) for row in checked.to_dict("records")]
     return pd.DataFrame(rows, columns=["Goal", "Result"])
+
+
+def percentile_notes(model: Model) -> list[str]:
+    """What the percentiles assume, for each class that has a goal for one."""
+    names = dict.fromkeys(goal.subject for goal in model.goals if goal.percentile and goals.applies(model, goal))
+    several = len(model.classes) > 1
+    return [f"{f'Class {quoted(name)}: ' if several else ''}{spread_sentence(model, name)}" for name in names]
 
 
 def goal_comparison_table(model: Model, comparison: Comparison) -> pd.DataFrame:

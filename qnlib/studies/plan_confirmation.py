@@ -1,8 +1,8 @@
 """Settles by simulation which of the sets of upgrades that MVA leaves open is the cheapest to meet the goals.
 
 Each simulation gives, for each goal, the ratio of the simulated value to MVA's; for a percentile, to MVA's mean. A set
-is expected to have the ratios of the most similar simulated set. The cheapest set that is expected to meet the goals is
-simulated first. A set that is cheaper than the plan, and is expected to miss, is still simulated if
+is expected to have the ratios of the most similar simulated set. The system as it is comes first, and then the
+cheapest set that is expected to meet the goals. A cheaper set than the plan that is expected to miss is simulated if
 
 - it would come within 5% of the goals with the most favourable ratios seen;
 - no cheaper set than the plan is expected to come closer; or
@@ -83,10 +83,12 @@ class Confirmation:
         return len(self._runs) > before
 
     def simulate_frontier(self, frontier: list[Trial]) -> None:
-        """Simulate the sets of the frontier that are nearest in cost to the plan."""
+        """Simulate the system as it is, and the sets of the frontier that are nearest in cost to the plan."""
         cost = plan.cost if (plan := self.plan) else max((trial.cost for trial in frontier), default=0)
-        for trial in sorted(frontier, key=lambda trial: abs(trial.cost - cost))[:MOST_FRONTIER_SETS]:
-            if self._can_simulate and trial.status == UNDECIDED and trial.counts not in self._runs:
+        nearest = sorted(frontier, key=lambda trial: (any(trial.counts), abs(trial.cost - cost)))
+        for trial in nearest[:MOST_FRONTIER_SETS]:
+            is_in_doubt = trial.status == UNDECIDED or (self._evaluator.confirm and trial.needs_check)
+            if self._can_simulate and is_in_doubt and trial.counts not in self._runs:
                 self._simulate(trial)
                 self.search([trial])
 
@@ -127,9 +129,9 @@ class Confirmation:
             return Outcome(
                 trial.status, self._evaluator.confirm or not trial.needs_check, trial.response_time, math.nan
             )
-        table, status = run.verdict.table, run.verdict.status
+        table, status = run.verdict.table, self._status(trial)
         deciding = table["established"][table["status"].isin(FAILED if status == MISSED else [MET, UNDECIDED])]
-        established = bool(deciding.any() if status == MISSED else deciding.all())
+        established = trial.status == MISSED or bool(deciding.any() if status == MISSED else deciding.all())
         return Outcome(status, established, *self._response_time(trial, run.verdict))
 
     def is_known_to_meet(self, trial: Trial) -> bool:
@@ -140,7 +142,8 @@ class Confirmation:
         return not self.refusal and not self._allowance.is_spent
 
     def _status(self, trial: Trial) -> str:
-        return run.verdict.status if (run := self._runs.get(trial.counts)) else trial.status
+        run = self._runs.get(trial.counts)
+        return run.verdict.status if run and trial.status == UNDECIDED else trial.status
 
     def _cheaper(self) -> list[Trial]:
         """The sets cheaper than the plan that MVA leaves open, the cheapest first."""
@@ -154,6 +157,8 @@ class Confirmation:
         is_new = np.array([trial.counts not in self._runs for trial in cheaper])
         if not is_new.any():
             return None
+        if is_new[0] and not any(cheaper[0].counts):
+            return cheaper[0]
         if (is_promising := is_new & (self._worst(cheaper, self._nearest_ratios(cheaper, cautious=True)) <= 0)).any():
             return cheaper[is_promising.argmax()]
         worst = self._worst(cheaper, self._nearest_ratios(cheaper))

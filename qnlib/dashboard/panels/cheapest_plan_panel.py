@@ -28,6 +28,7 @@ def cheapest_plan_panel(model: Model, system: Model) -> None:
             scenario_button(model, "Cheapest plan", plan.changes, plan.cost)
             if not plan.exact:
                 show.table(study_tables.goal_status_table(system, plan.goals), "planned")
+        show.notes(study_tables.percentile_notes(system))
         if plan.frontier.empty:
             return
         st.caption(show.plain(study_tables.frontier_caption(system, plan)))

@@ -7,7 +7,8 @@ from qnlib.dashboard.panels import choices, jobs, scenario_panel, session, show,
 from qnlib.model.model import Model
 from qnlib.presentation import study_tables
 from qnlib.presentation.charts.what_if import scenario_chart
-from qnlib.studies.comparison import SOLVED, Comparison, compare, overlaid_curves
+from qnlib.studies.cases import SOLVED
+from qnlib.studies.comparison import Comparison, awaits_simulation, compare, overlaid_curves
 from qnlib.studies.curves import MEASURES
 from qnlib.studies.parameters import parameters, speed_parameter, with_amount
 from qnlib.support import wording
@@ -18,22 +19,25 @@ def compare_panel(model: Model) -> None:
     scenario_index = scenario_panel.chosen_scenario(model)
     with st.container(horizontal=True, vertical_alignment="bottom"):
         with_try = _quick_try(model, scenario_index)
-    if (comparison := jobs.result("compare", compare, with_try)) is None:
+    if (approximate := jobs.result("compare", compare, with_try, confirm=False)) is None:
         return
+    comparison, check_note = _confirmed(with_try, approximate)
     order = list(comparison.findings)
     # The baseline comes first, and a quick try last.
     saved_position = 0 if scenario_index is None else scenario_index + 1
     chosen = order[saved_position if with_try is model else -1]
-    _findings(comparison, chosen)
-    _charts(comparison, order, chosen)
+    _findings(comparison, chosen, check_note)
+    _charts(approximate, order, chosen)
 
     with st.container(horizontal=True, vertical_alignment="center"):
         st.markdown("**All scenarios, each at its own load**", width="stretch")
         show.download("CSV", lambda: comparison.scenarios.merge(comparison.classes, "left", "scenario"), "comparison")
     show.table(study_tables.comparison_table(model, comparison), "comparison")
+    show.notes(study_tables.comparison_note(comparison))
     if model.goals:
         st.markdown("**Goals**")
         show.table(study_tables.goal_comparison_table(model, comparison), "goals")
+        show.notes(study_tables.percentile_notes(model))
     if not (changed := study_tables.input_table(comparison, chosen)).empty:
         show.lead(f"What {chosen} changes in the inputs")
         show.table(changed, "inputs")
@@ -66,14 +70,29 @@ def _quick_try(model: Model, scenario_index: int | None) -> Model:
     return model if amount == current else with_trial(model, scenario_index, change)
 
 
-def _findings(comparison: Comparison, chosen: str) -> None:
+def _confirmed(model: Model, approximate: Comparison) -> tuple[Comparison, str]:
+    """The comparison as simulation has confirmed it. Until then it is the approximate one, with a note that says so."""
+    if not awaits_simulation(approximate):
+        jobs.cancel("confirm_comparison")
+        return approximate, ""
+    latest = jobs.quiet("confirm_comparison", compare, model)
+    if latest.value:
+        return latest.value, ""
+    if latest.running:
+        return approximate, "Not yet confirmed. Simulation is checking this comparison, and will replace it."
+    return approximate, f"Not confirmed by simulation. {latest.error or ''}"
+
+
+def _findings(comparison: Comparison, chosen: str, check_note: str) -> None:
     first, *rest = comparison.findings[chosen]
     with st.container():
         if comparison.scenarios.set_index("scenario").loc[chosen, "status"] != SOLVED:
             show.error(f"{chosen}: {first}")
-            return
-        show.lead(f"{chosen}. {first}")
-        st.markdown(show.plain(" ".join(rest)))
+        else:
+            show.lead(f"{chosen}. {first}")
+            st.markdown(show.plain(" ".join(rest)))
+        if check_note:
+            st.caption(show.plain(check_note))
 
 
 def _charts(comparison: Comparison, order: list[str], chosen: str) -> None:
