@@ -1,7 +1,6 @@
 """The qnlib command line. Each command's docstring is its help text."""
 
 import io
-import json
 import logging
 import math
 import re
@@ -11,11 +10,7 @@ from collections.abc import Iterable, Iterator
 from pathlib import Path
 from typing import Annotated, Any
 
-import pandas as pd
 import typer
-from rich import box
-from rich.console import Console
-from rich.table import Table
 
 import qnlib
 from qnlib.dashboard import launch
@@ -24,8 +19,10 @@ from qnlib.formats.files import MODEL_SUFFIXES, FileWarning, write_whole
 from qnlib.model.modify import in_scenario
 from qnlib.model.system import index_of
 from qnlib.presentation import report_tables, sentences, study_tables, tables
+from qnlib.presentation.console import print_json, print_report, unmet_goal_lines
 from qnlib.presentation.load_levels import level_table
 from qnlib.solvers.methods import method_used
+from qnlib.solvers.stochastic.budget import Budget
 from qnlib.studies.axes import Axis
 from qnlib.studies.comparison import missing_goals
 from qnlib.studies.curves import BANDS, MEASURES
@@ -56,6 +53,9 @@ Scheduler = Annotated[
         callback=lambda address: address and use_cluster(address),
     ),
 ]
+Confirm = Annotated[bool, typer.Option(help="Check by simulation every answer that is not exact.")]
+Seed = Annotated[int, typer.Option(help="The random seed of a simulation.")]
+Seconds = Annotated[float, typer.Option(help="The most seconds to spend on simulation.")]
 AsJson = Annotated[bool, typer.Option("--json", help="Print JSON instead of tables.")]
 Encoding = Annotated[str | None, typer.Option(help="The encoding of a CSV file that is not Unicode, such as cp1250.")]
 Decimal = Annotated[
@@ -101,11 +101,11 @@ def solve(
         ),
     ] = "auto",
     scenario: Scenario = None,
-    seed: Annotated[int, typer.Option(help="The random seed of a simulation.")] = 1,
+    seed: Seed = 1,
     precision: Annotated[
         float, typer.Option(help="A simulation stops when its confidence intervals are within ± this fraction.")
     ] = 0.01,
-    seconds: Annotated[float, typer.Option(help="A simulation's time limit, in seconds.")] = 30.0,
+    seconds: Seconds = 30.0,
     scheduler: Scheduler = None,
     as_json: AsJson = False,
 ) -> None:
@@ -113,7 +113,7 @@ def solve(
     model = _model(file, scenario)
     solution = qnlib.solve(model, method, variability=variability, seed=seed, precision=precision, seconds=seconds)
     if as_json:
-        return _print_json(solution.to_dict())
+        return print_json(solution.to_dict())
     frames = [
         tables.class_table(solution),
         *tables.subsystem_tables(solution).values(),
@@ -132,7 +132,7 @@ def solve(
     elif solution.method != "markov":
         names = [customer_class.name for customer_class in model.classes[:MOST_CLASSES_SUMMARIZED]]
         summary += [sentences.limit_sentence(model, qnlib.bottlenecks(model, name)) for name in names]
-    return _print_report(summary, frames, solution.warnings)
+    return print_report(summary, frames, solution.warnings)
 
 
 @commands.command()
@@ -163,7 +163,7 @@ def curve(
         variability=variability,
     )
     if as_json:
-        return _print_json(load_curve.to_dict())
+        return print_json(load_curve.to_dict())
     summary = [
         f"{model.name or file.name}: {load_curve.class_name} ({method_used(load_curve.method, load_curve.exact)})",
         sentences.limit_sentence(model, load_curve.bottlenecks),
@@ -177,7 +177,7 @@ def curve(
                 load_curve.points[f"{band}_{measure}_{side}"].map(wording.figure) for side in ("lower", "upper")
             )
             table[f"{band.capitalize()} {measure.replace('_', ' ')}"] = "[" + lower + ", " + upper + "]"
-    return _print_report(summary, [table], load_curve.warnings)
+    return print_report(summary, [table], load_curve.warnings)
 
 
 @commands.command()
@@ -187,7 +187,10 @@ def compare(
     scenario: Annotated[
         str | None, typer.Option(help="Compare only this scenario with the baseline, and check only its goals.")
     ] = None,
-    check: Annotated[bool, typer.Option("--check", help="Exit with status 1 if a goal is missed.")] = False,
+    check: Annotated[bool, typer.Option("--check", help="Exit with status 1 unless every goal is met.")] = False,
+    confirm: Confirm = True,
+    seed: Seed = 1,
+    seconds: Seconds = 30.0,
     scheduler: Scheduler = None,
     as_json: AsJson = False,
 ) -> None:
@@ -199,9 +202,9 @@ def compare(
         model = model.model_copy(
             update={"scenarios": (model.scenarios[index_of("scenario", scenario, model.scenarios)],)}
         )
-    comparison = qnlib.compare(model, method)
+    comparison = qnlib.compare(model, method, confirm=confirm, seed=seed, seconds=seconds)
     if as_json:
-        _print_json(comparison.to_dict())
+        print_json(comparison.to_dict())
     else:
         summary = [
             line for name, lines in comparison.findings.items() for line in (name, *(f"  {line}" for line in lines))
@@ -210,12 +213,10 @@ def compare(
             study_tables.comparison_table(model, comparison),
             study_tables.goal_comparison_table(model, comparison),
         ]
-        _print_report(summary, [frame for frame in frames if not frame.empty], [])
-    if check and (missing := missing_goals(comparison, scenario)):
-        print(f"The goals are not met in: {', '.join(missing)}", file=sys.stderr)
-        for name, unmet in missing.items():
-            for goal, result in study_tables.goal_status_table(model, unmet).itertuples(index=False):
-                print(f"  {name}: {goal}: {result}", file=sys.stderr)
+        notes = [*study_tables.comparison_note(comparison), *study_tables.percentile_notes(model)]
+        print_report(summary, [frame for frame in frames if not frame.empty], notes)
+    if check and (missing := missing_goals(comparison, scenario, Budget(seed, seconds=seconds))):
+        print(*unmet_goal_lines(model, comparison, missing), sep="\n", file=sys.stderr)
         raise typer.Exit(GOAL_MISSED)
 
 
@@ -225,11 +226,15 @@ def report(
     output: Annotated[Path, typer.Option("--output", "-o", help="The page to write, such as study.html.")],
     scheduler: Scheduler = None,
     method: Method = "auto",
+    confirm: Confirm = True,
+    seed: Seed = 1,
+    seconds: Seconds = 30.0,
 ) -> None:
     """Write the whole study as one HTML page that opens offline."""
     if output.suffix.lower() not in report_file.SUFFIXES:
         raise ModelError("A report is a web page.", f"Give {output} a name that ends in .html.")
-    write_whole(qnlib.report(qnlib.load(file), method).encode(), output)
+    page = qnlib.report(qnlib.load(file), method, confirm=confirm, seed=seed, seconds=seconds)
+    write_whole(page.encode(), output)
     print(f"Wrote {output}")
 
 
@@ -283,14 +288,14 @@ def fit(
     if output:
         _save(fitted.model, output, files)
     if as_json:
-        return _print_json(fitted.to_dict())
+        return print_json(fitted.to_dict())
     summary = [fitted.summary, *([qnlib.validate(fitted.model).verdict] if fitted.model.measured else [])]
     frames = [
         report_tables.demand_table(fitted),
         report_tables.class_table(fitted.model),
         report_tables.center_table(fitted),
     ]
-    _print_report(summary, [frame for frame in frames if not frame.empty], fitted.warnings)
+    print_report(summary, [frame for frame in frames if not frame.empty], fitted.warnings)
     return print(f"Wrote {output}" if output else "Nothing was written. To keep the model, add -o model.json.")
 
 
@@ -325,15 +330,15 @@ def validate(
     if output:
         _save(validation.model, output, files or [])
     if as_json:
-        return _print_json(validation.to_dict())
+        return print_json(validation.to_dict())
     notes = [*validation.warnings, report_tables.VALIDATION_NOTE]
-    return _print_report([validation.verdict], [report_tables.validation_table(validation)], notes)
+    return print_report([validation.verdict], [report_tables.validation_table(validation)], notes)
 
 
 @commands.command()
 def schema() -> None:
     """Print the JSON Schema of the model file."""
-    _print_json(json_file.schema())
+    print_json(json_file.schema())
 
 
 def main() -> None:
@@ -405,24 +410,3 @@ def _loads(text: str) -> Iterator[float]:
             raise ModelError(f"--at has {shown(item)}, which steps of 1 do not fit.", "Add a step: first:last:step.")
         # Rounded to 15 digits, so that 0.1 + 2 × 0.1 is 0.3.
         yield from (float(f"{first + i * step:.15g}") for i in range(math.floor(steps + 1e-9) + 1))
-
-
-def _print_json(content: dict[str, Any]) -> None:
-    print(json.dumps(content, indent=2, allow_nan=False))
-
-
-def _print_report(summary: Iterable[str], frames: Iterable[pd.DataFrame], notes: Iterable[str]) -> None:
-    """Print some opening lines, then the tables, then the notes."""
-    # Wide enough that no number is ever cut short, and with markup off, since names are the user's text.
-    console = Console(markup=False, highlight=False, emoji=False, width=10_000)
-    console.print("\n".join(summary))
-    for frame in frames:
-        table = Table(box=box.SIMPLE_HEAD)
-        for column in frame.columns:
-            heading = "\n".join(column.replace(" (", "\n(").split(" ", 1)) if len(frame.columns) > 4 else column
-            table.add_column(heading, justify="right" if pd.api.types.is_numeric_dtype(frame[column]) else "left")
-        for row in frame.itertuples(index=False):
-            table.add_row(*(cell if isinstance(cell, str) else wording.figure(cell) for cell in row))
-        console.print(table)
-    for note in notes:
-        console.print(f"Note: {note}")

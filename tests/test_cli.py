@@ -9,6 +9,8 @@ import qnlib
 from qnlib import cli
 from qnlib.dashboard import launch
 from tests.builders import ROOT, SAMPLES, batch, one_class
+from tests.studies.test_confirmation import approximating, time_goal
+from tests.studies.test_confirmed_comparison import AMPLE, pool
 
 TWO_DISKS, OPEN, _, MIXED = map(str, SAMPLES[:4])
 
@@ -78,6 +80,20 @@ def test_compare_can_fail_on_a_missed_goal(run):
     assert len(json.loads(output)["scenarios"]) == 3
     assert run("compare", plan, "--check", "--scenario", "Four more cores and that disk")[0] == 0
     assert run("compare", TWO_DISKS, "--check")[0] == 2
+
+
+def test_a_check_passes_only_on_goals_that_are_established(run, tmp_path, monkeypatch):
+    approximating(monkeypatch, 0.5)
+    stale = {"name": "Stale", "changes": [{"op": "speed_up", "center": "Tape", "factor": 2}]}
+    qnlib.save(pool(goals=[time_goal(1)], scenarios=[stale]), tmp_path / "missed.json")
+    qnlib.save(pool(goals=[time_goal(4 / 3)]), tmp_path / "near.json")
+    status, _, errors = run("compare", tmp_path / "missed.json", "--check", "--seconds", AMPLE)
+    headings = [line for line in errors.splitlines() if not line.startswith(" ")]
+    assert (status, headings) == (1, ["The goals are not met in: Baseline", "The goals could not be checked in: Stale"])
+    status, _, errors = run("compare", tmp_path / "near.json", "--check", "--seconds", AMPLE)
+    assert (status, errors.splitlines()[0]) == (1, "The goals are undecided in: Baseline")
+    status, output, _ = run("compare", tmp_path / "near.json", "--no-confirm")
+    assert (status, "probably met (approximate)" in output) == (0, True)
 
 
 def test_a_report_holds_its_model_and_never_replaces_it(run, tmp_path):

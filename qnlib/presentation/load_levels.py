@@ -15,7 +15,7 @@ from qnlib.studies.bottlenecks import busiest_centers
 from qnlib.studies.curves import MEASURES
 from qnlib.studies.load_levels import Level, ServersNeeded, centers_to_size, level_results, peak_of, servers_by_level
 from qnlib.studies.naming import quoted, quoted_list
-from qnlib.support.errors import ClusterError, ModelError, SaturationError
+from qnlib.support.errors import ClusterError, ModelError
 from qnlib.support.executors import Progress
 from qnlib.support.wording import duration, listed, percentage
 
@@ -85,12 +85,11 @@ def servers_notes(needs: list[ServersNeeded]) -> list[str]:
     return notes if all(need.exact for need in needs) else [*notes, "These numbers rest on approximate results."]
 
 
-def level_blocks(model: Model, method: str, progress: Progress) -> list[object]:
-    """The report's section on load levels: a sentence, the chart of the day, and the tables of results and servers."""
-    try:
-        average: Solution | None = solve(model, method)
-    except SaturationError:
-        average = None
+def level_blocks(model: Model, method: str, progress: Progress, average: Solution | None) -> list[object]:
+    """The report's section on load levels: a sentence, the chart of the day, and the tables of results and servers.
+
+    `average` is the model's solution, or None if it is saturated.
+    """
     levels = level_results(model, average, partial(solve, method=method))
     name = next((goal.class_name for goal in model.goals if goal.class_name in model.demands), None)
     name = name or model.classes[0].name

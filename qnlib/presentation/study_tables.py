@@ -18,7 +18,7 @@ from qnlib.studies.comparison import Comparison
 from qnlib.studies.curves import MEASURES, Curve
 from qnlib.studies.differences import DEFAULTS, inputs
 from qnlib.studies.growth import Forecast
-from qnlib.studies.naming import quoted
+from qnlib.studies.naming import quoted, quoted_list
 from qnlib.studies.plans import Plan
 from qnlib.studies.uncertainty import Uncertainty
 from qnlib.studies.verification import Verification
@@ -79,12 +79,14 @@ def comparison_table(model: Model, comparison: Comparison) -> pd.DataFrame:
 
 def comparison_note(comparison: Comparison) -> list[str]:
     """How to read `comparison_table` where it has simulated figures; otherwise empty."""
-    if not comparison.scenarios["method"].eq("simulation").any():
-        return []
     note = "± is the 95% interval of a simulated response time. A change marked ? may be only chance."
-    if comparison.scenarios["check"].eq("corrected").any():
-        return [note, "Curves are approximate. Where a case is corrected, its curve is wrong at the present load."]
-    return [note]
+    return [note] if comparison.scenarios["method"].eq("simulation").any() else []
+
+
+def curve_note(comparison: Comparison) -> list[str]:
+    """A warning about the curves of the cases whose approximation simulation has corrected; empty if there are none."""
+    names = list(comparison.scenarios["scenario"][comparison.scenarios["check"] == "corrected"])
+    return [f"The curves are approximate, and simulation found them wrong for {quoted_list(names)}."] if names else []
 
 
 def _case_basis(row: dict[Any, Any]) -> str:

@@ -80,7 +80,10 @@ def solved_case(name: str, cost: float | None, system: Model, method: str, budge
     table, check = goals.goal_table(system, results), EXACT if results.exact else UNCHECKED
     if overload := results.overloaded[0]:
         is_certain = not results.needs_check or fills_a_center(interpretation)
-        error, table = overload_error(interpretation, method, overload), table.assign(established=is_certain)
+        try:
+            raise overload_error(interpretation, method, overload)
+        except SaturationError as raised:  # which may also come from finding the error's words
+            error, table = raised, table.assign(established=is_certain)
         return Case(name, cost, SATURATED, system, None, error, table, EXACT if is_certain else check, not is_certain)
     solution = solution_from(interpretation, results)
     return Case(name, cost, SOLVED, system, solution, None, table, check, results.needs_check)

@@ -160,6 +160,10 @@ def compare(
     )
 
 
+def baseline_case(comparison: Comparison) -> Case:
+    return comparison._cases[0]
+
+
 def awaits_simulation(comparison: Comparison) -> bool:
     """Whether confirming this comparison would simulate anything."""
     return any(case.awaits_simulation for case in comparison._cases)

@@ -63,7 +63,7 @@ def test_build_a_mainframe_and_add_a_controller(dashboard):
     dashboard.page.get_by_role("option", name="Disk 2").click()
     dashboard.press("Escape")
     dashboard.settled().sees("Add controller B in place of controller A, for Disk 2")
-    built = qnlib.compare(qnlib.Model.from_dict(dashboard.saved())).classes["response_time"].tolist()
+    built = qnlib.compare(qnlib.Model.from_dict(dashboard.saved()), confirm=False).classes["response_time"].tolist()
     one, two = (
         qnlib.solve(mainframe(["controller A", own])).classes["response_time"]
         for own in ("controller A", "controller B")

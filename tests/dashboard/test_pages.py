@@ -169,7 +169,7 @@ def test_odd_models_get_an_answer_or_a_message_in_every_study(name, wait_for_stu
             app.session_state[f"{title}_tab"] = label
             tab = next(tab for tab in checked(app).tabs if tab.label == label)
             assert tab.markdown or tab.error or tab.get("plotly_chart")
-    assert "Findings" in qnlib.report(with_study(EDGE_CASES[name]))
+    assert "Findings" in qnlib.report(with_study(EDGE_CASES[name]), confirm=False)
 
 
 def test_every_form_shows_its_change_without_altering_it(wait_for_studies):

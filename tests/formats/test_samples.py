@@ -38,7 +38,7 @@ def test_present_day_samples():
 
 
 def scenario_times(number, c=0):
-    found = qnlib.compare(samples()[number - 1]).classes
+    found = qnlib.compare(samples()[number - 1], confirm=False).classes
     return found[found["class"] == found["class"].iloc[c]]["response_time"].tolist()
 
 

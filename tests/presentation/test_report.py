@@ -5,8 +5,12 @@ import pytest
 import qnlib
 from qnlib import Model
 from qnlib.presentation.reporting import sections
+from qnlib.solvers.stochastic.budget import Budget
+from qnlib.studies import confirmation
 from qnlib.support.errors import ClusterError
 from tests.builders import one_class, transaction
+from tests.studies.test_confirmation import approximating, time_goal
+from tests.studies.test_confirmed_comparison import AMPLE, pool, threads
 
 
 def queue(**extras):
@@ -50,7 +54,7 @@ def test_growth_is_reported_for_the_baseline_whatever_the_scenarios_are_called()
         scenarios=[{"name": "Baseline", "changes": [{"op": "speed_up", "center": "CPU", "factor": 10}]}],
     ).to_dict()
     document["classes"][0]["growth"] = 0.2
-    findings = next(sections.sections(Model.from_dict(document), "auto", None)).blocks[0]
+    findings = sections.sections(Model.from_dict(document), "auto", Budget(), confirm=True)[0].blocks[0]
     assert findings[-1].startswith("With growth, in the baseline: ")
     assert findings[-1].endswith("fails first, in period 3.")
 
@@ -67,3 +71,29 @@ def test_a_study_that_fails_is_left_out_but_a_cluster_that_fails_ends_the_report
     monkeypatch.setattr(sections, "sensitivity", failing_with(ClusterError("No workers.", "Start one.")))
     with pytest.raises(ClusterError):
         qnlib.report(queue())
+
+
+def test_a_report_simulates_each_system_once_and_agrees_with_itself(monkeypatch):
+    """Two threads take 4/3 s and three 1.045 s, where the approximation says half that."""
+    approximating(monkeypatch, 0.5)
+    simulate, simulated = confirmation.simulated_as_check, []
+
+    def counted(interpretation, *rest):
+        simulated.append((interpretation.model.classes, interpretation.model.memory))
+        return simulate(interpretation, *rest)
+
+    monkeypatch.setattr(confirmation, "simulated_as_check", counted)
+    monkeypatch.setattr(sections, "_headroom", lambda *_: ["Headroom."])
+    stated = [time_goal(1.2), time_goal(9, percentile=95)]
+    system = pool(goals=stated, scenarios=[threads(3)], upgrades=[threads(3) | {"cost": 5}])
+    found = dict(section[:2] for section in sections.sections(system, "auto", Budget(seconds=AMPLE), confirm=True))
+    assert len(simulated) == len(set(simulated)) == 2
+    results, _, goal_table, (assumption,) = found["Scenarios"]
+    frontier = next(block for block in found["Upgrades"] if "Plan" in getattr(block, "columns", ()))
+    times = results["Response time (s)"].tolist()
+    assert times == pytest.approx([4 / 3, 1.045], rel=0.03)
+    assert frontier["Response time (s)"].tolist() == pytest.approx(times)
+    assert found["The baseline in detail"][1]["Response time (s)"].tolist() == pytest.approx(times[:1])
+    assert [cell[0] for cell in goal_table.iloc[:, 1]] == [cell[0] for cell in frontier["Goals"]] == ["✗", "✓"]
+    assert 'exponential at "Remote"' in assumption
+    assert found["Method"][1] == ["Solved by simulation, which corrects the approximation: Baseline, 3 threads."]

@@ -57,7 +57,7 @@ def test_the_error_names_the_center_and_the_level(method):
 )
 def test_a_saturated_model_names_what_filled_first(capacity, remote, name, limit):
     system = web(capacity, 50, remote)  # far past both the pool and the CPU
-    row = qnlib.compare(system).scenarios.iloc[0]
+    row = qnlib.compare(system, confirm=False).scenarios.iloc[0]
     assert (row["bottleneck"], row["capacity_used"]) == (name, pytest.approx(150 / limit, rel=1e-3))
     assert f'"{name}" is saturated' in row["problem"]
     assert results_of(system, "auto").overloaded[0].resource.name == name

@@ -85,7 +85,10 @@ def test_a_scenario_that_a_solver_refuses_differs_from_one_that_does_not_apply()
     assert stale.startswith("This scenario does not apply.")
     assert 'no center "tape"' in stale
     assert "could not be solved" not in stale
-    assert qnlib.compare(three_classes(scenarios=[HUGE])).scenarios["status"].tolist() == ["solved", "solved"]
+    assert qnlib.compare(three_classes(scenarios=[HUGE]), confirm=False).scenarios["status"].tolist() == [
+        "solved",
+        "solved",
+    ]
 
 
 def test_a_forecast_says_why_it_leaves_a_scenario_out():

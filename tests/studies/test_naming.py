@@ -51,7 +51,7 @@ def placeholders(model):
 
 def findings(model):
     """Everything that is said about the model, as JSON."""
-    solution, content = qnlib.solve(model), {"comparison": qnlib.compare(model).findings}
+    solution, content = qnlib.solve(model), {"comparison": qnlib.compare(model, confirm=False).findings}
     for number, name in enumerate(row.name for row in model.classes):
         limits = qnlib.bottlenecks(model, name)
         content[f"class {number}"] = {
@@ -97,7 +97,7 @@ def test_the_bottleneck_can_move_from_a_domain_to_a_center_of_the_same_name():
     larger = {"name": "larger", "changes": [{"op": "set", "domain": "pool", "field": "capacity", "value": 10}]}
     model = one_class(batch("jobs", 10), {"pool": 2, "disk": 1}, memory=memory, scenarios=[larger])
     assert (
-        qnlib.compare(model)
+        qnlib.compare(model, confirm=False)
         .findings["larger"][1]
         .startswith('The bottleneck moves from memory domain "pool" to "pool"')
     )
@@ -107,4 +107,4 @@ def test_a_name_is_not_read_as_part_of_the_sentence():
     model = one_class(terminal("users", 5, 10), {"Nothing": 1})
     assert sentences.limit_sentence(model, qnlib.bottlenecks(model)).startswith('"Nothing" saturates first')
     model = one_class(terminal("users", 5, 10), {"Bottleneck": 1})
-    assert qnlib.compare(model).findings["Baseline"][1].startswith('The bottleneck is "Bottleneck", at')
+    assert qnlib.compare(model, confirm=False).findings["Baseline"][1].startswith('The bottleneck is "Bottleneck", at')

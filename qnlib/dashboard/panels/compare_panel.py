@@ -28,6 +28,7 @@ def compare_panel(model: Model) -> None:
     chosen = order[saved_position if with_try is model else -1]
     _findings(comparison, chosen, check_note)
     _charts(approximate, order, chosen)
+    show.notes(study_tables.curve_note(comparison))
 
     with st.container(horizontal=True, vertical_alignment="center"):
         st.markdown("**All scenarios, each at its own load**", width="stretch")

@@ -11,14 +11,14 @@ from plotly.offline import get_plotlyjs
 from qnlib.formats import report_file
 from qnlib.model.model import Model
 from qnlib.presentation.reporting.sections import sections
+from qnlib.solvers.stochastic.budget import Budget
 from qnlib.support import wording
-from qnlib.support.executors import Progress
 
 # Fits A4 and Letter. A chart that resized with the window would print at the width of the screen.
 CHART_WIDTH = 680
 
 
-def render(model: Model, method: str, progress: Progress) -> str:
+def render(model: Model, method: str, budget: Budget, *, confirm: bool) -> str:
     """The report as HTML, with Plotly's script and the model inside it."""
     environment = jinja2.Environment(
         loader=jinja2.PackageLoader("qnlib.presentation.reporting", "."),
@@ -33,7 +33,7 @@ def render(model: Model, method: str, progress: Progress) -> str:
     return environment.get_template("page.html").render(
         title=model.name or "Untitled model",
         description=model.description,
-        sections=list(sections(model, method, progress)),
+        sections=sections(model, method, budget, confirm=confirm),
         model_link=report_file.link_target(model),
         plotly=Markup(get_plotlyjs()),
         version=_version(),

@@ -2,8 +2,10 @@
 
 import math
 from collections.abc import Callable, Iterator
+from contextlib import nullcontext
+from dataclasses import replace
 from functools import partial
-from typing import NamedTuple
+from typing import Any, NamedTuple
 
 import pandas as pd
 
@@ -17,27 +19,35 @@ from qnlib.presentation.charts import results
 from qnlib.presentation.charts.load import load_chart
 from qnlib.presentation.charts.what_if import scenario_chart
 from qnlib.presentation.load_levels import level_blocks
-from qnlib.solvers.methods import method_used
-from qnlib.solvers.solve import solve
+from qnlib.solvers.methods import CHECKED, method_used
+from qnlib.solvers.stochastic.budget import Budget
+from qnlib.studies.allowance import Allowance
 from qnlib.studies.axes import Axis
 from qnlib.studies.bottlenecks import bottlenecks
-from qnlib.studies.comparison import Comparison, compare, overlaid_curves
-from qnlib.studies.confirmation import check_goals
+from qnlib.studies.comparison import Comparison, awaits_simulation, baseline_case, compare, overlaid_curves
+from qnlib.studies.confirmation import check_goals, remembering_verdicts
 from qnlib.studies.curves import MEASURES, curve
+from qnlib.studies.findings import basis_sentence
 from qnlib.studies.goal_seek import most_load
-from qnlib.studies.goals import FAILED, applies
+from qnlib.studies.goals import FAILED, UNDECIDED, applies
 from qnlib.studies.growth import forecast
 from qnlib.studies.plans import cheapest_plan
 from qnlib.studies.sensitivity import sensitivity
 from qnlib.studies.upgrade_sets import with_upgrades
 from qnlib.support import wording
 from qnlib.support.errors import ClusterError, ModelError
-from qnlib.support.executors import Progress, part_of
+from qnlib.support.executors import part_of
 
 MOST_CLASSES_DRAWN = 4
 MOST_SCENARIOS_PLANNED = 4
 SENSITIVITY_CHANGE = 0.1  # each input is lowered and raised by this fraction
-COMPARISON_PROGRESS = 0.1  # the part of the progress bar that comparing the scenarios takes
+COMPARISON_PROGRESS = 0.3  # the part of the progress bar that comparing the scenarios takes
+COMPARISON_TIME = 0.4  # its share of the time for simulation, if there are goals for other studies to confirm
+CHECK_CLAUSES = {
+    "confirmed": ", which confirms the approximation",
+    "corrected": ", which corrects the approximation",
+    "undecided": ", with too little simulation to decide whether the approximation holds",
+}
 
 Blocks = list[object]
 """What a section shows, in order: paragraphs (str), bullet lists (lists of str), tables and figures."""
@@ -56,71 +66,93 @@ class _Study(NamedTuple):
 
     title: str
     applies: bool  # whether the model has the inputs that it needs
-    run: Callable[[Progress], Blocks]
+    run: Callable[[Budget], Blocks]
     in_findings: bool = False  # whether its first block is repeated under Findings
     has_section: bool = True
+    simulates: bool = False  # whether it may, and so has a share of the time
 
 
-def sections(model: Model, method: str, progress: Progress) -> Iterator[Section]:
-    """Run the comparison and the studies, and yield the report's sections in order."""
-    comparison = compare(model, method, progress=part_of(progress, 0, COMPARISON_PROGRESS))
-    baseline, *scenarios = comparison.findings
-    failed = comparison.goals[comparison.goals["status"].isin(FAILED)]
-    missed_goals = failed.groupby("scenario")["goal"].agg("; ".join)
-    studies = _studies(model, comparison, [name for name in scenarios if name in missed_goals], method)
-    conclusions, study_sections = _run(studies, part_of(progress, COMPARISON_PROGRESS, 1))
+class _Settings(NamedTuple):
+    """How every study of a report is solved."""
 
-    findings: Blocks = [[*comparison.findings[baseline], *conclusions]]
-    if scenarios:
-        summaries = [
-            f"{name}. {comparison.findings[name][0]}"
-            + (f" Goal missed: {missed_goals[name]}." if name in missed_goals else "")
-            for name in scenarios
-        ]
-        findings += ["The scenarios:", summaries]
-    yield Section("Findings", findings)
-    yield from _scenario_sections(model, comparison)
-    yield from study_sections
-    yield Section("Inputs", _inputs(model))
-    yield Section("Method", _method(comparison))
+    method: str
+    confirm: bool
+
+    def options(self, budget: Budget) -> dict[str, Any]:
+        """The keyword arguments of a study that confirms its answer."""
+        return self._asdict() | {"seed": budget.seed, "seconds": budget.seconds, "progress": budget.progress}
 
 
-def _studies(model: Model, comparison: Comparison, failing_scenarios: list[str], method: str) -> list[_Study]:
-    has_goals = bool(model.goals)
-    has_growth = any(customer_class.growth for customer_class in model.classes)
-    has_percentile_goals = any(goal.percentile for goal in model.goals)
+def sections(model: Model, method: str, budget: Budget, *, confirm: bool) -> list[Section]:
+    """Run the comparison and the studies, which share the budget's time, and return the report's sections in order."""
+    settings = _Settings("auto", True) if method == CHECKED else _Settings(method, confirm)
+    allowance = Allowance(budget)
+    with remembering_verdicts():
+        with allowance.part(COMPARISON_TIME if model.goals else 1) as part:
+            progress = part_of(budget.progress, 0, COMPARISON_PROGRESS)
+            comparison = compare(model, **settings.options(replace(part, progress=progress)))
+        studies = [study for study in _studies(model, comparison, settings) if study.applies]
+        rest = replace(budget, progress=part_of(budget.progress, COMPARISON_PROGRESS, 1))
+        conclusions, study_sections = _run(studies, allowance, rest)
     return [
-        _Study(
-            "Upgrades",
-            has_goals and bool(model.upgrades),
-            partial(_plans, model, failing_scenarios, method),
-            in_findings=True,
-        ),
-        _Study("Headroom", has_goals, partial(_headroom, model, method), in_findings=True, has_section=False),
-        _Study(
-            "Growth",
-            has_goals and has_growth,
-            partial(_growth, model, list(comparison.findings), method),
-            in_findings=True,
-        ),
-        _Study("Load levels", bool(model.load_levels), partial(level_blocks, model, method), in_findings=True),
-        _Study("Against load", True, partial(_curves, model, comparison, method)),
-        _Study("Goals by simulation", has_percentile_goals, partial(_simulated_goals, model)),
-        _Study("What matters most", True, partial(_sensitivity, model, method)),
-        _Study("Against measurements", bool(model.measured), partial(_validation, model), in_findings=True),
-        _Study("The baseline in detail", True, lambda _: _detail(model, method)),
+        Section("Findings", _findings(comparison, conclusions)),
+        *_scenario_sections(model, comparison),
+        *study_sections,
+        Section("Inputs", _inputs(model)),
+        Section("Method", _method(comparison, settings)),
     ]
 
 
-def _run(studies: list[_Study], progress: Progress) -> tuple[list[object], list[Section]]:
+def _findings(comparison: Comparison, conclusions: list[object]) -> Blocks:
+    """The baseline's findings and the studies' conclusions, and then each scenario in one line."""
+    baseline, *scenarios = comparison.findings
+    table, summaries = comparison.goals, {name: f"{name}. {comparison.findings[name][0]}" for name in scenarios}
+    failed = table["status"].isin(FAILED)
+    outcomes = {
+        "missed": failed & table["established"],
+        "probably missed": failed & ~table["established"],
+        "undecided": table["status"] == UNDECIDED,
+    }
+    for outcome, has_it in outcomes.items():
+        for name, rows in table[has_it & table["scenario"].isin(scenarios)].groupby("scenario"):
+            summaries[str(name)] += f" Goal {outcome}: {'; '.join(rows['goal'])}."
+    findings: Blocks = [[*comparison.findings[baseline], *conclusions]]
+    return [*findings, "The scenarios:", list(summaries.values())] if scenarios else findings
+
+
+def _studies(model: Model, comparison: Comparison, settings: _Settings) -> list[_Study]:
+    names, has_goals = list(comparison.findings), bool(model.goals)
+    failed = set(comparison.goals["scenario"][comparison.goals["status"].isin(FAILED)])
+    has_growth = any(customer_class.growth for customer_class in model.classes)
+    has_open_percentiles = any(goal.percentile for goal in model.goals) and not settings.confirm
+    decision = partial(_Study, in_findings=True, simulates=True)
+    return [
+        decision(
+            "Upgrades",
+            has_goals and bool(model.upgrades),
+            partial(_plans, model, [name for name in names[1:] if name in failed], settings),
+        ),
+        decision("Headroom", has_goals, partial(_headroom, model, settings), has_section=False),
+        decision("Growth", has_goals and has_growth, partial(_growth, model, names, settings)),
+        decision("Load levels", bool(model.load_levels), partial(_levels, model, comparison, settings)),
+        _Study("Against load", True, partial(_curves, model, comparison, settings.method)),
+        _Study("Goals by simulation", has_open_percentiles, partial(_simulated_goals, model, settings), simulates=True),
+        _Study("What matters most", True, partial(_sensitivity, model, settings.method)),
+        _Study("Against measurements", bool(model.measured), partial(_validation, model), in_findings=True),
+        _Study("The baseline in detail", True, lambda _: _detail(comparison)),
+    ]
+
+
+def _run(studies: list[_Study], allowance: Allowance, budget: Budget) -> tuple[list[object], list[Section]]:
     """The sentences that the studies add to Findings, and their sections. A study that fails gives the reason."""
     conclusions: list[object] = []
     study_sections = []
     for number, study in enumerate(studies):
-        if not study.applies:
-            continue
+        progress = part_of(budget.progress, number / len(studies), (number + 1) / len(studies))
+        share = 1 / sum(later.simulates for later in studies[number:]) if study.simulates else 0
         try:
-            blocks = study.run(part_of(progress, number / len(studies), (number + 1) / len(studies)))
+            with allowance.part(share) if share else nullcontext(budget) as part:
+                blocks = study.run(replace(part, progress=progress))
         except ClusterError:  # not a finding about the model
             raise
         except ModelError as error:
@@ -136,11 +168,10 @@ def _run(studies: list[_Study], progress: Progress) -> tuple[list[object], list[
 def _scenario_sections(model: Model, comparison: Comparison) -> Iterator[Section]:
     """The tables that compare the scenarios, then each scenario's changes, findings and changed inputs."""
     if model.scenarios or model.goals:
-        frames = [
-            study_tables.comparison_table(model, comparison),
-            study_tables.goal_comparison_table(model, comparison),
-        ]
-        yield Section("Scenarios" if model.scenarios else "Goals", [frame for frame in frames if not frame.empty])
+        shown: Blocks = [study_tables.comparison_table(model, comparison), study_tables.comparison_note(comparison)]
+        if model.goals:
+            shown += [study_tables.goal_comparison_table(model, comparison), study_tables.percentile_notes(model)]
+        yield Section("Scenarios" if model.scenarios else "Goals", shown)
     for scenario in model.scenarios:
         changes = [f"{change_sentence(change, model.time_unit)}." for change in scenario.changes if change.enabled]
         blocks: Blocks = [" ".join(changes) or "No changes.", comparison.findings[scenario.name]]
@@ -160,9 +191,9 @@ def _inputs(model: Model) -> Blocks:
     ]
 
 
-def _validation(model: Model, progress: Progress) -> Blocks:
+def _validation(model: Model, budget: Budget) -> Blocks:
     """The model beside its measurements. Only a model of one class gets charts, since a curve assumes one mix."""
-    validated = validation.compared(without_alternatives(model), progress)
+    validated = validation.compared(without_alternatives(model), budget.progress)
     blocks: Blocks = [validated.verdict, report_tables.validation_table(validated), report_tables.VALIDATION_NOTE]
     axis = Axis.of(model, model.classes[0].name)
     if len(model.classes) == 1 and any(on_axis.points_on(axis, measure) for measure in MEASURES):
@@ -171,13 +202,14 @@ def _validation(model: Model, progress: Progress) -> Blocks:
     return [*blocks, list(validated.warnings)]
 
 
-def _curves(model: Model, comparison: Comparison, method: str, progress: Progress) -> Blocks:
+def _curves(model: Model, comparison: Comparison, method: str, budget: Budget) -> Blocks:
     scenario_names = list(comparison.findings)
     blocks: Blocks = [
-        "A dot marks each scenario's current load. The bands are the baseline's asymptotic and balanced bounds."
+        "A dot marks each scenario's current load. The bands are the baseline's asymptotic and balanced bounds.",
+        study_tables.curve_note(comparison),
     ]
     for customer_class in model.classes[:MOST_CLASSES_DRAWN]:
-        curves = overlaid_curves(comparison, customer_class.name, method, progress=progress)
+        curves = overlaid_curves(comparison, customer_class.name, method, progress=budget.progress)
         blocks += [sentences.limit_sentence(model, bottlenecks(model, customer_class.name))]
         blocks += [scenario_chart(curves, scenario_names, scenario_names[0], measure) for measure in reversed(MEASURES)]
         approximate = [load_curve for load_curve in curves.values() if not load_curve.exact]
@@ -187,17 +219,25 @@ def _curves(model: Model, comparison: Comparison, method: str, progress: Progres
     return blocks
 
 
-def _simulated_goals(model: Model, progress: Progress) -> Blocks:
-    return [study_tables.goal_status_table(model, check_goals(model, "simulation", progress=progress))]
+def _simulated_goals(model: Model, settings: _Settings, budget: Budget) -> Blocks:
+    return [study_tables.goal_status_table(model, check_goals(model, **settings.options(budget)))]
 
 
-def _headroom(model: Model, method: str, progress: Progress) -> Blocks:
+def _levels(model: Model, comparison: Comparison, settings: _Settings, budget: Budget) -> Blocks:
+    return level_blocks(model, settings.method, budget.progress, baseline_case(comparison).solution)
+
+
+def _headroom(model: Model, settings: _Settings, budget: Budget) -> Blocks:
     class_name = model.classes[0].name if len(model.classes) == 1 else None
-    return [sentences.for_system(model, None, most_load(model, class_name, method, progress=progress).sentence)]
+    return [
+        sentences.for_system(
+            model, None, most_load(model, class_name, settings.method, progress=budget.progress).sentence
+        )
+    ]
 
 
-def _growth(model: Model, scenario_names: list[str], method: str, progress: Progress) -> Blocks:
-    growth_forecast = forecast(model, method=method, progress=progress)
+def _growth(model: Model, scenario_names: list[str], settings: _Settings, budget: Budget) -> Blocks:
+    growth_forecast = forecast(model, method=settings.method, progress=budget.progress)
     charts = [
         plan_charts.growth_chart(model, growth_forecast, scenario_names, goal)
         for goal in growth_forecast.failures["goal"][:1]
@@ -206,14 +246,17 @@ def _growth(model: Model, scenario_names: list[str], method: str, progress: Prog
     return [sentence, study_tables.forecast_table(growth_forecast), *charts, list(growth_forecast.warnings)]
 
 
-def _plans(model: Model, failing_scenarios: list[str], method: str, progress: Progress) -> Blocks:
+def _plans(model: Model, failing_scenarios: list[str], settings: _Settings, budget: Budget) -> Blocks:
     """The cheapest plan for the baseline and for each scenario that misses a goal. The first block lists them."""
     names, answers = [None, *failing_scenarios[:MOST_SCENARIOS_PLANNED]], []
     blocks: Blocks = [[sentences.ON_TOP]] if failing_scenarios else []
+    allowance = Allowance(budget)
     for number, name in enumerate(names):
-        system, step = with_upgrades(model, name), part_of(progress, number / len(names), (number + 1) / len(names))
+        system = with_upgrades(model, name)
         try:
-            plan = cheapest_plan(system, method=method, progress=step)
+            with allowance.part(1 / (len(names) - number)) as part:
+                step = part_of(budget.progress, number / len(names), (number + 1) / len(names))
+                plan = cheapest_plan(system, **settings.options(replace(part, progress=step)))
         except ClusterError:
             raise
         except ModelError as error:
@@ -221,8 +264,10 @@ def _plans(model: Model, failing_scenarios: list[str], method: str, progress: Pr
             continue
         answers.append(sentences.for_system(model, name, plan.sentence))
         if not plan.frontier.empty:
-            caption = sentences.for_system(model, name, f"The best response time of {plan.class_name} at each cost.")
+            caption = sentences.for_system(model, name, study_tables.frontier_caption(system, plan))
             blocks += [caption, plan_charts.frontier_chart(system, plan), study_tables.frontier_table(system, plan)]
+        if plan.changes and not plan.exact:
+            blocks += ["The goals with that plan:", study_tables.goal_status_table(system, plan.goals)]
         blocks.append(list(plan.warnings))
     if unplanned := failing_scenarios[MOST_SCENARIOS_PLANNED:]:
         answers.append(
@@ -231,20 +276,25 @@ def _plans(model: Model, failing_scenarios: list[str], method: str, progress: Pr
     return [answers, *blocks]
 
 
-def _sensitivity(model: Model, method: str, progress: Progress) -> Blocks:
+def _sensitivity(model: Model, method: str, budget: Budget) -> Blocks:
     name = next(
         (goal.subject for goal in model.goals if goal.class_name and applies(model, goal)), model.classes[0].name
     )
-    table = sensitivity(model, name, "response_time", SENSITIVITY_CHANGE, method, progress=progress)
+    table = sensitivity(model, name, "response_time", SENSITIVITY_CHANGE, method, progress=budget.progress)
     prefix = f"For {name}: " if len(model.classes) > 1 else ""
     sentence = prefix + study_tables.sensitivity_sentence(table, "response_time", SENSITIVITY_CHANGE)
+    sentence += "" if table["exact"].all() else " These effects are approximate."
     return [sentence, plan_charts.tornado_chart(table, "response_time", SENSITIVITY_CHANGE)]
 
 
-def _detail(model: Model, method: str) -> Blocks:
-    solution = solve(model, method)
+def _detail(comparison: Comparison) -> Blocks:
+    baseline = baseline_case(comparison)
+    if (solution := baseline.solution) is None:
+        assert baseline.error is not None
+        raise baseline.error
     frames = [tables.class_table(solution), *tables.subsystem_tables(solution).values(), tables.center_table(solution)]
-    return [results.utilization_chart(solution), *frames, tables.UTILIZATION_NOTE, list(solution.warnings)]
+    notes = [*([basis_sentence(baseline)] if solution.simulation else []), *solution.warnings]
+    return [results.utilization_chart(solution), *frames, tables.UTILIZATION_NOTE, notes]
 
 
 def _upgrade_inputs(model: Model) -> list[pd.DataFrame]:
@@ -261,13 +311,24 @@ def _upgrade_inputs(model: Model) -> list[pd.DataFrame]:
     return [pd.DataFrame(rows, columns=["Upgrade", "What it does", "Cost", "Up to", "Group"])] if rows else []
 
 
-def _method(comparison: Comparison) -> Blocks:
-    scenarios_by_method: dict[str, list[str]] = {}
+def _method(comparison: Comparison, settings: _Settings) -> Blocks:
+    scenarios_by_basis: dict[str, list[str]] = {}
     for row in comparison.scenarios.dropna(subset="method").to_dict("records"):
-        scenarios_by_method.setdefault(method_used(row["method"], row["exact"]), []).append(row["scenario"])
-    return [
+        basis = method_used(row["method"], row["exact"]) + CHECK_CLAUSES.get(row["check"], "")
+        scenarios_by_basis.setdefault(basis, []).append(row["scenario"])
+    blocks: Blocks = [
         "The system is modelled as a queueing network and solved by mean value analysis (MVA), as in "
-        "Lazowska et al., Quantitative System Performance. Every figure is a long-run mean. Exact means exact for the "
-        "model: the results are only as good as its inputs, and leave out effects that no change describes.",
-        [f"Solved by {method}: {', '.join(names)}." for method, names in scenarios_by_method.items()],
+        "Lazowska et al., Quantitative System Performance. Every figure but a percentile is a long-run mean. Exact "
+        "means exact for the model: the results are only as good as its inputs, and leave out effects that no change "
+        "describes.",
+        [f"Solved by {basis}: {', '.join(names)}." for basis, names in scenarios_by_basis.items()],
     ]
+    if comparison.scenarios["method"].eq("simulation").any():
+        blocks.append(
+            "Where MVA is only approximate, the scenarios, goals, plans, headroom and growth are checked by "
+            "simulation, and each says if that left it undecided. The curves, what matters most and the comparison "
+            "with measurements are not checked. ± gives a 95% confidence interval."
+        )
+    elif awaits_simulation(comparison) and not settings.confirm:
+        blocks.append("This report was made without confirmation: simulation has not checked its approximations.")
+    return blocks

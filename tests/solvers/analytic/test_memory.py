@@ -280,7 +280,7 @@ def test_more_load_on_a_shared_pool_never_takes_less_time():
 
 
 def test_a_full_pool_is_the_bottleneck_while_the_centers_idle():
-    solution = qnlib.compare(qnlib.load(ROOT / "sample_models/15_thread_pools.json"))
+    solution = qnlib.compare(qnlib.load(ROOT / "sample_models/15_thread_pools.json"), confirm=False)
     assert solution.scenarios["bottleneck"][0] == "Threads"
 
 

@@ -193,6 +193,6 @@ def test_percentile_goals_are_checked_by_simulation():
     ]
     system = qnlib.Model.from_dict(one_queue(0.5).to_dict() | {"goals": goals})
     assert qnlib.check_goals(system)["status"].tolist() == ["missed", "undecided", "met"]
-    assert set(qnlib.compare(system).goals["status"]) == {"needs simulation"}
+    assert set(qnlib.compare(system, confirm=False).goals["status"]) == {"needs simulation"}
     erratic = qnlib.Model.from_dict(one_queue(0.5, scv=4).to_dict() | {"goals": [goals[0] | {"limit": 30}]})
     assert qnlib.check_goals(erratic)["status"].tolist() == ["met"]
