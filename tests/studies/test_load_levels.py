@@ -54,7 +54,7 @@ def test_a_saturated_level_leaves_the_others_their_results():
     system = day({"CPU": 0.125}, 1, time_goal(0.5))
     with pytest.raises(ModelError, match='At the load level "noon", center "CPU" is saturated'):
         qnlib.solve(system)
-    sentence, chart, table, _, servers, _ = load_levels.level_blocks(system, "auto", None, qnlib.solve(system))
+    sentence, chart, table, _, servers, _ = load_levels.level_blocks(system, "auto", None, None)
     assert sentence.startswith('At "noon", more arrives than "CPU" can serve')
     assert table["Response time (s)"].tolist() == pytest.approx([1 / 7, math.nan, 1 / 4], nan_ok=True)
     assert (table["Utilization"][1], chart.data[2].text[1]) == ("112% (saturated)", "saturated")
