@@ -106,6 +106,7 @@ def serve() -> None:
     signal.signal(signal.SIGINT, signal.SIG_IGN)  # Ctrl+C in the terminal is for the dashboard
     requests, replies, sys.stdout = sys.stdin.buffer, os.fdopen(os.dup(sys.stdout.fileno()), "wb"), sys.stderr
     last_report = 0.0
+    fair_use.count_processor_time()
 
     def report(fraction_done: float | None) -> None:
         nonlocal last_report

@@ -37,13 +37,14 @@ class Overload(NamedTuple):
 
 
 APPROXIMATE = "approximate"  # the topic of the warning that results are not exact
+LARGE_ERRORS = "large errors"  # the topic of the warning that they can be off by more than 15%
 INHERENT = "inherent"  # the topic of an approximation that is part of the model's meaning, which no method avoids
 
 
 class Note(str):
     """A warning that a curve and a single solution word differently. Both have one `topic`, so a page can show one."""
 
-    topic: object
+    topic: tuple[object, ...]
 
     def about(self, *topic: object) -> Self:
         self.topic = topic

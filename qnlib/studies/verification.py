@@ -1,7 +1,7 @@
 """Checks the analytic methods against simulation and global balance, which share no method with them."""
 
 import math
-from collections.abc import Iterator, Sequence
+from collections.abc import Iterator
 from concurrent.futures import Executor
 from dataclasses import dataclass, field
 
@@ -14,11 +14,10 @@ from qnlib.solvers.interpretation.interpreted import Interpretation, loads_of
 from qnlib.solvers.methods import METHOD_NAMES, method_title, method_used
 from qnlib.solvers.solution import Simulation, Solution
 from qnlib.solvers.solve import solve
-from qnlib.studies.axes import Axis
 from qnlib.studies.confirmation import simulated_goal_table
 from qnlib.studies.curves import MEASURES
 from qnlib.support import wording
-from qnlib.support.errors import ModelError, SaturationError, UnsupportedError
+from qnlib.support.errors import ModelError, UnsupportedError
 from qnlib.support.executors import Progress, part_of
 
 # Global balance is left out above this many states, and an optional MVA method above this estimated time.
@@ -29,9 +28,6 @@ DISAGREEMENT_HALF_WIDTHS = 1.8
 SIMULATION_PROGRESS = 0.8  # the simulation's share of the reported progress
 # A smaller relative error is reported as a match, and any other as at least the second figure.
 MATCHING_ERROR, LEAST_ERROR_SHOWN = 1e-7, 1e-4
-# The simulated points on a curve: their number, the precision and time limit of each, and the highest load as a
-# fraction of saturation, near which a simulation converges too slowly.
-SIMULATED_LOADS, POINT_PRECISION, POINT_SECONDS, NEAR_SATURATION = 7, 0.02, 5, 0.92
 
 
 @dataclass(frozen=True, eq=False)
@@ -148,36 +144,6 @@ def _add_subsystem_methods(model: Model, solutions: dict[str, Solution], warning
             solutions[name] = solve(model, method, variability=variability)
         except ModelError as error:
             warnings.append(f"{method_title(name)} is left out. {error.cause}")
-
-
-def simulated_points(axis: Axis, loads: Sequence[float], seed: int = 1, *, progress: Progress = None) -> pd.DataFrame:
-    """Simulate the axis's class at a few loads, to about ±2%, for drawing over its curve. Saturated loads are skipped.
-
-    The columns are load, measure, value, low, high and converged.
-    """
-    rows, class_name = [], axis.model.classes[axis.c].name
-    for done, load in enumerate(loads):
-        step = part_of(progress, done / len(loads), (done + 1) / len(loads))
-        try:
-            model = axis.model_at(load)
-            simulation = solve(
-                model, "simulation", seed=seed, precision=POINT_PRECISION, seconds=POINT_SECONDS, progress=step
-            ).simulation
-        except SaturationError:
-            continue
-        assert simulation is not None
-        intervals = simulation.intervals.set_index(["class", "center"]).sort_index().loc[[(class_name, "")]]
-        rows += [
-            (load, *row, simulation.converged) for row in intervals.itertuples(index=False) if row.measure in MEASURES
-        ]
-    return pd.DataFrame(rows, columns=["load", "measure", "value", "low", "high", "converged"])
-
-
-def spread_loads(axis: Axis, end: float) -> list[float]:
-    """A few round, evenly spread loads to simulate. They stop at `end`, or short of saturation."""
-    last, step = min(end, NEAR_SATURATION * (axis.saturation or math.inf)), axis.step(end)
-    step_counts = {max(math.floor(last * i / SIMULATED_LOADS / step), 1) for i in range(1, SIMULATED_LOADS + 1)}
-    return [float(f"{count * step:.12g}") for count in sorted(step_counts)]
 
 
 def _verdict(table: pd.DataFrame, simulation: Simulation, reference: str) -> Iterator[str]:

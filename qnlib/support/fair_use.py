@@ -18,6 +18,11 @@ POLL_SECONDS = 0.2
 # After this much processor time, a thread gets this nice value, so that drawing pages comes first.
 LONG_SECONDS, LOW_PRIORITY = 1.0, 19
 
+# In a process that gives way to all others, a second of a time limit is this much processor time (two cores' worth), or
+# this much waiting for a processor.
+PROCESSOR_SECONDS, WAITING_SECONDS = 2, 10
+
+_gives_way = False
 _watcher: ContextVar[Callable[[], object] | None] = ContextVar("watcher", default=None)
 _large_slots = threading.BoundedSemaphore(LARGE_AT_ONCE)
 
@@ -43,6 +48,19 @@ def checkpoint() -> None:
 def is_watched() -> bool:
     """True inside `watched`."""
     return _watcher.get() is not None
+
+
+def count_processor_time() -> None:
+    """From now on, let `clock` run slowly while this process is kept waiting. For one of low priority."""
+    global _gives_way
+    _gives_way = True
+
+
+def clock() -> float:
+    """The seconds by which time limits are measured. Without this, a busy server's checks would all end undecided."""
+    if _gives_way:
+        return time.process_time() / PROCESSOR_SECONDS + time.monotonic() / WAITING_SECONDS
+    return time.monotonic()
 
 
 def lower_priority() -> None:

@@ -29,6 +29,7 @@ POLL_SECONDS = 0.4
 ABANDONED_SECONDS, QUIET_ABANDONED_SECONDS = 120, 15
 CHECKS_VARIABLE = "QNLIB_BACKGROUND_CHECKS"  # "off" keeps quiet jobs from starting
 PAUSE_SECONDS = 1.0  # before a quiet job starts, so that a series of edits starts none
+PARTIAL_SECONDS = 3.0  # the least time between redraws for partial results
 QUIET_AT_ONCE = 2
 MOST_KEPT_BYTES = 50_000_000  # of the finished quiet jobs
 
@@ -163,7 +164,7 @@ def quiet(name: str, study: Callable[..., Iterator[T] | T], *arguments: Any, **o
     with st.container(key=f"quiet-job-{name}"):
         if not done or job.stopped:
             st.button("Redraw", key=f"quiet-redraw-{name}")
-            _poll(name, job, seen)
+            _poll(name, job, seen, job.last_watched)
     if not done or job.stopped:
         return Latest(value, running=True)
     if job.error and not isinstance(job.error, ModelError):
@@ -178,13 +179,14 @@ def cancel(name: str) -> None:
 
 
 @st.fragment
-def _poll(name: str, job: Job, seen: int) -> None:
+def _poll(name: str, job: Job, seen: int, drawn_at: float) -> None:
+    """Keep the job alive, and tell the browser by the key of a button whether there is more to draw."""
     job.last_watched = time.monotonic()
-    has_news = job.done.is_set() or job.value_count > seen
+    has_news = job.done.is_set() or (job.value_count > seen and job.last_watched - drawn_at > PARTIAL_SECONDS)
     st.button("Poll", key=f"quiet-{'news' if has_news else 'poll'}-{name}")
 
 
-def result(name: str, study: Callable[..., T], *arguments: Any, **options: Any) -> T | None:
+def result(name: str, study: Callable[..., Iterator[T] | T], *arguments: Any, **options: Any) -> T | None:
     """The result of `study(*arguments, **options)`, or None after showing its progress or its error.
 
     The job is kept under `name`, and runs again only when the arguments change.

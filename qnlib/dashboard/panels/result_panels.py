@@ -2,7 +2,7 @@
 
 import streamlit as st
 
-from qnlib.dashboard.panels import cached, choices, show, view
+from qnlib.dashboard.panels import cached, checks, choices, show, view
 from qnlib.dashboard.panels.level_panel import level_panel
 from qnlib.dashboard.panels.view import View
 from qnlib.presentation import sentences, tables
@@ -30,15 +30,14 @@ def results_panel() -> None:
         return
     view.trial_notice(chosen)
 
-    solution: Solution | None = None
-    try:
+    with st.container():
         with st.spinner("Solving…"):
-            solution = chosen.solution()
-    except ModelError as error:
-        show.error(error)
-
-    if solution:
-        show.notes([f"Method: {method_used(solution.method, solution.exact)}.", *solution.warnings])
+            answer = checks.answer(chosen)
+        if answer.error:
+            show.error(answer.error)
+        if solution := answer.solution:
+            method = f"Method: {method_used(solution.method, solution.exact)}."
+            show.notes([f"{method} {answer.sentence}", *answer.warnings])
     if model.load_levels:
         level_panel(chosen, solution)
     if solution is None:
@@ -54,7 +53,7 @@ def results_panel() -> None:
     with left:
         queue_lengths(solution)
     with right:
-        time_against_load(chosen, solution)
+        time_against_load(chosen, answer.proposed)
     network(solution, chosen.class_name)
     result_tables(solution)
 

@@ -8,13 +8,14 @@ import streamlit as st
 from qnlib.calibration.on_axis import reaching_end
 from qnlib.dashboard.panels import cached, choices, jobs, show, view
 from qnlib.model.model import Model
-from qnlib.presentation import study_tables
+from qnlib.presentation import sentences, study_tables
 from qnlib.presentation.charts.load import load_chart
 from qnlib.presentation.charts.simulated import histogram_chart
 from qnlib.solvers.solution import Simulation
 from qnlib.studies.axes import Axis
 from qnlib.studies.curves import MEASURES
-from qnlib.studies.verification import Verification, simulated_points, spread_loads, verify
+from qnlib.studies.spot_checks import simulated_points
+from qnlib.studies.verification import Verification, verify
 from qnlib.support.errors import ModelError
 
 
@@ -89,7 +90,7 @@ def _distribution(simulation: Simulation, axis: Axis, name: str) -> None:
         if name in axis.model.routing
         else " This class has no routing, so its path is the one drawn on the Results page."
     )
-    st.caption(f"Unlike the means, percentiles depend on the path and on the distribution of service times.{path_note}")
+    st.caption(show.plain(f"{sentences.spread_sentence(axis.model, name)} They also depend on the path.{path_note}"))
 
 
 def _simulated_curves(axis: Axis, seed: int) -> None:
@@ -101,14 +102,14 @@ def _simulated_curves(axis: Axis, seed: int) -> None:
         return
     points = None
     if st.toggle("Simulate at several loads", **choices.kept("along", False)):
-        points = jobs.result("points", simulated_points, axis, spread_loads(axis, reaching_end(axis)), seed)
+        points = jobs.result("points", simulated_points, axis, reaching_end(axis), seed)
     for measure in MEASURES:
         figure = load_chart(curve, axis, measure, load=axis.current, value=math.nan, simulated=points)
         show.chart(figure, f"verify_{measure}", f"{measure.replace('_', ' ')} against load, with simulated points")
     if points is not None:
         show.notes(
             []
-            if points["converged"].all()
-            else ["A hollow point is from a simulation that reached its time limit before it converged."]
+            if points["settled"].all()
+            else ["A hollow point is from a simulation that reached its time limit before it settled."]
         )
         show.download("CSV", points.copy, "simulated_points")

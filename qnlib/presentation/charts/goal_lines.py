@@ -12,11 +12,10 @@ GOAL_LINE = {"color": style.GOAL, "width": 2, "dash": "longdash"}
 MOST_STRETCH = 4
 
 
-def goal_limits(model: Model, measure: str, subject: str) -> list[float]:
-    """The limits that the model's goals set on the mean of a measure, for one class or center."""
-    return [
-        goal.limit for goal in model.goals if (goal.measure, goal.subject, goal.percentile) == (measure, subject, None)
-    ]
+def goal_limits(model: Model, measure: str, subject: str, percentile: float | None = None) -> list[float]:
+    """The limits that the model's goals set on a measure's mean, or else its `percentile`, for one class or center."""
+    wanted = measure, subject, percentile
+    return [goal.limit for goal in model.goals if (goal.measure, goal.subject, goal.percentile) == wanted]
 
 
 def top_including_goals(top: float, limits: list[float]) -> float:

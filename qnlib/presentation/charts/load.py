@@ -19,6 +19,7 @@ from qnlib.presentation.charts.simulated import estimates
 from qnlib.solvers.methods import method_used
 from qnlib.studies.axes import Axis
 from qnlib.studies.curves import MEASURES, Curve
+from qnlib.studies.spot_checks import percentile_measure
 from qnlib.support import wording
 from qnlib.support.errors import capitalized
 
@@ -59,6 +60,8 @@ def load_chart(
     limits = goal_limits(curve.model, measure, curve.class_name)
     end = points["load"].max()
     measured = {name: [point for point in points_on(axis, name) if point[0] <= end] for name in MEASURES}
+    if simulated is not None:
+        top = max(top, _top_of_points(simulated, measure, load, top))
     top = max([top_including_goals(top, limits), *(1.08 * value for _, value in measured[measure])])
     traces = [
         *bands(curve, measure, top, colour),
@@ -69,7 +72,7 @@ def load_chart(
         traces.append(line_trace(exact.points["load"], exact.points[measure], _method_name(exact), line, legendrank=2))
     traces += [_secondary_asymptote(curve, axis, measure, center, ceiling) for center, ceiling in ceilings]
     traces.append(marker(load, value, colour))
-    traces += [] if simulated is None else [estimates(simulated, measure)]
+    traces += [] if simulated is None or simulated.empty else [estimates(simulated, measure)]
     traces += [measured_trace(measured[measure])] if any(measured.values()) else []
     layout = load_layout(curve, axis, measure_title(measure, unit), top, HEIGHT, load)
     mark_goals(layout, limits, measure, unit)
@@ -77,6 +80,27 @@ def load_chart(
     if measure == "throughput":
         layout["xaxis"]["title"] = None
     return go.Figure(traces, layout | {"showlegend": measure == "throughput"})
+
+
+def percentile_chart(curve: Curve, axis: Axis, percent: float, simulated: pd.DataFrame, *, load: float) -> go.Figure:
+    """A percentile of response time at the `simulated` points, with its goals, above the curve of the mean."""
+    measure, unit, colour = percentile_measure(percent), curve.model.time_unit, style.colour(axis.c)
+    limits = goal_limits(curve.model, "response_time", curve.class_name, percent)
+    top = max(response_time_top(curve, axis, math.nan), _top_of_points(simulated, measure, load, math.inf))
+    points = estimates(simulated, measure)
+    points.update(name=f"{measure}, simulated", mode="lines+markers", line={"width": 1, "dash": "dot"})
+    mean = line_trace(curve.points["load"], curve.points["response_time"], "Mean", {"color": colour, "width": 1.5})
+    title = f"{measure} response time ({unit})"
+    layout = load_layout(curve, axis, title, top_including_goals(top, limits), HEIGHT, load)
+    mark_goals(layout, limits, "response_time", unit)
+    return go.Figure([points, mean], layout | {"showlegend": True})
+
+
+def _top_of_points(simulated: pd.DataFrame, measure: str, load: float, top: float) -> float:
+    """The top of an axis for the settled points. Except at `load`, it leaves out those that are far above `top`."""
+    rows = simulated[(simulated["measure"] == measure) & simulated["settled"].astype(bool)]
+    highs = rows["high"][(rows["load"] == load) | (rows["high"] < MOST_STRETCH * top)]
+    return 1.08 * max(highs, default=0.0)
 
 
 def bands(curve: Curve, measure: str, top: float, colour: str) -> list[Trace]:

@@ -12,7 +12,7 @@ BARS = 60
 
 
 def estimates(points: pd.DataFrame, measure: str) -> go.Scatter:
-    """Simulated means with error bars. They are not joined by a line, since each comes from a separate simulation."""
+    """Simulated points with error bars. One from a simulation that did not settle is hollow."""
     rows, colour = points[points["measure"] == measure].dropna(), style.colour(1)
     return go.Scatter(
         x=rows["load"].tolist(),
@@ -22,7 +22,7 @@ def estimates(points: pd.DataFrame, measure: str) -> go.Scatter:
         marker={
             "color": colour,
             "size": 8,
-            "symbol": ["diamond" if converged else "diamond-open" for converged in rows["converged"]],
+            "symbol": ["diamond" if settled else "diamond-open" for settled in rows["settled"]],
         },
         name="Simulation",
         hovertemplate=f"%{{y:{style.NUMBER}}}",

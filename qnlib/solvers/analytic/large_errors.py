@@ -3,7 +3,7 @@
 import numpy as np
 
 from qnlib.solvers.interpretation.interpreted import Interpretation
-from qnlib.solvers.results import Note
+from qnlib.solvers.results import LARGE_ERRORS, Note
 from qnlib.support.array_types import Flags, Floats
 from qnlib.support.errors import shown
 
@@ -13,7 +13,7 @@ AT_THE_KNEE = "{} is just reaching saturation, where approximate MVA is least ac
 def large_error_warning(interpretation: Interpretation, loads: Floats, doubtful: Flags, cause: str) -> Note:
     """`doubtful` marks the rows of `loads` (points × classes) to which the warning applies. `cause` is a clause."""
     warning = f"Response times can be off by more than 15%{_where(interpretation, loads, doubtful)}: {cause}."
-    return Note(f'{warning} The method "checked" tests them by simulation.').about("large errors")
+    return Note(f'{warning} The method "checked" tests them by simulation.').about(LARGE_ERRORS)
 
 
 def _where(interpretation: Interpretation, loads: Floats, doubtful: Flags) -> str:

@@ -8,7 +8,7 @@ from qnlib.solvers.analytic.scheduling import rules
 from qnlib.solvers.analytic.subsystems.batch import Batch, Outcome, ratio
 from qnlib.solvers.analytic.subsystems.layers import Stack
 from qnlib.solvers.capabilities import is_one_open_queue
-from qnlib.solvers.results import Note
+from qnlib.solvers.results import LARGE_ERRORS, Note
 from qnlib.support.array_types import Floats
 from qnlib.support.errors import shown
 
@@ -49,7 +49,7 @@ def cautions(stack: Stack, outcome: Outcome, batch: Batch) -> Iterator[str]:
     if reason := next(_weak_regions(stack, outcome, batch), None):
         where = "at some loads " if of_curve else ""
         warning = f"Response times can be off by more than 15%: {where}{reason}. Check them on the Verify page."
-        yield Note(warning).about("large errors")
+        yield Note(warning).about(LARGE_ERRORS)
 
 
 def _weak_regions(stack: Stack, outcome: Outcome, batch: Batch) -> Iterator[str]:

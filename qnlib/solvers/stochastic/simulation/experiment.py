@@ -6,7 +6,6 @@ Half of them start with the closed classes crowded at one center, which shows wh
 When to stop depends only on the numbers, unless the clock runs out, so a seed gives the same answer on any executor.
 """
 
-import time
 from collections.abc import Callable, Sequence
 from typing import NamedTuple
 
@@ -15,7 +14,7 @@ import numpy as np
 from qnlib.solvers.stochastic.budget import Budget
 from qnlib.solvers.stochastic.process import Process, SteadyProcess, level_weights
 from qnlib.solvers.stochastic.simulation.replication import Replication, Totals, run_until, start_replication
-from qnlib.support import limits
+from qnlib.support import fair_use, limits
 from qnlib.support.array_types import Floats
 from qnlib.support.errors import UnsupportedError
 from qnlib.support.executors import mapped, part_of
@@ -95,7 +94,7 @@ def experiment(
             )
         tasks = list(zip(runs, np.tile(until * stretches, REPLICATIONS).tolist(), strict=True))
         runs = mapped(run_until, tasks, budget.executor, part_of(budget.progress, done, done))
-        began = began or time.monotonic()  # the first round may include compiling
+        began = began or fair_use.clock()  # the first round may include compiling
         overflowed = [any(runs[r].overflowed for r in own) for own in members]
         if overflowed[0]:
             if not latest:
@@ -114,7 +113,7 @@ def experiment(
         settled, reached = all(each.settled for each in awaited), max(each.precision for each in awaited)
         # Stopping at the first narrow interval would favour those that are narrow by luck, so it must hold twice.
         finished = answered(latest) if answered else settled and reached <= precision
-        finished_rounds, elapsed = finished_rounds + 1 if finished else 0, time.monotonic() - began
+        finished_rounds, elapsed = finished_rounds + 1 if finished else 0, fair_use.clock() - began
         if finished_rounds == 2 or elapsed > budget.seconds:
             return latest
         # An interval narrows with the square root of the run's length.
