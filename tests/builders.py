@@ -195,3 +195,10 @@ def random_with_everything(seed, most_population=12):
     if chance(0.15):
         rest["load_levels"] = [{"weight": 1, "loads": [{"class": "A", "load": load}]} for load in (pick(0, 1), 3)]
     return model(classes, demands, centers, **rest)
+
+
+def misjudged_pool(**rest):
+    """Quick requests share a small pool with a few that hold it for long. "auto" is far off for the quick ones."""
+    classes = [terminal("quick", 12, 50), terminal("slow", 2, 1)]
+    demands = {"quick": {"CPU": 0.4, "Disk": 0.6}, "slow": {"CPU": 0.5, "Disk": 0.3, "Remote": 14}}
+    return model(classes, demands, {"Remote": {"type": "delay"}}, memory=[domain(3, "quick", "slow")], **rest)

@@ -50,7 +50,8 @@ def load_panel() -> None:
         return
 
     # Each part has its place from the start, so that none is drawn afresh when a check adds something above it.
-    upper_chart, between_charts = st.container(), st.container(horizontal=True, vertical_alignment="center")
+    upper_chart = st.container()
+    between_charts = st.container(horizontal=True, vertical_alignment="center", wrap=False, key="between_charts")
     lower_chart, notes = st.container(), st.container()
     try:
         with top, st.spinner("Solving…"):
@@ -144,7 +145,7 @@ def _headline_figures(
             text = show.plain(in_words(values[measure], unit))
             st.metric(labels[measure], text, remarks[measure], delta_color="off", delta_arrow="off")
         if (wait := class_results.get("memory_wait", 0)) > 0:
-            st.metric("Of which memory wait", show.plain(wording.duration(wait, unit)))
+            st.metric("Mean memory wait" if percent else "Of which memory wait", show.plain(wording.duration(wait, unit)))
         if busiest := bottleneck(solution):
             label = f"Bottleneck: {wording.listed(busiest.centers)}" + (
                 f", at {busiest.level}" if busiest.level else ""

@@ -53,7 +53,7 @@ def results_panel() -> None:
     with left:
         queue_lengths(solution)
     with right:
-        time_against_load(chosen, answer.proposed)
+        time_against_load(chosen, solution)
     network(solution, chosen.class_name)
     result_tables(solution)
 

@@ -72,7 +72,7 @@ def load_chart(
         traces.append(line_trace(exact.points["load"], exact.points[measure], _method_name(exact), line, legendrank=2))
     traces += [_secondary_asymptote(curve, axis, measure, center, ceiling) for center, ceiling in ceilings]
     traces.append(marker(load, value, colour))
-    traces += [] if simulated is None or simulated.empty else [estimates(simulated, measure)]
+    traces += [] if simulated is None or simulated.empty else [estimates(simulated, measure, style.colour(axis.c + 1))]
     traces += [measured_trace(measured[measure])] if any(measured.values()) else []
     layout = load_layout(curve, axis, measure_title(measure, unit), top, HEIGHT, load)
     mark_goals(layout, limits, measure, unit)
@@ -87,7 +87,7 @@ def percentile_chart(curve: Curve, axis: Axis, percent: float, simulated: pd.Dat
     measure, unit, colour = percentile_measure(percent), curve.model.time_unit, style.colour(axis.c)
     limits = goal_limits(curve.model, "response_time", curve.class_name, percent)
     top = max(response_time_top(curve, axis, math.nan), _top_of_points(simulated, measure, load, math.inf))
-    points = estimates(simulated, measure)
+    points = estimates(simulated, measure, style.colour(axis.c + 1))
     points.update(name=f"{measure}, simulated", mode="lines+markers", line={"width": 1, "dash": "dot"})
     mean = line_trace(curve.points["load"], curve.points["response_time"], "Mean", {"color": colour, "width": 1.5})
     title = f"{measure} response time ({unit})"

@@ -11,9 +11,9 @@ from qnlib.solvers.solution import Simulation
 BARS = 60
 
 
-def estimates(points: pd.DataFrame, measure: str) -> go.Scatter:
+def estimates(points: pd.DataFrame, measure: str, colour: str) -> go.Scatter:
     """Simulated points with error bars. One from a simulation that did not settle is hollow."""
-    rows, colour = points[points["measure"] == measure].dropna(), style.colour(1)
+    rows = points[points["measure"] == measure]
     return go.Scatter(
         x=rows["load"].tolist(),
         y=rows["value"].tolist(),
