@@ -107,6 +107,7 @@ class Solution:
     simulation: Simulation | None = None
     levels: dict[str, "Solution"] = field(default_factory=dict, repr=False)
     check: Check | None = None
+    _needs_check: bool = field(default=False, repr=False)  # as in `Results`
 
     @property
     def system(self) -> "pd.Series[float]":
@@ -268,7 +269,15 @@ def solution_from(interpretation: Interpretation, results: Results) -> Solution:
     """The Solution of results that have one point."""
     measures = Measures(*(values[0] for values in results.measures))
     queue_lengths = None if results.queue_lengths is None else results.queue_lengths[0]
-    solution = Solution(interpretation.model, results.method, results.exact, results.warnings, measures, queue_lengths)
+    solution = Solution(
+        interpretation.model,
+        results.method,
+        results.exact,
+        results.warnings,
+        measures,
+        queue_lengths,
+        _needs_check=results.needs_check,
+    )
     if not results.levels:
         return solution
     pairs = zip(interpretation.level_models.items(), results.levels, strict=True)

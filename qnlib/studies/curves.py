@@ -56,6 +56,7 @@ class Curve:
     bottlenecks: Bottlenecks
     points: pd.DataFrame = field(repr=False)
     residence_times: pd.DataFrame = field(repr=False)
+    _needs_check: bool = field(default=False, repr=False)  # as in `Results`
 
     def to_dict(self) -> dict[str, Any]:
         """The curve as strict JSON.
@@ -148,6 +149,7 @@ def curve(
         bottlenecks=bottlenecks(model, class_name),
         points=pd.DataFrame(columns),
         residence_times=pd.DataFrame(residence, pd.Index(positions, name="load"), places),
+        _needs_check=results.needs_check,
     )
 
 

@@ -11,6 +11,8 @@ from websockets.sync.client import connect
 from qnlib.formats import links
 
 PATIENCE = 120
+POLL_SECONDS = 1.0  # as in shell.html
+FINISHED = (ForwardMsg.FINISHED_SUCCESSFULLY, ForwardMsg.FINISHED_FRAGMENT_RUN_SUCCESSFULLY)
 
 
 class Visitor:
@@ -20,6 +22,7 @@ class Visitor:
         self.request.rerun_script.query_string = f"{links.PARAMETER}={links.encode(model)}"
         self.request.rerun_script.page_name = page
         self.elements, self.widgets = [], {}
+        self.fragment_of = {}  # by button
 
     def of_kind(self, kind):
         return [getattr(element, kind) for element in self.elements if element.WhichOneof("type") == kind]
@@ -42,9 +45,10 @@ class Visitor:
                     self.elements = []
                 case "delta":
                     self.elements.append(message.delta.new_element)
+                    self.fragment_of[message.delta.new_element.button.id] = message.delta.fragment_id
                 case "page_info_changed":
                     self.request.rerun_script.query_string = message.page_info_changed.query_string
-                case "script_finished" if message.script_finished == ForwardMsg.FINISHED_SUCCESSFULLY:
+                case "script_finished" if message.script_finished in FINISHED:
                     assert not self.of_kind("exception"), self.of_kind("exception")
                     return time.perf_counter() - began
 
@@ -54,6 +58,28 @@ class Visitor:
         with contextlib.suppress(TimeoutError):
             while True:
                 self.socket.recv(max(end - time.monotonic(), 0))
+
+    def watch(self, seconds):
+        """Wait as a browser does, polling the quiet jobs. Return the seconds until a check was shown, if one was."""
+        began, page, shown_after = time.monotonic(), self.elements, None
+        buttons = [own.id for own in self.of_kind("button")]
+        while time.monotonic() + POLL_SECONDS < began + seconds:
+            time.sleep(POLL_SECONDS)
+            polls = [key for key in buttons if "-quiet-poll-" in key or "-quiet-news-" in key]
+            if any("-quiet-news-" in answer for key in polls for answer in self._press(key)):
+                buttons = self._press(next(key for key in buttons if "-quiet-redraw-" in key))
+                if any("simulat" in metric.delta for metric in self.of_kind("metric")):
+                    shown_after = shown_after or time.monotonic() - began
+        time.sleep(max(began + seconds - time.monotonic(), 0))
+        self.elements = page
+        return shown_after
+
+    def _press(self, button):
+        """Run the button's fragment, and return the buttons that it draws."""
+        self.request.rerun_script.fragment_id = self.fragment_of[button]
+        self.run()
+        self.request.rerun_script.fragment_id = ""
+        return [own.id for own in self.of_kind("button")]
 
     def type(self, table, column, text):
         """Into the first row."""

@@ -51,7 +51,7 @@ def answer(chosen: View, *, exact_is_known: bool = False) -> Answer:
         proposed = chosen.solution()
     except ModelError as raised:
         error = raised
-    in_doubt = not proposed.exact if proposed else is_automatic and _simulation_may_answer(model, error)
+    in_doubt = proposed._needs_check if proposed else is_automatic and _simulation_may_answer(model, error)
     check = _job("check", in_doubt and not exact_is_known, False, spot_checks.checked_answer, model)
 
     solution, sentence, warnings = proposed, "", list(proposed.warnings if proposed else ())

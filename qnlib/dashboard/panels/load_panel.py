@@ -64,7 +64,7 @@ def load_panel() -> None:
         percent = checks.percentile_choice(model, chosen.class_name)
     with notes:
         answer = checks.answer(chosen, exact_is_known=exact is not None)
-        check_curve = not curve.exact and exact is None
+        check_curve = curve._needs_check and exact is None
         simulation = checks.points(chosen, answer, check_curve=check_curve, percentiles=bool(percent))
     points = joined(simulation.value)
     with top:
@@ -145,7 +145,9 @@ def _headline_figures(
             text = show.plain(in_words(values[measure], unit))
             st.metric(labels[measure], text, remarks[measure], delta_color="off", delta_arrow="off")
         if (wait := class_results.get("memory_wait", 0)) > 0:
-            st.metric("Mean memory wait" if percent else "Of which memory wait", show.plain(wording.duration(wait, unit)))
+            st.metric(
+                "Mean memory wait" if percent else "Of which memory wait", show.plain(wording.duration(wait, unit))
+            )
         if busiest := bottleneck(solution):
             label = f"Bottleneck: {wording.listed(busiest.centers)}" + (
                 f", at {busiest.level}" if busiest.level else ""

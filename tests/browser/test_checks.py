@@ -1,0 +1,90 @@
+"""Approximations are checked in the background, and the result arrives without disturbing the user."""
+
+import re
+
+import pytest
+from playwright.sync_api import expect
+
+import qnlib
+from qnlib.formats import links
+from tests.builders import misjudged_pool
+
+# A check has the lowest priority, so on a busy machine it takes many times its usual few seconds.
+CHECK_MS = 240_000
+
+
+def response_time(dashboard):
+    return dashboard.page.get_by_test_id("stMetric").filter(has_text="Response time")
+
+
+def seconds(dashboard):
+    return float(response_time(dashboard).get_by_test_id("stMetricValue").inner_text().split()[0])
+
+
+def has_news(dashboard):
+    dashboard.page.locator("[class*=st-key-quiet-news-]").first.wait_for(state="attached", timeout=CHECK_MS)
+
+
+def is_simulated(dashboard):
+    expect(response_time(dashboard)).to_contain_text("simulated, ±", timeout=CHECK_MS)
+
+
+@pytest.fixture
+def pool(visit, checking_server):
+    return visit(f"{checking_server}/?{links.PARAMETER}={links.encode(misjudged_pool())}")
+
+
+def test_a_wrong_approximation_is_corrected_while_a_cell_is_being_edited(pool):
+    truth = qnlib.solve(misjudged_pool(), "markov").classes["response_time"]["quick"]
+    expect(response_time(pool)).to_contain_text("approximate")
+    assert abs(seconds(pool) / truth - 1) > 0.1
+    chart_place = pool.page.locator(".st-key-response_time").bounding_box()["y"]
+
+    pool.select("centers", 0, 1)
+    pool.press("Enter")
+    cell = pool.page.locator(".gdg-input")
+    cell.fill("0.")
+    is_simulated(pool)
+    assert seconds(pool) == pytest.approx(truth, rel=0.03)
+    pool.press("End", "4")
+    expect(pool.page.get_by_text(re.compile("curve's response time is .* too high"))).to_be_visible(timeout=CHECK_MS)
+    pool.press("5")
+    expect(cell).to_have_value("0.45")
+    expect(pool.page.locator(".st-key-response_time .errorbar")).to_have_count(8)
+    expect(pool.page.get_by_text("These results are approximate")).to_have_count(0)
+    assert pool.page.locator(".st-key-response_time").bounding_box()["y"] == chart_place
+
+    pool.press("Enter")  # the check is of the old model, so it goes at once
+    expect(response_time(pool)).to_contain_text("approximate")
+    expect(pool.page.locator(".errorbar")).to_have_count(0)
+
+
+def test_a_result_leaves_a_popover_open_and_waits_for_typing_and_dragging(pool):
+    page, slider = pool.page, pool.page.get_by_role("slider")
+    slider.press("ArrowRight")
+    pool.sees("Trying 13")
+    page.get_by_role("button", name="Chart").click()
+    is_simulated(pool)
+    expect(page.get_by_test_id("stPopoverBody")).to_be_visible()
+
+    page.keyboard.press("Escape")
+    slider.press("ArrowRight")
+    pool.sees("Trying 14")
+    page.get_by_role("button", name="Chart").click()
+    end = page.get_by_label("End of the load axis", exact=True)
+    end.fill("7")
+    has_news(pool)
+    page.wait_for_timeout(500)
+    expect(end).to_have_value("7")
+    end.fill("")
+
+    box = page.get_by_test_id("stSliderThumbValue").bounding_box()
+    page.mouse.move(box["x"] + box["width"] / 2, box["y"] + box["height"] + 6)
+    page.mouse.down()
+    page.mouse.move(box["x"] + 40, box["y"] + box["height"] + 6, steps=3)
+    dragged_to = page.get_by_test_id("stSliderThumbValue").inner_text()
+    page.wait_for_timeout(1000)
+    expect(page.get_by_test_id("stSliderThumbValue")).to_have_text(dragged_to)
+    page.mouse.up()
+    assert int(dragged_to) > 14
+    pool.sees(f"Trying {dragged_to}")
