@@ -248,7 +248,7 @@ def _at(table: Floats, active: Floats) -> Floats:
     position = active.clip(1, len(table)) - 1
     below, fraction = position.astype(int), (position % 1)[:, None]
     if not fraction.any():
-        return table[below]
+        return np.asarray(table[below])
     return np.asarray((1 - fraction) * table[below] + fraction * table[np.minimum(below + 1, len(table) - 1)])
 
 

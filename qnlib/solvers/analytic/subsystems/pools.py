@@ -100,7 +100,7 @@ class Pools:
     def _relief(self, batch: Batch, unlimited: Outcome, domain: Domain, solution: PoolSolution) -> Floats:
         """Classes × centers: the fraction of the queueing that a pool removes by holding back its open customers."""
         if unlimited.overloaded[0] != NOT_OVERLOADED:
-            return np.zeros_like(batch.work.demands[0])
+            return np.asarray(np.zeros_like(batch.work.demands[0]))
         without = self._times_without(batch, unlimited, domain, solution, ~domain.members)
         limited = solve_open_priorities(batch, ~domain.members, solution.outcome)
         open_part = ratio(limited.waiting @ batch.network.is_open, limited.waiting.sum(axis=1))
