@@ -122,7 +122,7 @@ def test_a_starved_class_is_named(method):
     assert any('"low" is starved' in warning for warning in solution.warnings)
     low = solution.to_dict()["classes"]["low"]
     assert (low["throughput"], low["response_time"], low["number_in_system"]) == (0, None, pytest.approx(3))
-    assert qnlib.check_goals(system, method)["status"].tolist() == ["saturated"]
+    assert qnlib.check_goals(system, method, confirm=False)["status"].tolist() == ["saturated"]
 
     system = model([terminal("high", 1, 1) | {"priority": 1}, transaction("low", 0.6)], demands, center)
     with pytest.raises(ModelError, match=r'"low" is starved at center "cpu".* below about 0\.(4999|5 )'):

@@ -42,7 +42,7 @@ class Scheduling(NamedTuple):
     first_visit_fractions: Floats
     # Classes × centers: the fraction of the visits that directly follow one to the same center.
     repeat_fractions: Floats
-    burst_sources: Integers  # the sources of bursts: single FCFS or priority servers with a stated scv other than 1
+    burst_sources: Integers  # the sources of bursts: FCFS or priority centers with a stated scv other than 1
     # Classes × sources × centers: the probability of going from the source straight to the center.
     burst_routing: Floats
 
@@ -83,6 +83,13 @@ class Work(NamedTuple):
     second_moments: Floats  # visits × the second moment of a visit's time
 
 
+def least_stretches(network: Network) -> Floats:
+    """Returns the least residence time that is possible at each center, over the demand."""
+    stretches = np.where(network.is_delay, 1.0, 1 / network.capacities)
+    stretches[list(network.rates)] = [stretch_table(rates).min() for rates in network.rates.values()]
+    return stretches
+
+
 def rules_of(network: Network, scheduling: Scheduling, technique: int, textbook: bool) -> Rules:
     """Returns the rules for a network, as arrays of the types that the compiled loops expect."""
     speeds = [network.rates.get(k, network.capacities[k : k + 1]) for k in range(len(network.capacities))]
@@ -94,7 +101,7 @@ def rules_of(network: Network, scheduling: Scheduling, technique: int, textbook:
         np.concatenate(speeds),
         np.cumsum([0, *map(len, speeds)]),
         network.top_speeds,
-        np.where(network.is_delay, 1.0, [stretch_table(rates).min() for rates in speeds]),
+        least_stretches(network),
         technique,
         textbook,
     )

@@ -17,13 +17,18 @@ SCV_TOLERANCE = 1e-9  # an scv that is above 1 by less than this is rounding
 
 
 @helper
+def service_scv(work: Work, c: int, k: int) -> float:
+    """Returns the squared coefficient of variation of the time of one visit."""
+    return float(work.second_moments[c, k] / work.demands[c, k] * work.visits[c, k] / work.demands[c, k] - 1)
+
+
+@helper
 def service_branches(rules: Rules, work: Work, c: int, k: int) -> tuple[float, float, float, float]:
     """Returns the scv of a visit, and its hyperexponential fit: the probability of the short branch, and both means.
 
     With an scv of 1 or less there is one branch, so the probability is 1 and the two means are equal.
     """
-    mean = work.demands[c, k] / work.visits[c, k]
-    scv = work.second_moments[c, k] / (work.demands[c, k] * mean) - 1
+    mean, scv = work.demands[c, k] / work.visits[c, k], service_scv(work, c, k)
     if scv < 1 + SCV_TOLERANCE:
         return scv, 1.0, mean, mean
     short_probability, short_factor, long_factor = hyperexponential(scv, rules.scheduling.short_probabilities[c, k])
@@ -69,7 +74,8 @@ def burst_delay(rules: Rules, work: Work, c: int, k: int, throughput: float, pop
     service_time = work.demands[c, k] / work.visits[c, k]
     excess_scv, largest_excess, interval = 0.0, 0.0, math.inf
     for row, source in enumerate(rules.scheduling.burst_sources):
-        if source != k and rules.scheduling.disciplines[source] == FCFS and work.demands[c, source] > 0:
+        is_single_fcfs = rules.scheduling.disciplines[source] == FCFS and rules.scheduling.servers[source] == 1
+        if source != k and is_single_fcfs and work.demands[c, source] > 0:
             scv, _, short_mean, _ = service_branches(rules, work, c, source)
             routed, utilization = rules.scheduling.burst_routing[c, row, k], throughput * work.demands[c, source]
             from_source = min(work.visits[c, source] * routed / work.visits[c, k], 1.0)

@@ -32,7 +32,7 @@ def scheduling_of(interpretation: Interpretation, textbook: bool) -> Scheduling:
     if textbook:
         disciplines[[disk.center for disk in interpretation.disks if disk.stated_as_sharing]] = rules.SHARING
     servers, followed = np.array([station.servers for station in stations]), interpretation.later_visits is not None
-    bursty = (disciplines >= rules.FCFS) & (servers == 1) & (interpretation.visits.scv != 1).any(axis=0) & followed
+    bursty = (disciplines >= rules.FCFS) & (interpretation.visits.scv != 1).any(axis=0) & followed
     first_visits, repeats = np.ones(visits.shape), np.zeros(visits.shape)
     burst_routing = np.zeros((len(visits), bursty.sum(), len(stations)))
     for c, later_visits in enumerate(interpretation.later_visits or []):

@@ -129,7 +129,11 @@ class Stack:
     def center_solver(self, routine: str) -> Solver:
         """The core routine, with the layers for variable service times and priorities."""
         decomposing = self.technique == rules.DECOMPOSITION
-        solver: Solver = Core(routine, rules.AUTO if decomposing else self.technique, self.textbook)
+        anchor = None
+        if self.scheduled.any() and self.technique == rules.AUTO and not (self.textbook or self.disks):
+            # The core of a domain or an aggregate is solved too often for a slower routine than its own.
+            anchor = routine if self.domains or self.aggregates else "auto"
+        solver: Solver = Core(routine, rules.AUTO if decomposing else self.technique, self.textbook, anchor)
         if decomposing:
             solver = partial(by_decomposition, solver)
         return partial(with_shadows, solver) if self.textbook else solver
