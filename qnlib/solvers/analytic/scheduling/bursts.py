@@ -26,7 +26,7 @@ from qnlib.solvers.analytic.scheduling.arrivals import (
 from qnlib.solvers.analytic.scheduling.corrections import experienced_fraction
 from qnlib.solvers.analytic.scheduling.rules import AUTO, Rules, Work
 from qnlib.solvers.analytic.scheduling.servers import occupancy_at, variability_weight
-from qnlib.solvers.analytic.scheduling.variability import service_scv
+from qnlib.solvers.analytic.scheduling.variability import service_branches, service_scv
 from qnlib.support.compiled import helper, outlined
 
 
@@ -63,6 +63,30 @@ def residual_from_bursts(rules: Rules, work: Work, arrival: Arrival, state: Netw
             passed_on *= experienced_fraction(rules, work, arrival, residual / utilization, load.utilization)
             added += passed_on * (residual - mean) * (flow / utilization) * (flow / load.utilization)
     return added
+
+
+@outlined
+def stalled_fraction(rules: Rules, work: Work, arrival: Arrival, state: NetworkState) -> float:
+    """Returns the fraction of time for which a long service at a single server elsewhere holds up a whole closed class.
+
+    The service must outlast the arrival there of each other customer of the class. MVA already allows for exponential
+    services, so their fraction is subtracted.
+    """
+    c, stalled = arrival.c, 0.0
+    others = state.customers[c]
+    for source in rules.scheduling.burst_sources:
+        if source == arrival.k or rules.scheduling.servers[source] > 1 or work.demands[c, source] == 0:
+            continue
+        speed = rules.top_speeds[source]
+        between_arrivals = speed / max(state.throughput[c] * work.visits[c, source], LEAST_IDLE)
+        for j in range(len(rules.is_open)):
+            if work.demands[j, source] > 0:
+                _, short_probability, short, long = service_branches(rules, work, j, source)
+                mean = work.demands[j, source] / work.visits[j, source]
+                rate = state.throughput[j] * work.visits[j, source] / speed
+                for weight, time in ((short_probability, short), (1 - short_probability, long), (-1.0, mean)):
+                    stalled += rate * weight * time * (time / (time + between_arrivals)) ** others
+    return max(stalled, 0.0)
 
 
 @helper

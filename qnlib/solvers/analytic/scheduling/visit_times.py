@@ -14,6 +14,7 @@ from qnlib.solvers.analytic.scheduling.arrivals import (
     competing_load,
     time_away,
 )
+from qnlib.solvers.analytic.scheduling.bursts import stalled_fraction
 from qnlib.solvers.analytic.scheduling.in_turn import wait_in_turn
 from qnlib.solvers.analytic.scheduling.rules import AMVA_DECOMP, AUTO, BURSTY, FCFS, Rules, Work
 from qnlib.solvers.analytic.scheduling.servers import Occupancy, occupancy_at
@@ -40,6 +41,11 @@ def visit_time(rules: Rules, work: Work, arrival: Arrival, state: NetworkState, 
         wait = _wait_by_technique(rules, work, arrival, state, load, servers, slopes)
     else:
         wait = wait_in_turn(rules, work, arrival, state, load, servers, slopes)
+    if rules.technique == AUTO and not rules.is_open[c] and len(rules.scheduling.burst_sources):
+        # The class's mean queue here includes the time for which it is stalled. Nobody arrives then, so arrivals find
+        # more than the mean: to first order, by this fraction.
+        ahead = max(state.queues[c, k] - (servers.in_service - servers.wait_probability), 0.0)
+        wait += slopes[c] * ahead * stalled_fraction(rules, work, arrival, state)
     if uses_technique and not rules.is_open[c]:
         decomposes = discipline == FCFS and rules.technique >= AMVA_DECOMP
         if decomposes and variability.service_branches(rules, work, c, k)[1] < 1:

@@ -126,13 +126,13 @@ class Stack:
         for kind, row in enumerate(first_rows):
             yield np.flatnonzero(kinds == kind), factors[row]
 
-    def center_solver(self, routine: str) -> Solver:
+    def center_solver(self, routine: str, solved_once: bool = False) -> Solver:
         """The core routine, with the layers for variable service times and priorities."""
         decomposing = self.technique == rules.DECOMPOSITION
         anchor = None
         if self.scheduled.any() and self.technique == rules.AUTO and not (self.textbook or self.disks):
             # The core of a domain or an aggregate is solved too often for a slower routine than its own.
-            anchor = routine if self.domains or self.aggregates else "auto"
+            anchor = routine if (self.domains and not solved_once) or self.aggregates else "auto"
         solver: Solver = Core(routine, rules.AUTO if decomposing else self.technique, self.textbook, anchor)
         if decomposing:
             solver = partial(by_decomposition, solver)
@@ -143,8 +143,8 @@ class Stack:
         solver = self._solver_without_memory(routine, time_factors)
         return partial(with_paging, self.paging, solver) if self.paging else solver
 
-    def _solver_without_memory(self, routine: str, time_factors: Floats) -> Solver:
-        solver = self.center_solver(routine)
+    def _solver_without_memory(self, routine: str, time_factors: Floats, solved_once: bool = False) -> Solver:
+        solver = self.center_solver(routine, solved_once)
         for group in self.aggregates:
             solver = self._with_aggregate(group, routine, time_factors, solver)
         if disks := layer_inputs.disks_of(
@@ -177,7 +177,7 @@ class Stack:
         product_form = not (self.scheduled.any() or self.disks or self.aggregates)
         return Pools(
             list(self.domains.values()),
-            unlimited=solver_by(self.routine),
+            unlimited=self._solver_without_memory(self.routine, time_factors, solved_once=True),
             rough=solver_by("schweitzer"),
             by_level=LevelSolvers(solver_by, routines, self.effort, seconds),
             product_form=product_form,
