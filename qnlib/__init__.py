@@ -16,10 +16,11 @@ from qnlib.studies.bottlenecks import Bottlenecks, bottlenecks
 from qnlib.studies.comparison import Comparison, compare
 from qnlib.studies.confirmation import check_goals
 from qnlib.studies.curves import Curve, curve
-from qnlib.studies.goal_seek import Seek, fewest_servers, least_speed_up, most_load
+from qnlib.studies.goal_seek import fewest_servers, least_speed_up, most_load
 from qnlib.studies.growth import Forecast, forecast
 from qnlib.studies.plans import Plan, cheapest_plan
 from qnlib.studies.rates import rate_curve
+from qnlib.studies.seek_answers import Seek
 from qnlib.studies.seek_times import infer_seek
 from qnlib.studies.sensitivity import sensitivity
 from qnlib.studies.sweeps import sweep

@@ -134,12 +134,16 @@ def overlaid_table(curves: dict[str, Curve]) -> pd.DataFrame:
 
 def forecast_table(forecast: Forecast) -> pd.DataFrame:
     """When each goal (a column) first fails in each scenario (a row)."""
-    last_period = forecast.periods.groupby("scenario")["period"].max()
 
     def outcome(row: dict[Any, Any]) -> str:
+        rows = _course(forecast, row)
+        if bounds := _undecided_bounds(row, rows):
+            return f"{STATUS_LABELS[goals.UNDECIDED]}: {bounds}"
         if pd.isna(row["period"]):
-            return f"✓ holds through period {last_period[row['scenario']]}"
-        return f"✗ fails in period {row['period']}" if row["period"] else "✗ missed now"
+            mark, words = "✓", f"holds through period {rows['period'].max()}"
+        else:
+            mark, words = "✗", f"fails in period {row['period']}" if row["period"] else "missed now"
+        return f"{mark} {words}" if row["established"] else f"probably {words} (approximate)"
 
     outcomes = [outcome(row) for row in forecast.failures.to_dict("records")]
     return _by_scenario(forecast.failures.assign(outcome=outcomes), "outcome")
@@ -147,14 +151,51 @@ def forecast_table(forecast: Forecast) -> pd.DataFrame:
 
 def forecast_outcome(forecast: Forecast, scenario: str) -> str:
     """Which goal fails first in a scenario, and when. It is worded to follow the scenario's name and a colon."""
-    rows = forecast.failures[forecast.failures["scenario"] == scenario].sort_values("period", kind="stable")
-    if rows.empty:
+    failures = forecast.failures[forecast.failures["scenario"] == scenario]
+    rows = failures.sort_values(["period", "established"], ascending=[True, False], kind="stable").to_dict("records")
+    if not rows:
         return "there is no forecast."
-    if pd.isna(period := rows["period"].iloc[0]):
-        last = forecast.periods["period"][forecast.periods["scenario"] == scenario].max()
-        return f"every goal holds through period {last}."
-    goal = rows["goal"].iloc[0]
-    return f'"{goal}" fails first, in period {period}.' if period else f'"{goal}" is missed already.'
+    goal, period, course = quoted(rows[0]["goal"]), rows[0]["period"], _course(forecast, rows[0])
+    if bounds := _undecided_bounds(rows[0], course):
+        return f"{goal} may fail first, but when is undecided: it {bounds}"
+    is_sure = all(row["established"] or _undecided_bounds(row, _course(forecast, row)) for row in rows)
+    probably, end = (
+        ("", ".") if is_sure or (period == 0 and rows[0]["established"]) else ("probably ", " (approximate).")
+    )
+    if pd.isna(period):
+        return f"every goal {probably}holds through period {course['period'].max()}{end}"
+    return (
+        f"{goal} {probably}fails first, in period {period}{end}"
+        if period
+        else f"{goal} is {probably}missed already{end}"
+    )
+
+
+def period_table(model: Model, forecast: Forecast, scenario: str, goal: str) -> pd.DataFrame:
+    """One goal's status in each period of a scenario, which shows the periods that are established."""
+    rows = _course(forecast, {"scenario": scenario, "goal": goal})
+    return pd.DataFrame({"Period": rows["period"].to_numpy(), "Result": goal_status_table(model, rows)["Result"]})
+
+
+def _course(forecast: Forecast, failure: dict[Any, Any]) -> pd.DataFrame:
+    """The periods of one row of `failures`."""
+    periods = forecast.periods
+    return periods[(periods["scenario"] == failure["scenario"]) & (periods["goal"] == failure["goal"])]
+
+
+def _undecided_bounds(failure: dict[Any, Any], rows: pd.DataFrame) -> str:
+    """If the period of a first failure is undecided: what is known of it, and why no more. Otherwise empty."""
+    if pd.isna(first := failure["period"]):
+        return ""
+    row = rows[rows["period"] == first].iloc[0]
+    if row["status"] != goals.UNDECIDED:
+        return ""
+    sure = rows[rows["established"]]
+    holds, fails = sure["period"][sure["status"] == goals.MET], sure["period"][sure["status"].isin(goals.FAILED)]
+    known = [f"holds through period {holds.max()}"] * bool(len(holds)) + [f"fails by period {fails.min()}"] * bool(
+        len(fails)
+    )
+    return f"{' and '.join(known) or 'has no established period'}. {row['reason']}".rstrip()
 
 
 def sensitivity_sentence(table: pd.DataFrame, measure: str, change: float) -> str:
@@ -174,10 +215,12 @@ def uncertainty_sentence(uncertainty: Uncertainty) -> str:
     """The chance of meeting all goals, and how often the random inputs saturate the system."""
     saturated = f" {uncertainty.saturated:.0%} of the draws saturate a center." if uncertainty.saturated else ""
     if uncertainty.chance is None or uncertainty.margin is None:
-        return f"Add a goal to see the chance of meeting it.{saturated}"
+        return f"Add a goal for a mean to see the chance of meeting it.{saturated}"
     points = math.ceil(100 * uncertainty.margin)
     margin = f"{points} percentage point{'' if points == 1 else 's'}"
-    return f"The chance of meeting every goal is about {uncertainty.chance:.0%}, give or take {margin}.{saturated}"
+    chance = f"The chance of meeting every goal is about {uncertainty.chance:.0%}, give or take {margin}."
+    doubt = "" if uncertainty.established else " That rests on an approximation, which simulation has not confirmed."
+    return chance + doubt + saturated
 
 
 def chance_table(uncertainty: Uncertainty) -> pd.DataFrame:

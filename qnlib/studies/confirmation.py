@@ -85,7 +85,7 @@ def check_goals(
         method: "auto", "mva", "linearizer", "schweitzer" or "simulation", as in `solve`.
         confirm: Whether to simulate where the method is not exact. If False, a status may rest on an approximation.
         seed: The seed of a simulation's random numbers.
-        seconds: A simulation stops once it has decided every goal, or after this long.
+        seconds: A simulation stops once it has decided every goal, or after this long. With 0 there is none.
         executor: Where a simulation's replications run; by default, on this machine's cores.
         progress: Called now and then with the fraction of a simulation that is done.
 
@@ -101,10 +101,16 @@ def check_goals(
     Raises:
         ModelError: The method cannot solve this model, or is "simulation" and the model is saturated.
     """
+    mva_method = "auto" if method == CHECKED else method
+    if seconds == 0 and method != "simulation":
+        try:
+            return goals.goal_table(model, goals.results_of(model, mva_method))
+        except NotConvergedError as error:
+            return goals.undecided_table(model, error.cause)
     budget = Budget(seed, seconds=seconds, executor=executor, progress=progress)
     if method == "simulation":
         return simulated_goal_table(simulated(Interpretation(model), budget))
-    return verdict(model, "auto" if method == CHECKED else method, budget, confirm=confirm).table
+    return verdict(model, mva_method, budget, confirm=confirm).table
 
 
 _remembered: ContextVar[dict[object, Verdict] | None] = ContextVar("remembered verdicts", default=None)
@@ -140,14 +146,21 @@ def verdict(
     return found
 
 
-def _verdict(model: Model, method: str, budget: Budget, confirm: bool, status_only: bool, figures: bool) -> Verdict:
+def trial_verdict(model: Model, method: str, budget: Budget, *, confirm: bool, too_near: float) -> Verdict:
+    """`verdict` with `status_only`, which gives up on a goal once its interval is within ± `too_near` of its value."""
+    return _verdict(model, method, budget, confirm, status_only=True, figures=False, too_near=too_near)
+
+
+def _verdict(
+    model: Model, method: str, budget: Budget, confirm: bool, status_only: bool, figures: bool, too_near: float = 0
+) -> Verdict:
     interpretation = Interpretation(model)
     try:
         results = goals.results_of(model, method)
     except NotConvergedError:
         if method != "auto":
             raise
-        solution = _simulate(interpretation, list(model.goals), budget, status_only, figures)
+        solution = _simulate(interpretation, list(model.goals), budget, status_only, figures, too_near)
         return Verdict(simulated_goal_table(solution), None, solution)
     table, overloaded = goals.goal_table(model, results), bool(results.overloaded[0])
     if is_full := overloaded and fills_a_center(interpretation):
@@ -159,7 +172,7 @@ def _verdict(model: Model, method: str, budget: Budget, confirm: bool, status_on
         return Verdict(table, results)
     try:
         open_goals = [model.goals[g] for g in np.flatnonzero(is_open)]
-        solution = _simulate(interpretation, open_goals, budget, status_only or overloaded, figures)
+        solution = _simulate(interpretation, open_goals, budget, status_only or overloaded, figures, too_near)
     except UnsupportedError as error:
         if not overloaded:
             table.loc[is_open, ["status", "exact", "reason"]] = UNDECIDED, False, error.cause
@@ -203,11 +216,16 @@ def estimate(solution: Solution, goal: Goal) -> Estimate:
 
 
 def _simulate(
-    interpretation: Interpretation, open_goals: list[Goal], budget: Budget, status_only: bool, figures: bool = False
+    interpretation: Interpretation,
+    open_goals: list[Goal],
+    budget: Budget,
+    status_only: bool,
+    figures: bool,
+    too_near: float,
 ) -> Solution:
     def is_final(found: Estimate) -> bool:
         if found.status == UNDECIDED:
-            return found.settled and found.margin <= budget.precision * found.value
+            return found.settled and found.margin <= max(too_near, budget.precision) * found.value
         return status_only or not found.settled or not found.margin > WIDEST_DECIDING * found.value
 
     def answered(solution: Solution) -> bool:

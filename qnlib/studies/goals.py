@@ -74,6 +74,22 @@ def goal_table(model: Model, results: Results) -> pd.DataFrame:
     return pd.DataFrame(rows, columns=COLUMNS)
 
 
+def undecided_table(model: Model, reason: str) -> pd.DataFrame:
+    """A row for each goal of a model that has no results."""
+    rows = [
+        {
+            "goal": goal_sentence(goal, model.time_unit),
+            "measure": goal.measure,
+            "subject": goal.subject,
+            "limit": goal.limit,
+        }
+        | {"status": UNDECIDED if applies(model, goal) else NOT_APPLICABLE}
+        for goal in model.goals
+    ]
+    unknown = {"value": math.nan, "exact": False, "margin": math.nan, "level": None, "established": False}
+    return pd.DataFrame(rows).assign(**unknown, reason=reason)[COLUMNS]
+
+
 def position_of(model: Model, goal: Goal) -> int | None:
     """The index of the goal's class or center, or None if the model lacks it."""
     names = [subject.name for subject in (model.centers if goal.measure == "utilization" else model.classes)]
@@ -87,6 +103,12 @@ def applies(model: Model, goal: Goal) -> bool:
     return goal.measure != "response_time" or model.classes[position].is_open or model.classes[position].load > 0
 
 
+def check_any_applies(model: Model) -> None:
+    """Raises ModelError if the model has no goal that a study could check."""
+    if not any(applies(model, goal) for goal in model.goals):
+        raise ModelError("The model has no goal for any center, or for a class with customers.", "Add one first.")
+
+
 def searchable(model: Model) -> list[Goal]:
     """The goals that MVA can check: those for means that apply to the model. Raises ModelError if there are none."""
     if mean_goals := [goal for goal in model.goals if applies(model, goal) and not goal.percentile]:
@@ -98,10 +120,12 @@ def searchable(model: Model) -> list[Goal]:
     raise ModelError("The model has no goal for any center, or for a class with customers.", "Add one first.")
 
 
-def left_out(model: Model) -> str:
-    """A sentence that lists the goals that a study by MVA ignores, with a leading space. Empty if there are none."""
+def left_out(model: Model, *, percentiles: bool = True) -> str:
+    """A sentence, with a leading space, that lists the goals that do not apply and any for percentiles. Or empty."""
     ignored = [
-        goal_sentence(goal, model.time_unit) for goal in model.goals if goal.percentile or not applies(model, goal)
+        goal_sentence(goal, model.time_unit)
+        for goal in model.goals
+        if (percentiles and goal.percentile) or not applies(model, goal)
     ]
     return f" Not taken into account: {quoted_list(ignored)}." if ignored else ""
 

@@ -52,7 +52,8 @@ def sweep(
     Returns:
         For each point, a row for each class's throughput and response time and for each center's utilization. The
         columns are x and, if given, y (the amounts); measure; subject (the class or center); value; saturated;
-        goals_met (whether the point meets all the goals for means); and exact.
+        goals_met (whether the point meets all the goals for means, which is only probable unless it is exact); and
+        exact. Goals for percentiles are left out.
 
     Raises:
         ModelError: A change is malformed or cannot take one of its amounts, there are no points or too many, or the

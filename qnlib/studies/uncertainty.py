@@ -39,6 +39,7 @@ class Uncertainty:
         band: A row for each load of the class and each of throughput and response time. The columns are load, measure,
             and low, median and high: the 5th, 50th and 95th percentiles of the draws, or NaN where that draw saturates.
         method: What solved the draws: "mva", "linearizer" or "schweitzer".
+        established: False if the draws were solved by an approximation, whose error `margin` does not include.
     """
 
     chance: float | None
@@ -47,6 +48,7 @@ class Uncertainty:
     goals: pd.DataFrame = field(repr=False)
     band: pd.DataFrame = field(repr=False)
     method: str
+    established: bool = True
 
 
 @takes_model
@@ -95,10 +97,10 @@ def uncertainty(
     sampled = np.linspace(0, len(curve_points) - 1, BAND_POINTS).round().astype(int)
     band_points = np.unique([*curve_points[sampled], axis.current])
     stated_loads = np.vstack([axis.loads(band_points), loads_of(model)])  # the last row is for the chances
-    method_used = solve_at(interpretation, stated_loads, method).method
+    stated = solve_at(interpretation, stated_loads, method)
     seeds = np.random.SeedSequence(checked_seed(seed)).spawn(checked_count("draws", draws, limits.DRAWS))
     solve_draw = partial(
-        _solve_draw, axis, stated_loads, errors, repeatable_method(interpretation, method, method_used)
+        _solve_draw, axis, stated_loads, errors, repeatable_method(interpretation, method, stated.method)
     )
     draw_values, draw_shortfalls = zip(*mapped(solve_draw, seeds, executor, progress), strict=True)
 
@@ -118,7 +120,8 @@ def uncertainty(
         saturated=float(np.isinf(values[:, 0, -1]).mean()),
         goals=pd.DataFrame({"goal": goal_names, "chance": is_met.mean(axis=0)}),
         band=pd.DataFrame(keys | columns),
-        method=method_used,
+        method=stated.method,
+        established=not stated.needs_check,
     )
 
 

@@ -172,6 +172,18 @@ def quiet(name: str, study: Callable[..., Iterator[T] | T], *arguments: Any, **o
     return Latest(value, error=job.error)
 
 
+def quiet_progress(name: str, label: str) -> None:
+    """Show how far the quiet job called `name` has got. Not for use inside a fragment."""
+    current = session.current()
+    current.has_progress_bar = True
+    _quiet_progress_bar(current.quiet_jobs[name], label)
+
+
+@st.fragment(run_every=POLL_SECONDS)
+def _quiet_progress_bar(job: Job, label: str) -> None:
+    st.progress(min(job.fraction_done, 1.0), label)
+
+
 def cancel(name: str) -> None:
     """Give up the quiet job called `name`, if there is one. It goes on only if another visitor wants it."""
     if job := session.current().quiet_jobs.pop(name, None):

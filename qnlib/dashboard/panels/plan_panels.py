@@ -1,5 +1,8 @@
 """The Plan page's panels. Each answers one question."""
 
+from collections.abc import Callable
+from typing import TypeVar
+
 import streamlit as st
 
 from qnlib.dashboard.editing.plan_sheets import goal_sheet, growth_sheet
@@ -11,20 +14,25 @@ from qnlib.model.wording import MEASURE_NAMES
 from qnlib.presentation import sentences, study_tables
 from qnlib.presentation.charts import plan as charts
 from qnlib.presentation.charts.what_if import sweep_chart
-from qnlib.studies import goal_seek
 from qnlib.studies.axes import Axis
 from qnlib.studies.comparison import variants
 from qnlib.studies.confirmation import check_goals
-from qnlib.studies.goals import left_out, searchable
-from qnlib.studies.growth import forecast
+from qnlib.studies.goal_seek import fewest_servers, least_speed_up, most_load
+from qnlib.studies.goals import applies, left_out
+from qnlib.studies.growth import Forecast, forecast
+from qnlib.studies.naming import quoted
 from qnlib.studies.parameters import parameters, with_amount
+from qnlib.studies.seek_answers import Seek
 from qnlib.studies.sensitivity import sensitivity
+from qnlib.studies.simulated_search import NOT_SIMULATED
 from qnlib.studies.sweeps import sweep
 from qnlib.studies.uncertainty import uncertainty
-from qnlib.support.executors import Progress
 from qnlib.support.installation import ROOT
 
+T = TypeVar("T")
+
 QUESTIONS = {"load": "The most load", "speed": "The least speed-up", "servers": "The fewest servers"}
+SEEKS: dict[str, Callable[..., Seek]] = {"load": most_load, "speed": least_speed_up, "servers": fewest_servers}
 NO_GOALS = "Add a goal in the table to use this. Click its empty row, choose the goal, and type its limit."
 
 
@@ -40,11 +48,42 @@ def goal_panel(model: Model) -> Model | None:
 
 
 def goal_status(system: Model, key: str) -> None:
-    if (checked := jobs.result(key, check_goals, system)) is not None:
+    checked = _confirmed(key, lambda table: not table["established"].all(), check_goals, system)
+    if checked is not None:
         show.table(study_tables.goal_status_table(system, checked), key)
-        is_simulated = checked["margin"].notna().any()
-        note = "A value with ± is simulated." if is_simulated else "These values are interpolated or approximate."
-        show.notes([] if checked["exact"].all() else [note])
+        notes = ["A value with ± is simulated."] if checked["margin"].gt(0).any() else []
+        if (checked["established"] & ~checked["exact"] & checked["margin"].isna() & checked["value"].notna()).any():
+            notes.append("These values are interpolated, or rest on measured rates.")
+        show.notes([*notes, *_spread_notes(system)])
+
+
+def _confirmed(name: str, in_doubt: Callable[[T], bool], study: Callable[..., T], *arguments: object) -> T | None:
+    """A study's answer without simulation. If that is in doubt, a simulated one replaces it once it is ready."""
+    approximate = jobs.result(name, study, *arguments, seconds=0)
+    if approximate is None or not in_doubt(approximate):
+        return approximate
+    if not jobs.quiet_jobs_allowed():
+        is_wanted = st.toggle("Confirm by simulation", **choices.kept(f"confirm {name}", False))
+        confirmed = jobs.result(f"confirm {name}", study, *arguments) if is_wanted else None
+        return approximate if confirmed is None else confirmed
+    latest = jobs.quiet(name, study, *arguments)
+    with st.container():  # always drawn, so that what follows keeps its place
+        if latest.running:
+            jobs.quiet_progress(name, "Checking by simulation…")
+        elif latest.error:
+            show.error(latest.error)
+    return approximate if latest.value is None else latest.value
+
+
+def _spread_notes(model: Model) -> list[str]:
+    """What the percentiles of each class with a goal for one assume."""
+    names = dict.fromkeys(goal.subject for goal in model.goals if goal.percentile and applies(model, goal))
+    prefix = "{}: " if len(model.classes) > 1 else ""
+    return [prefix.format(quoted(name)) + sentences.spread_sentence(model, name) for name in names]
+
+
+def _awaits_simulation(answer: Seek | Forecast) -> bool:
+    return answer.check == NOT_SIMULATED
 
 
 def goal_seek_panel(model: Model, system: Model) -> None:
@@ -68,32 +107,33 @@ def goal_seek_panel(model: Model, system: Model) -> None:
                 st.info("No center is a queueing center, so none has servers.")
                 return
             subject = choices.select("At", "seek_center", centers, view.likely_bottleneck(system))
-    if (answer := jobs.result("seek", _seek, system, question, subject)) is None:
+    if (answer := _confirmed("seek", _awaits_simulation, SEEKS[question], system, subject or None)) is None:
         return
     show.lead(sentences.for_system(model, view.planned_scenario(model), answer.sentence))
     if answer.changes:
         scenario_button(model, QUESTIONS[question] + (f" ({subject})" if subject else ""), answer.changes)
     st.caption("At that answer:" if answer.changes else "At the closest that it comes to the goals:")
-    if answer.changes:
-        goal_status(modify(system, answer.changes), "answer")
-    else:
-        show.table(study_tables.goal_status_table(system, answer.goals), "miss")
+    show.table(study_tables.goal_status_table(system, answer.goals), "answer")
+    show.notes(_spread_notes(system))
     if answer.value is not None:
         _seek_chart(system, answer.changes[0], answer.value)
 
 
 def _seek_chart(system: Model, change: Document, value: float) -> None:
-    """Chart the first goal's measure against the input that was sought, on both sides of the answer."""
+    """Chart the first goal for a mean against the input that was sought, on both sides of the answer."""
+    changed = modify(system, [change])
+    if (goal := next((goal for goal in system.goals if applies(changed, goal) and not goal.percentile), None)) is None:
+        return
     parameter = next(
         candidate for candidate in parameters(system).values() if with_amount(candidate.template, value) == change
     )
     varied = (parameter.template, parameter.around(value))
-    goal = searchable(modify(system, [change]))[0]
     if (table := jobs.result("seek_chart", sweep, system, varied)) is not None:
         figure = sweep_chart(
             system, table, goal.measure, goal.subject, parameter.label, {"Now": parameter.current, "Answer": value}
         )
         show.chart(figure, "seek_chart", "The first goal's measure around the answer")
+        show.notes([] if table["exact"].all() else ["The curve is interpolated or approximate, and is not simulated."])
 
 
 def growth_panel(model: Model) -> None:
@@ -107,7 +147,7 @@ def growth_panel(model: Model) -> None:
         return
     if not any(customer_class.growth for customer_class in model.classes):
         st.info("Type how fast each class grows, to see when each goal first fails.")
-    elif (outlook := jobs.result("growth", forecast, model, periods)) is not None:
+    elif (outlook := _confirmed("growth", _awaits_simulation, forecast, model, periods)) is not None:
         order = [name for name, _, _ in variants(model)]
         scenario = view.planned_scenario(model) or order[0]
         show.lead(f"{scenario}: {study_tables.forecast_outcome(outlook, scenario)}")
@@ -120,9 +160,13 @@ def growth_panel(model: Model) -> None:
             charts.growth_chart(model, outlook, order, goal), "growth_chart", "The goal's measure in each period"
         )
         notes = list(outlook.warnings)
-        if not outlook.periods["exact"].all():
-            notes.append("Some periods are interpolated between whole populations, or approximate.")
-        show.notes(notes)
+        if not outlook.periods["established"].all():
+            notes.append("A dashed line is approximate. Only the periods around a first failure are simulated.")
+        elif not outlook.periods["exact"].all():
+            notes.append("Some periods are interpolated between whole populations, or rest on measured rates.")
+        show.notes([*notes, *_spread_notes(model)])
+        with st.expander("Each period"):
+            show.table(study_tables.period_table(model, outlook, scenario, goal), "periods")
         show.download("CSV", outlook.periods.copy, "growth")
 
 
@@ -154,16 +198,9 @@ def uncertainty_panel(system: Model) -> None:
         show.chart(charts.uncertainty_chart(Axis.of(system, name), study, measure), "band", "The band of likely curves")
         if len(study.goals) > 1:
             show.table(study_tables.chance_table(study), "chances")
-        approximate = "" if study.method == "mva" else " Each is solved approximately."
+        approximate = "" if study.established else " Each is solved approximately."
         st.caption(f"From 200 draws, each input being drawn independently and uniformly in its range.{approximate}")
         show.download("CSV", study.band.copy, "uncertainty")
-
-
-def _seek(system: Model, question: str, subject: str, *, progress: Progress) -> goal_seek.Seek:
-    if question == "load":
-        return goal_seek.most_load(system, subject or None, progress=progress)
-    seek = goal_seek.least_speed_up if question == "speed" else goal_seek.fewest_servers
-    return seek(system, subject, progress=progress)
 
 
 def has_goals(model: Model) -> bool:

@@ -5,6 +5,7 @@ import streamlit as st
 from qnlib.dashboard.panels import choices, jobs, show, view
 from qnlib.model.model import Model
 from qnlib.presentation.charts.what_if import heat_map, sweep_chart
+from qnlib.studies.goals import left_out
 from qnlib.studies.parameters import Parameter, parameters
 from qnlib.studies.sweeps import sweep
 
@@ -39,7 +40,9 @@ def sweep_panel(model: Model) -> None:
     show.chart(figure, "sweep", "The result against the chosen inputs")
     saturated = "Where nothing is drawn, a center is saturated." if table["saturated"].any() else ""
     approximate = "" if table["exact"].all() else "Some points are interpolated or approximate."
-    show.notes(filter(None, [saturated, approximate]))
+    if approximate and system.goals:
+        approximate += " Where they meet a goal is not confirmed by simulation: the Plan page does that."
+    show.notes(filter(None, [saturated, approximate, left_out(system).strip()]))
     headings = {axis: parameter.label for axis, (parameter, _, _) in zip("xy", ranges, strict=False)}
     show.download("CSV", lambda: table.rename(columns=headings), "sweep")
 

@@ -26,6 +26,7 @@ MOST_BARS = 12
 def growth_chart(model: Model, forecast: Forecast, order: Sequence[str], goal: str) -> go.Figure:
     """One goal's measure in each period and scenario. A line ends where its system saturates.
 
+    A line is dashed if it is approximate, and simulated periods are marked on it with their intervals.
     `order` lists the baseline and the scenarios, and gives each its colour.
     """
     rows = forecast.periods[forecast.periods["goal"] == goal]
@@ -35,10 +36,23 @@ def growth_chart(model: Model, forecast: Forecast, order: Sequence[str], goal: s
             scenario_rows["period"],
             scenario_rows["value"],
             style.label(str(name)),
-            {"color": style.colour(order.index(str(name))), "width": 2.5},
+            {"color": style.colour(order.index(str(name))), "width": 2.5}
+            | ({} if scenario_rows["established"].all() else {"dash": "dash"}),
         )
         for name, scenario_rows in rows.groupby("scenario", sort=False)
     ]
+    if len(simulated := rows.dropna(subset="margin")):
+        traces.append(
+            go.Scatter(
+                x=simulated["period"].tolist(),
+                y=simulated["value"].tolist(),
+                error_y={"array": simulated["margin"].tolist(), "color": style.GREY},
+                name="Simulated",
+                mode="markers",
+                marker={"size": 8, "color": [style.colour(order.index(name)) for name in simulated["scenario"]]},
+                hoverinfo="skip",
+            )
+        )
     values = rows["value"].fillna(0)
     highest, highest_now = float(values.max()), float(values[rows["period"] == 0].max())
     top = 1.15 * max(limit, highest_now, min(highest, 3 * limit))

@@ -151,6 +151,8 @@ def test_a_percentile_in_a_spike_has_an_interval_that_holds_it():
 
 def everything(executor):
     plan, faster = samples()[10], ({"op": "speed_up", "center": "Disk"}, [1, 2, 3])
+    goal = {"measure": "response_time", "class": "api", "limit": 5, "percentile": 95}
+    percentile = qnlib.Model.from_dict(one_queue(0.5).to_dict() | {"goals": [goal]})
     return [
         simulated(one_queue(0.5), precision=0.05, executor=executor).to_dict(),
         qnlib.sweep(plan, faster, executor=executor).to_dict(),
@@ -159,6 +161,7 @@ def everything(executor):
         qnlib.forecast(plan, 3, executor=executor).periods.to_json(),
         qnlib.cheapest_plan(plan, most_sets=16, executor=executor).frontier.to_dict(),
         qnlib.most_load(plan, "clerks", executor=executor).value,
+        qnlib.fewest_servers(percentile, "cpu", seconds=600, executor=executor).goals.to_json(),
         qnlib.fewest_servers(qnlib.modify(plan, plan.scenarios[0].changes), "App server", executor=executor).value,
     ]
 
