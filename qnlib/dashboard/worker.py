@@ -22,7 +22,7 @@ from qnlib.support import fair_use
 from qnlib.support.errors import ModelError
 from qnlib.support.installation import PACKAGE
 
-NICE = 10  # low, but enough to start on a busy machine. The threads that simulate lower theirs further
+NICER = 10  # than the dashboard. That lets it start on a busy machine; the threads that simulate are nicer still
 REPORT_SECONDS = 0.1  # between a worker's reports of progress, and so about the time that it takes to stop
 
 Report = Callable[[float | None], None]
@@ -85,7 +85,7 @@ def _idle_process() -> "subprocess.Popen[bytes]":
     process = subprocess.Popen(command, cwd=PACKAGE.parent, stdin=subprocess.PIPE, stdout=subprocess.PIPE)
     if hasattr(os, "setpriority"):  # from here, since its imports take a second or two
         with contextlib.suppress(OSError):
-            os.setpriority(os.PRIO_PROCESS, process.pid, NICE)
+            os.setpriority(os.PRIO_PROCESS, process.pid, os.getpriority(os.PRIO_PROCESS, os.getpid()) + NICER)
     return process
 
 

@@ -58,12 +58,14 @@ def simulated_answer(model: Model, *, progress: Progress = None) -> Solution:
     return simulated_as_check(Interpretation(model), budget)
 
 
-def simulated_points(axis: Axis, end: float, seed: int = 1, *, progress: Progress = None) -> Iterator[pd.DataFrame]:
+def simulated_points(
+    axis: Axis, end: float, seed: int = 1, *, with_current: bool = False, progress: Progress = None
+) -> Iterator[pd.DataFrame]:
     """Simulate the axis's class at a few loads up to `end`, and yield the table of `points_at` so far after each.
 
-    A load that fills a center has no rows.
+    `with_current` puts the model's own load first among them. A load that fills a center has no rows.
     """
-    loads, tables = spread_loads(axis, end), []
+    loads, tables = list(dict.fromkeys([axis.current] * with_current + spread_loads(axis, end))), []
     for done, load in enumerate(loads):
         step = part_of(progress, done / len(loads), (done + 1) / len(loads))
         budget = Budget(seed, POINT_PRECISION, POINT_SECONDS, progress=step)
@@ -95,7 +97,7 @@ def points_at(solution: Solution | None, class_name: str, load: float) -> pd.Dat
     means, percentiles = simulation.intervals, simulation.percentiles
     means = means[(means["class"] == class_name) & (means["center"] == "") & means["measure"].isin(MEASURES)]
     percentiles = percentiles[percentiles["class"] == class_name]
-    rows = [(row.measure, row.value, row.low, row.high) for row in means.itertuples()]
+    rows: list[tuple[object, ...]] = [(row.measure, row.value, row.low, row.high) for row in means.itertuples()]
     rows += [(percentile_measure(percent), *values) for _, percent, *values in percentiles.itertuples(index=False)]
     return pd.DataFrame([(load, *row, simulation.settled) for row in rows], columns=COLUMNS).dropna()
 

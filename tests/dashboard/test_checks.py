@@ -102,3 +102,16 @@ def test_a_percentile_is_drawn_with_its_own_goal_and_assumption(monkeypatch, swi
     assert points["y"] == pytest.approx([math.log(100) / (1 - load) for load in points["x"]], rel=0.06)
     assert (len(points["x"]), chart["layout"]["annotations"][-1]["text"]) == (3, "Goal: at most 12 s")
     assert 'the time of a visit is exponential at "cpu"' in notes(app)
+
+
+def test_what_if_draws_a_percentile_for_the_baseline_and_the_scenario(monkeypatch):
+    monkeypatch.setattr(jobs, "WAIT_SECONDS", 300)
+    monkeypatch.setattr(spot_checks, "NEAR_SATURATION", 0.1)
+    faster = {"name": "Faster", "changes": [{"op": "scale_demand", "center": "cpu", "factor": 0.5}]}
+    system = one_class(transaction("api", 0.25), {"cpu": 1}, {"cpu": {"discipline": "fcfs"}}, scenarios=[faster])
+    app = page(opened(system), "what_if")
+    checked(next(group for group in app.get("button_group") if "p95" in group.options).set_value(95.0))
+    lines = [trace for trace in charts(app)[0]["data"] if trace["name"] != "Now"]
+    for line, service_rate in zip(lines, (1, 2), strict=True):
+        assert 0.25 in line["x"]
+        assert line["y"] == pytest.approx([math.log(20) / (service_rate - load) for load in line["x"]], rel=0.05)

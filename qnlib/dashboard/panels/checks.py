@@ -1,7 +1,7 @@
-"""The background simulations of the Model and Results pages: checks of approximations, and percentiles."""
+"""The pages' background simulations: checks of approximations, and percentiles."""
 
-from collections.abc import Callable, Iterator
-from typing import Any, NamedTuple, TypeVar
+from collections.abc import Callable
+from typing import Any, NamedTuple
 
 import pandas as pd
 import streamlit as st
@@ -15,9 +15,9 @@ from qnlib.solvers.interpretation.interpreted import Interpretation
 from qnlib.solvers.saturation import fills_a_center
 from qnlib.solvers.solution import Solution
 from qnlib.studies import spot_checks
+from qnlib.studies.axes import Axis
+from qnlib.studies.curves import Curve
 from qnlib.support.errors import ModelError, SaturationError, UnsupportedError
-
-T = TypeVar("T")
 
 CHECKING = "Checking by simulation…"
 
@@ -86,6 +86,15 @@ def points(chosen: View, present: Answer, *, check_curve: bool, percentiles: boo
     return Latest(table, is_waiting or along.running, error)
 
 
+def scenario_points(curves: list[Curve], *, wanted: bool) -> list[Latest[pd.DataFrame]]:
+    """Simulated points along each curve, for its percentiles."""
+    found = []
+    for position, curve in enumerate(curves):
+        call = spot_checks.simulated_points, Axis.of(curve.model, curve.class_name), curve.points["load"].max()
+        found.append(_job(f"scenario_points_{position}", wanted, True, *call, with_current=True))
+    return found
+
+
 def percentile_choice(model: Model, class_name: str) -> float | None:
     """Draw the choice between the mean response time (None) and its percentiles."""
     percents = spot_checks.offered_percentiles(model, class_name)
@@ -101,13 +110,15 @@ def percentile_choice(model: Model, class_name: str) -> float | None:
     return choice or None
 
 
-def _job(name: str, wanted: bool, asked_for: bool, study: Callable[..., Iterator[T] | T], *arguments: Any) -> Latest[T]:
+def _job(
+    name: str, wanted: bool, asked_for: bool, study: Callable[..., Any], *arguments: Any, **options: Any
+) -> Latest[Any]:
     """A quiet job if it is `wanted`. Where those are off, one that the user `asked_for` runs as any study does."""
     if wanted and asked_for and not jobs.quiet_jobs_allowed():
-        value = jobs.result(name, study, *arguments)
+        value = jobs.result(name, study, *arguments, **options)
         return Latest(value, running=value is None)
     if wanted:
-        return jobs.quiet(name, study, *arguments)
+        return jobs.quiet(name, study, *arguments, **options)
     jobs.cancel(name)
     return Latest()
 

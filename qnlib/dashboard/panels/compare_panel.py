@@ -3,14 +3,16 @@
 import streamlit as st
 
 from qnlib.dashboard.editing.scenarios import system_before, with_trial
-from qnlib.dashboard.panels import choices, jobs, scenario_panel, session, show, view
+from qnlib.dashboard.panels import checks, choices, jobs, scenario_panel, session, show, view
 from qnlib.model.model import Model
 from qnlib.presentation import study_tables
-from qnlib.presentation.charts.what_if import scenario_chart
+from qnlib.presentation.charts.what_if import scenario_chart, scenario_percentile_chart
+from qnlib.presentation.spot_checks import percentile_note
 from qnlib.studies.cases import SOLVED
 from qnlib.studies.comparison import Comparison, awaits_simulation, compare, overlaid_curves
-from qnlib.studies.curves import MEASURES
+from qnlib.studies.curves import MEASURES, Curve
 from qnlib.studies.parameters import parameters, speed_parameter, with_amount
+from qnlib.studies.spot_checks import joined
 from qnlib.support import wording
 
 
@@ -104,6 +106,7 @@ def _charts(comparison: Comparison, order: list[str], chosen: str) -> None:
             name = choices.select(
                 "Class", "class", {name: name for name in names}, label_visibility="collapsed", width=160
             )
+        choice_place = st.container(width="content")
         caption_place = st.container(width="stretch")
         download_place = st.container(width="content")
     if (curves := jobs.result("curves", overlaid_curves, comparison, name)) is None:
@@ -115,8 +118,31 @@ def _charts(comparison: Comparison, order: list[str], chosen: str) -> None:
     caption_place.caption(show.plain(f"Dots mark each scenario's load.{bands}"))
     with download_place:
         show.download("CSV", lambda: study_tables.overlaid_table(curves), "scenario_curves")
+    with choice_place:
+        percent = checks.percentile_choice(next(iter(curves.values())).model, name)
     for column, measure in zip(st.columns(2), reversed(MEASURES), strict=True):
         with column:
+            if measure == "response_time" and _percentiles(curves, order, chosen, percent):
+                continue
             description = f"{measure.replace('_', ' ')} against load in each scenario"
             show.chart(scenario_chart(curves, order, chosen, measure), f"scenarios_{measure}", description)
     show.notes(note for curve in curves.values() if not curve.exact for note in curve.warnings)
+
+
+def _percentiles(curves: dict[str, Curve], order: list[str], chosen: str, percent: float | None) -> bool:
+    """Chart a percentile for the baseline and the chosen scenario, if one is asked for. Return whether it is."""
+    shown = {name: curve for name, curve in curves.items() if name in (order[0], chosen)} or curves
+    if not percent:
+        checks.scenario_points(list(shown.values()), wanted=False)
+        return False
+    place, found = st.container(), checks.scenario_points(list(shown.values()), wanted=True)
+    points = {name: joined(latest.value) for name, latest in zip(shown, found, strict=True)}
+    with place:
+        description = f"percentile {percent:g} of response time against load"
+        show.chart(scenario_percentile_chart(shown, order, points, percent), "scenarios_response_time", description)
+        last = list(shown.values())[-1]
+        states = [
+            str(latest.error) if latest.error else "Simulating…" for latest in found if latest.error or latest.running
+        ]
+        show.notes([*states, percentile_note(last.model, last.class_name)])
+    return True

@@ -82,6 +82,7 @@ class QuietJob(Job):
     """A job that all visitors who make the same call share. It takes its turn in a process of low priority."""
 
     patience = QUIET_ABANDONED_SECONDS
+    size: int = 0  # in bytes, once it has finished
     _turns = threading.BoundedSemaphore(QUIET_AT_ONCE)
     _lock = threading.Lock()
     _running: "dict[object, QuietJob]" = {}  # noqa: RUF012
@@ -89,7 +90,7 @@ class QuietJob(Job):
 
     def __init__(self, call: Call) -> None:
         super().__init__(call)
-        self.users, self.size = 0, 0
+        self.users = 0
 
     @classmethod
     def shared(cls, call: Call) -> "QuietJob":
@@ -167,9 +168,9 @@ def quiet(name: str, study: Callable[..., Iterator[T] | T], *arguments: Any, **o
             _poll(name, job, seen, job.last_watched)
     if not done or job.stopped:
         return Latest(value, running=True)
-    if job.error and not isinstance(job.error, ModelError):
-        raise job.error
-    return Latest(value, error=job.error)
+    if job.error is None or isinstance(job.error, ModelError):
+        return Latest(value, error=job.error)
+    raise job.error
 
 
 def quiet_progress(name: str, label: str) -> None:

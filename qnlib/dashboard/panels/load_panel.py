@@ -7,6 +7,7 @@ import pandas as pd
 import streamlit as st
 
 from qnlib.dashboard.panels import checks, choices, show, view
+from qnlib.dashboard.panels.jobs import Latest
 from qnlib.dashboard.panels.view import View
 from qnlib.model.model import without_alternatives
 from qnlib.model.wording import MEASURE_NAMES
@@ -18,7 +19,7 @@ from qnlib.solvers.methods import method_used
 from qnlib.studies.axes import load_in_words
 from qnlib.studies.bottlenecks import bottleneck
 from qnlib.studies.curves import MEASURES, Curve
-from qnlib.studies.spot_checks import curve_errors, joined, percentile_measure, points_at
+from qnlib.studies.spot_checks import CurveErrors, curve_errors, joined, percentile_measure, points_at
 from qnlib.support import wording
 from qnlib.support.errors import ModelError
 
@@ -76,25 +77,49 @@ def load_panel() -> None:
             description = f"percentile {percent:g} of response time against load"
         else:
             value = float(answer.proposed.classes[measure].iloc[axis.c]) if answer.proposed else math.nan
-            drawn = {"exact": exact, "secondary": secondary, "simulated": points if check_curve else None}
-            figure = load_chart(curve, axis, measure, load=chosen.load, value=value, **drawn)
+            simulated = points if check_curve else None
+            figure = load_chart(
+                curve,
+                axis,
+                measure,
+                load=chosen.load,
+                value=value,
+                exact=exact,
+                secondary=secondary,
+                simulated=simulated,
+            )
             description = f"{measure.replace('_', ' ')} against load, with bounds"
         with place:
             show.chart(figure, measure, description)
     errors = curve_errors(curve, points) if check_curve and not simulation.running else None
-    about_curve = words.curve_sentence(axis, errors) if errors else ""
+    finding, *other_findings = _findings(chosen, answer, simulation, errors, percent)
+    with between_charts:
+        st.caption(show.plain(finding), width="stretch")
+    with notes:
+        curve_warnings = sentences.notes_beside(words.curve_warnings(curve, axis, errors), answer.warnings)
+        show.notes([*other_findings, *answer.warnings, *curve_warnings])
+    _bounds_section(chosen, curve)
+
+
+def _findings(
+    chosen: View,
+    answer: checks.Answer,
+    simulation: Latest[pd.DataFrame],
+    errors: CurveErrors | None,
+    percent: float | None,
+) -> list[str]:
+    """What the simulations have to say. The first, which may be empty, is for the line between the charts."""
+    about_curve = words.curve_sentence(chosen.axis, errors) if errors else ""
     if simulation.error:
         about_curve = f"The curve cannot be simulated. {simulation.error.cause}"
-    # The line between the charts has room for one finding: the curve's, if that is bad news.
-    is_bad_news = bool(errors and errors.wrong) and not percent
-    first, second = (about_curve, answer.sentence) if is_bad_news else (answer.sentence, about_curve)
-    with between_charts:
-        st.caption(show.plain(first), width="stretch")
-    with notes:
-        about_spread = words.percentile_note(model, chosen.class_name) if percent else ""
-        curve_warnings = sentences.notes_beside(words.curve_warnings(curve, axis, errors), answer.warnings)
-        show.notes(filter(None, [about_spread, second, *answer.warnings, *curve_warnings]))
-    _bounds_section(chosen, curve)
+    if percent:
+        about_spread = words.percentile_note(chosen.axis.model, chosen.class_name)
+        first, *rest = "Simulating…" if simulation.running else "", about_spread, answer.sentence, about_curve
+    elif (errors and errors.wrong) or not answer.sentence:
+        first, *rest = about_curve, answer.sentence
+    else:
+        first, *rest = answer.sentence, about_curve
+    return [first, *filter(None, rest)]
 
 
 def _without_curve(chosen: View, error: ModelError) -> None:

@@ -3,6 +3,7 @@
 import math
 from typing import Any
 
+import pandas as pd
 import streamlit as st
 
 from qnlib.calibration.on_axis import reaching_end
@@ -100,7 +101,7 @@ def _simulated_curves(axis: Axis, seed: int) -> None:
     except ModelError:
         st.caption("MVA cannot solve this model, so there is no curve to draw them on.")
         return
-    points = None
+    points: pd.DataFrame | None = None
     if st.toggle("Simulate at several loads", **choices.kept("along", False)):
         points = jobs.result("points", simulated_points, axis, reaching_end(axis), seed)
     for measure in MEASURES:

@@ -15,7 +15,7 @@ from qnlib.presentation import sentences
 from qnlib.presentation.charts import style
 from qnlib.presentation.charts.goal_lines import MOST_STRETCH, goal_limits, mark_goals, top_including_goals
 from qnlib.presentation.charts.measured import measured_trace
-from qnlib.presentation.charts.simulated import estimates
+from qnlib.presentation.charts.simulated import estimates, joined_estimates, percentile_title
 from qnlib.solvers.methods import method_used
 from qnlib.studies.axes import Axis
 from qnlib.studies.curves import MEASURES, Curve
@@ -61,7 +61,7 @@ def load_chart(
     end = points["load"].max()
     measured = {name: [point for point in points_on(axis, name) if point[0] <= end] for name in MEASURES}
     if simulated is not None:
-        top = max(top, _top_of_points(simulated, measure, load, top))
+        top = max(top, top_of_points(simulated, measure, load, top))
     top = max([top_including_goals(top, limits), *(1.08 * value for _, value in measured[measure])])
     traces = [
         *bands(curve, measure, top, colour),
@@ -86,17 +86,15 @@ def percentile_chart(curve: Curve, axis: Axis, percent: float, simulated: pd.Dat
     """A percentile of response time at the `simulated` points, with its goals, above the curve of the mean."""
     measure, unit, colour = percentile_measure(percent), curve.model.time_unit, style.colour(axis.c)
     limits = goal_limits(curve.model, "response_time", curve.class_name, percent)
-    top = max(response_time_top(curve, axis, math.nan), _top_of_points(simulated, measure, load, math.inf))
-    points = estimates(simulated, measure, style.colour(axis.c + 1))
-    points.update(name=f"{measure}, simulated", mode="lines+markers", line={"width": 1, "dash": "dot"})
+    top = max(response_time_top(curve, axis, math.nan), top_of_points(simulated, measure, load, math.inf))
+    points = joined_estimates(simulated, measure, style.colour(axis.c + 1), f"{measure}, simulated")
     mean = line_trace(curve.points["load"], curve.points["response_time"], "Mean", {"color": colour, "width": 1.5})
-    title = f"{measure} response time ({unit})"
-    layout = load_layout(curve, axis, title, top_including_goals(top, limits), HEIGHT, load)
+    layout = load_layout(curve, axis, percentile_title(percent, unit), top_including_goals(top, limits), HEIGHT, load)
     mark_goals(layout, limits, "response_time", unit)
     return go.Figure([points, mean], layout | {"showlegend": True})
 
 
-def _top_of_points(simulated: pd.DataFrame, measure: str, load: float, top: float) -> float:
+def top_of_points(simulated: pd.DataFrame, measure: str, load: float, top: float) -> float:
     """The top of an axis for the settled points. Except at `load`, it leaves out those that are far above `top`."""
     rows = simulated[(simulated["measure"] == measure) & simulated["settled"].astype(bool)]
     highs = rows["high"][(rows["load"] == load) | (rows["high"] < MOST_STRETCH * top)]

@@ -7,6 +7,7 @@ import plotly.graph_objects as go
 from qnlib.model.wording import measure_title
 from qnlib.presentation.charts import style
 from qnlib.solvers.solution import Simulation
+from qnlib.studies.spot_checks import percentile_measure
 
 BARS = 60
 
@@ -27,6 +28,16 @@ def estimates(points: pd.DataFrame, measure: str, colour: str) -> go.Scatter:
         name="Simulation",
         hovertemplate=f"%{{y:{style.NUMBER}}}",
     )
+
+
+def joined_estimates(points: pd.DataFrame, measure: str, colour: str, name: str) -> go.Scatter:
+    """As `estimates`, with a dotted line through them, for a measure that has no curve."""
+    return estimates(points, measure, colour).update(name=name, mode="lines+markers", line={"width": 1, "dash": "dot"})
+
+
+def percentile_title(percent: float, unit: str) -> str:
+    """The title of an axis, such as "p95 response time (s)"."""
+    return f"{percentile_measure(percent)} response time ({unit})"
 
 
 def histogram_chart(simulation: Simulation, class_name: str, position: int, unit: str) -> go.Figure:

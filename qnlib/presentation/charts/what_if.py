@@ -17,8 +17,10 @@ from qnlib.presentation.charts.goal_lines import (
     top_including_goals,
     top_near_current,
 )
+from qnlib.presentation.charts.simulated import joined_estimates, percentile_title
 from qnlib.studies.axes import Axis
 from qnlib.studies.curves import Curve
+from qnlib.studies.spot_checks import percentile_measure
 
 HEIGHT = 330
 DASHES = ("solid", "dash", "dot", "dashdot")
@@ -59,6 +61,33 @@ def scenario_chart(curves: dict[str, Curve], order: Sequence[str], chosen: str |
         showlegend=True,
     )
     mark_goals(layout, limits, measure, unit)
+    return go.Figure(traces, layout)
+
+
+def scenario_percentile_chart(
+    curves: dict[str, Curve], order: Sequence[str], points: dict[str, pd.DataFrame], percent: float
+) -> go.Figure:
+    """A percentile of response time at each scenario's simulated `points`, with the current loads marked."""
+    first, measure = next(iter(curves.values())), percentile_measure(percent)
+    unit, limits = first.model.time_unit, goal_limits(first.model, "response_time", first.class_name, percent)
+    traces, current_values, top = [], [], 0.0
+    for name, table in points.items():
+        colour, current = style.colour(order.index(name)), Axis.of(curves[name].model, first.class_name).current
+        at_current = table["value"][(table["measure"] == measure) & (table["load"] == current)]
+        current_values.append(next(iter(at_current), np.nan))
+        top = max(top, load.top_of_points(table, measure, current, np.inf))
+        traces.append(joined_estimates(table, measure, colour, style.label(name)))
+        traces.append(load.marker(current, current_values[-1], colour))
+    top = top_including_goals(top_near_current(top, current_values, limits) or 1, limits)
+    layout = style.layout(
+        HEIGHT,
+        xaxis=style.axis(
+            sentences.axis_title(Axis.of(first.model, first.class_name)), 1.01 * first.points["load"].max()
+        ),
+        yaxis=style.axis(percentile_title(percent, unit), top),
+        showlegend=True,
+    )
+    mark_goals(layout, limits, "response_time", unit)
     return go.Figure(traces, layout)
 
 
