@@ -1,7 +1,8 @@
 """Fits the constants of qnlib/solvers/analytic/tuning.py: python -m tests.benchmarks.fit_constants --help.
 
 Only the development models of `subsystem_accuracy` are used. The solvers' constants minimize the errors in the
-logarithms of response times, starting from the table's values.
+logarithms of response times, starting from the table's values. Each threshold for warnings is then set a margin below
+the least effect at which errors over 15% occur.
 """
 
 import argparse
@@ -13,13 +14,19 @@ import numpy as np
 from scipy.optimize import least_squares
 
 from qnlib.solvers.analytic import tuning
+from qnlib.solvers.analytic.subsystems.doubt import effects
+from qnlib.solvers.analytic.subsystems.layers import Stack
+from qnlib.solvers.interpretation.interpreted import Interpretation
+from qnlib.support.errors import ModelError
 from tests.benchmarks.references import reference
-from tests.benchmarks.subsystem_accuracy import drawn_models, errors
+from tests.benchmarks.subsystem_accuracy import LARGE_ERROR, drawn_models, errors
 
 STEP = 0.02  # in the logarithm of a constant, for derivatives
 LINEAR_BEYOND = 0.1  # larger errors count in proportion, so that one bad model does not decide a constant
 INERTIA = 0.03  # changing a constant by a factor of e costs as much as this error in one class
 MOST_EVALUATIONS = 8
+THRESHOLDS = {"WARNING_EFFECT": ("auto", "auto"), "WARNING_EFFECT_TEXTBOOK": ("mva", "standard")}
+UNWARNED_SHARE, MARGIN = 0.02, 0.8  # the large errors are few, so fresh models will have some at a smaller effect
 
 
 def constants_read_by(model, truth):
@@ -76,6 +83,22 @@ def fitted(names, cases):
     return {name: getattr(tuning, name) for name in names}
 
 
+def fitted_threshold(cases, method, variability):
+    of_large_errors = []
+    for model, truth in cases:
+        interpretation = Interpretation(model)
+        try:
+            stack = Stack(interpretation, interpretation.loads[None], method, variability)
+            outcome = stack.outcome()
+        except ModelError:
+            continue
+        times = ((outcome.queues.sum(axis=2) + outcome.waiting) / outcome.throughput)[0]
+        if outcome.overloaded[0] < 0 and abs(times / truth.response_times - 1).max() > LARGE_ERROR:
+            of_large_errors.append(effects(stack, outcome)[0].max())
+    print(f"{method} has {len(of_large_errors)} large errors, at the effects {np.sort(of_large_errors)[:5].round(2)} …")
+    return MARGIN * np.quantile(of_large_errors, UNWARNED_SHARE, method="lower")
+
+
 def write_table(values):
     path = Path(tuning.__file__)
     text = path.read_text(encoding="utf-8")
@@ -95,7 +118,10 @@ def main():
     models = (model for *_, model in drawn_models(options.seeds))
     cases = [(model, reference(model, options.cache, options.seconds)) for model in models]
     cases = [(model, truth) for model, truth in cases if truth and truth.usable]
-    values = fitted(options.names or [name for name in vars(tuning) if name.isupper()], cases)
+    names = options.names or [name for name in vars(tuning) if name.isupper()]
+    of_solvers = [name for name in names if name not in THRESHOLDS]
+    values = fitted(of_solvers, cases) if of_solvers else {}
+    values |= {name: fitted_threshold(cases, *THRESHOLDS[name]) for name in names if name in THRESHOLDS}
     print(*(f"{name} = {value:.3g}" for name, value in values.items()), sep="\n")
     if options.write:
         write_table(values)

@@ -5,6 +5,7 @@ the development seeds only. The manual's figures come from the held-out seeds an
 """
 
 import argparse
+import itertools
 import json
 from pathlib import Path
 
@@ -12,13 +13,14 @@ import numpy as np
 import pandas as pd
 
 import qnlib
-from tests.benchmarks import random_services, random_subsystems
-from tests.benchmarks.references import reference
+from tests.benchmarks import random_services, random_subsystems, unseen_shapes
+from tests.benchmarks.references import computed_reference, reference, solve_on_one_core
 
 FAMILIES = {
     "Textbook sizes": (random_subsystems.KINDS, random_subsystems.random_subsystem),
     "Today's sizes": (random_services.KINDS, random_services.random_service),
 }
+HELD_OUT_FAMILIES = FAMILIES | {"Unseen shapes": (unseen_shapes.KINDS, unseen_shapes.random_shape)}
 FIRST_HELD_OUT_SEED = 1000
 LARGE_ERROR, SMALL_ERROR = 0.15, 0.05
 
@@ -26,7 +28,7 @@ LARGE_ERROR, SMALL_ERROR = 0.15, 0.05
 def drawn_models(count, held_out=False, words=()):
     """Yields the family, kind, seed and model, for `count` seeds of each kind that has one of `words` in its name."""
     for seed in range(FIRST_HELD_OUT_SEED * held_out, FIRST_HELD_OUT_SEED * held_out + count):
-        for family, (kinds, draw) in reversed(FAMILIES.items()):
+        for family, (kinds, draw) in (HELD_OUT_FAMILIES if held_out else FAMILIES).items():
             for kind in kinds:
                 if not words or any(word in kind for word in words):
                     yield family, kind, seed, draw(kind, seed)
@@ -91,6 +93,25 @@ def report(table, worst_count):
         print(f'"{row.kind}" {row.seed}: {by_class} (±{row.noise:.1%}){"" if row.warned else ", no warning"}')
 
 
+def report_checked(count, seconds):
+    """Solves held-out models of each kind in turn by "checked", against a longer simulation with another seed."""
+    rows, drawn = [], drawn_models(count, held_out=True)
+    for _, kind, seed, model in itertools.islice(drawn, count):
+        try:
+            solution = solve_on_one_core(model, "checked", seconds=seconds)
+        except qnlib.SaturationError:
+            rows.append(("saturated", np.nan))
+            continue
+        status, error = solution.check.status, np.nan
+        if status != "undecided" and (truth := computed_reference(model, 4 * seconds, precision=0.007)).usable:
+            error = abs(solution.classes["response_time"] / truth.response_times - 1).max()
+        rows.append((status, error))
+        print(f'"{kind}" {seed}: {status}, {error:.1%}', flush=True)
+    print(
+        pd.DataFrame(rows, columns=["status", "error"]).groupby("status")["error"].agg(["size", "count", "mean", "max"])
+    )
+
+
 def main():
     parser = argparse.ArgumentParser(description=__doc__)
     parser.add_argument("kinds", nargs="*", help="only the kinds with one of these words in their name")
@@ -101,10 +122,13 @@ def main():
     parser.add_argument("--textbook", action="store_true", help="also measure the textbook's algorithms")
     parser.add_argument("--worst", type=int, default=15, help="how many of the worst models to list")
     parser.add_argument("--show", nargs=2, metavar=("KIND", "SEED"), help="print one model and its reference instead")
+    parser.add_argument("--checked", type=int, metavar="MODELS", help='measure the method "checked" instead')
     options = parser.parse_args()
-    if options.show:
+    if options.checked:
+        report_checked(options.checked, options.seconds)
+    elif options.show:
         kind, seed = options.show
-        model = next(draw(kind, int(seed)) for kinds, draw in FAMILIES.values() if kind in kinds)
+        model = next(draw(kind, int(seed)) for kinds, draw in HELD_OUT_FAMILIES.values() if kind in kinds)
         print(json.dumps(model.to_dict()), reference(model, options.cache, options.seconds), sep="\n")
     else:
         report(pd.DataFrame(measured(options)), options.worst)

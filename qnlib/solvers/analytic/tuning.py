@@ -5,6 +5,12 @@ values here. So each is a positive number on a line of its own, `NAME = value`. 
 called, never when it is imported, and passes it to a compiled kernel as an argument.
 """
 
+# Warnings (subsystems/doubt.py)
+
+# A solution "can be off" if its subsystems change the logarithm of a response time by more than this.
+WARNING_EFFECT = 0.25
+WARNING_EFFECT_TEXTBOOK = 0.1  # the same for the textbook's algorithms, and the named techniques for variable times
+
 # Contention for disk paths (subsystems/contention.py)
 
 # If x requests reach a disk during one hold by a competitor, the fraction that wait for the path rather than for the

@@ -139,4 +139,4 @@ def test_a_long_transfer_holds_up_one_request_of_another_disk_not_all_that_come_
     assert solution.classes["response_time"].tolist() == pytest.approx(
         simulated.classes["response_time"].tolist(), rel=TOLERANCE
     )
-    assert any("short transfers" in warning for warning in solution.warnings)
+    assert any('the paths of "Fast"' in warning for warning in solution.warnings)

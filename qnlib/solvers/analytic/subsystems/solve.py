@@ -4,6 +4,7 @@ import numpy as np
 
 from qnlib.solvers.analytic.subsystems.batch import NOT_OVERLOADED, Batch, Outcome, whole_populations
 from qnlib.solvers.analytic.subsystems.cautions import cautions
+from qnlib.solvers.analytic.subsystems.doubt import large_error_warnings
 from qnlib.solvers.analytic.subsystems.layers import Stack
 from qnlib.solvers.analytic.subsystems.memory import DomainChains
 from qnlib.solvers.analytic.subsystems.outcome_cache import OutcomeCache
@@ -43,6 +44,7 @@ def solve_subsystems(interpretation: Interpretation, loads: Floats, method: str,
         )
         warnings.append(Note(warning).about("starved", c))
     warnings += cautions(stack, outcome.rows(stable), stack.at_mean_loads.rows(stable))
+    warnings += large_error_warnings(stack, by_level)
     average = _results(stack, outcome, loads, starved, at_heaviest_levels(stack, overloads))
     return average._replace(warnings=tuple(warnings), levels=tuple(levels))
 
