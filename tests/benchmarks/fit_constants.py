@@ -25,6 +25,7 @@ STEP = 0.02  # in the logarithm of a constant, for derivatives
 LINEAR_BEYOND = 0.1  # larger errors count in proportion, so that one bad model does not decide a constant
 INERTIA = 0.03  # changing a constant by a factor of e costs as much as this error in one class
 MOST_EVALUATIONS = 8
+MOST_CUSTOMERS_FOR_MVA = 100
 THRESHOLDS = {"WARNING_EFFECT": ("auto", "auto"), "WARNING_EFFECT_TEXTBOOK": ("mva", "standard")}
 UNWARNED_SHARE, MARGIN = 0.02, 0.8  # the large errors are few, so fresh models will have some at a smaller effect
 
@@ -87,6 +88,8 @@ def fitted_threshold(cases, method, variability):
     of_large_errors = []
     for model, truth in cases:
         interpretation = Interpretation(model)
+        if method == "mva" and interpretation.loads[~interpretation.is_open].sum() > MOST_CUSTOMERS_FOR_MVA:
+            continue
         try:
             stack = Stack(interpretation, interpretation.loads[None], method, variability)
             outcome = stack.outcome()

@@ -52,14 +52,17 @@ def measured(options):
             if truth.usable:
                 signed, warned = errors(model, truth)
                 row |= {"signed": signed, "worst": abs(signed).max(), "warned": warned, "noise": max(truth.half_widths)}
-                row |= {"textbook": errors(model, truth, "mva", "standard")[0]} if options.textbook else {}
+                if options.textbook and kind in random_subsystems.KINDS:  # exact MVA is too slow for the others
+                    row["textbook"] = errors(model, truth, "mva", "standard")[0]
             yield row
 
 
 def error_row(label, models):
     auto = abs(np.concatenate(models["signed"].tolist()))
     cells = [label, len(models), f"{auto.mean():.1%}", f"{np.quantile(auto, 0.95):.1%}", f"{auto.max():.0%}"]
-    if "textbook" in models:
+    if "textbook" in models and models["textbook"].isna().any():
+        cells += ["", ""]
+    elif "textbook" in models:
         textbook = abs(np.concatenate(models["textbook"].tolist()))
         cells += [f"{textbook.mean():.1%}", f"{np.quantile(textbook, 0.95):.1%}"]
     return "| " + " | ".join(map(str, cells)) + " |"

@@ -14,7 +14,7 @@ def doubts(solution):
 
 
 def two_classes(discipline, scv=1, users=8, share=1, **rest):
-    classes = [terminal("a", users, 10) | {"priority": 1, "share": share}, terminal("b", 3, 10)]
+    classes = [terminal("a", users, 10) | {"priority": 1, "share": share}, terminal("b", 1, 10)]
     demands = {name: {"CPU": visits(1, 1) | {"scv": scv}, "Disk": 0.1} for name in "ab"}
     return model(classes, demands, {"CPU": {"discipline": discipline}}, **rest)
 
@@ -49,7 +49,7 @@ def test_a_feature_that_does_little_or_is_solved_exactly_never_warns(system):
 
 
 def test_a_curve_names_only_the_loads_in_doubt():
-    loads = np.array([[0, 3], [1, 3], [10, 3], [12, 3]], float)
+    loads = np.array([[0, 1], [1, 1], [10, 1], [12, 1]], float)
     (warning,) = doubts(solve_at(Interpretation(two_classes("priority")), loads, "auto"))
     assert 'where the population of "a" is 10 to 12:' in warning
 
@@ -61,5 +61,5 @@ def test_a_short_peak_is_in_doubt_although_the_mean_load_is_light():
 
 def test_the_knee_is_warned_of_with_subsystems_too():
     levels = [{"weight": 1, "loads": [{"class": "a", "load": load}]} for load in (500, 2020)]
-    solution = qnlib.solve(one_class(terminal("a", 1000, 40), {"CPU": 0.02}, load_levels=levels), "schweitzer")
+    solution = qnlib.solve(one_class(terminal("a", 1260, 40), {"CPU": 0.02}, load_levels=levels), "schweitzer")
     assert '"CPU" is just reaching saturation' in doubts(solution)[0]
