@@ -197,8 +197,8 @@ def random_with_everything(seed, most_population=12):
     return model(classes, demands, centers, **rest)
 
 
-def misjudged_pool(**rest):
-    """Quick requests share a small pool with a few that hold it for long. "auto" is far off for the quick ones."""
-    classes = [terminal("quick", 12, 50), terminal("slow", 2, 1)]
-    demands = {"quick": {"CPU": 0.4, "Disk": 0.6}, "slow": {"CPU": 0.5, "Disk": 0.3, "Remote": 14}}
-    return model(classes, demands, {"Remote": {"type": "delay"}}, memory=[domain(3, "quick", "slow")], **rest)
+def misjudged(**rest):
+    """Quick requests wait out the long busy periods of a higher priority. MVA sees only means, and is 56% too low."""
+    classes = [terminal("quick", 3, 2), batch("urgent", 2) | {"priority": 1}]
+    demands = {"quick": {"CPU": 0.1, "Disk": 0.1}, "urgent": {"CPU": 1, "Disk": 1}}
+    return model(classes, demands, {name: {"discipline": "priority"} for name in ("CPU", "Disk")}, **rest)

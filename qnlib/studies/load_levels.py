@@ -95,7 +95,7 @@ def servers_by_level(model: Model, centers: tuple[str, ...], progress: Progress 
             "On the Plan page, add a goal such as a response time or a utilization, over the peak.",
         )
     with_goals = model.model_copy(update={"goals": at_every_level})
-    goals.searchable(with_goals)
+    goals.check_any_applies(with_goals)
     levels = Interpretation(with_goals).level_models
     needs = [_servers_at(name, steady, centers) for name, steady in tracked(levels.items(), progress)]
     widened = _with_countable_servers(model, [*centers, *(need.held_back_by for need in needs)])

@@ -7,7 +7,7 @@ from playwright.sync_api import expect
 
 import qnlib
 from qnlib.formats import links
-from tests.builders import misjudged_pool
+from tests.builders import misjudged
 
 # A check has the lowest priority, so on a busy machine it takes many times its usual few seconds.
 CHECK_MS = 240_000
@@ -30,50 +30,52 @@ def is_simulated(dashboard):
 
 
 @pytest.fixture
-def pool(visit, checking_server):
-    return visit(f"{checking_server}/?{links.PARAMETER}={links.encode(misjudged_pool())}")
+def model_page(visit, checking_server):
+    return visit(f"{checking_server}/?{links.PARAMETER}={links.encode(misjudged())}")
 
 
-def test_a_wrong_approximation_is_corrected_while_a_cell_is_being_edited(pool):
-    truth = qnlib.solve(misjudged_pool(), "markov").classes["response_time"]["quick"]
-    expect(response_time(pool)).to_contain_text("approximate")
-    assert abs(seconds(pool) / truth - 1) > 0.1
-    chart_place = pool.page.locator(".st-key-response_time").bounding_box()["y"]
+def test_a_wrong_approximation_is_corrected_while_a_cell_is_being_edited(model_page):
+    truth = qnlib.solve(misjudged(), "markov").classes["response_time"]["quick"]
+    expect(response_time(model_page)).to_contain_text("approximate")
+    assert abs(seconds(model_page) / truth - 1) > 0.1
+    chart_place = model_page.page.locator(".st-key-response_time").bounding_box()["y"]
 
-    pool.select("centers", 0, 1)
-    pool.press("Enter")
-    cell = pool.page.locator(".gdg-input")
+    model_page.select("centers", 0, 1)
+    model_page.press("Enter")
+    cell = model_page.page.locator(".gdg-input")
     cell.fill("0.")
-    is_simulated(pool)
-    assert seconds(pool) == pytest.approx(truth, rel=0.03)
-    pool.press("End", "4")
-    expect(pool.page.get_by_text(re.compile("curve's response time is .* too high"))).to_be_visible(timeout=CHECK_MS)
-    pool.press("5")
+    is_simulated(model_page)
+    assert seconds(model_page) == pytest.approx(truth, rel=0.03)
+    model_page.press("End", "4")
+    expect(model_page.page.get_by_text(re.compile("curve's response time is .* too low"))).to_be_visible(
+        timeout=CHECK_MS
+    )
+    model_page.press("5")
     expect(cell).to_have_value("0.45")
-    expect(pool.page.locator(".st-key-response_time .errorbar")).to_have_count(8)
-    expect(pool.page.get_by_text("These results are approximate")).to_have_count(0)
-    assert pool.page.locator(".st-key-response_time").bounding_box()["y"] == chart_place
+    expect(model_page.page.locator(".st-key-response_time .errorbar").nth(6)).to_be_attached()
+    expect(model_page.page.get_by_text("These results are approximate")).to_have_count(0)
+    assert model_page.page.locator(".st-key-response_time").bounding_box()["y"] == chart_place
 
-    pool.press("Enter")  # the check is of the old model, so it goes at once
-    expect(response_time(pool)).to_contain_text("approximate")
-    expect(pool.page.locator(".errorbar")).to_have_count(0)
+    model_page.press("Enter")  # the check is of the old model, so it goes at once
+    expect(response_time(model_page)).to_contain_text("approximate")
+    expect(model_page.page.locator(".errorbar")).to_have_count(0)
 
 
-def test_a_result_leaves_a_popover_open_and_waits_for_typing_and_dragging(pool):
-    page, slider = pool.page, pool.page.get_by_role("slider")
+def test_a_result_leaves_a_popover_open_and_waits_for_typing_and_dragging(model_page):
+    page, slider = model_page.page, model_page.page.get_by_role("slider")
     slider.press("ArrowRight")
-    pool.sees("Trying 13")
+    model_page.sees("Trying 4")
     page.get_by_role("button", name="Chart").click()
-    is_simulated(pool)
+    is_simulated(model_page)
     expect(page.get_by_test_id("stPopoverBody")).to_be_visible()
 
     page.keyboard.press("Escape")
     slider.press("ArrowRight")
-    pool.sees("Trying 14")
+    model_page.sees("Trying 5")
     page.get_by_role("button", name="Chart").click()
     end = page.get_by_label("End of the load axis", exact=True)
     end.fill("7")
-    has_news(pool)
+    has_news(model_page)
     page.wait_for_timeout(500)
     expect(end).to_have_value("7")
     end.fill("")
@@ -81,10 +83,10 @@ def test_a_result_leaves_a_popover_open_and_waits_for_typing_and_dragging(pool):
     box = page.get_by_test_id("stSliderThumbValue").bounding_box()
     page.mouse.move(box["x"] + box["width"] / 2, box["y"] + box["height"] + 6)
     page.mouse.down()
-    page.mouse.move(box["x"] + 40, box["y"] + box["height"] + 6, steps=3)
+    page.mouse.move(box["x"] + 80, box["y"] + box["height"] + 6, steps=3)
     dragged_to = page.get_by_test_id("stSliderThumbValue").inner_text()
     page.wait_for_timeout(1000)
     expect(page.get_by_test_id("stSliderThumbValue")).to_have_text(dragged_to)
     page.mouse.up()
-    assert int(dragged_to) > 14
-    pool.sees(f"Trying {dragged_to}")
+    assert int(dragged_to) > 5
+    model_page.sees(f"Trying {dragged_to}")

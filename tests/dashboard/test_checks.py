@@ -10,7 +10,7 @@ from qnlib.dashboard.panels import cached, jobs
 from qnlib.studies import spot_checks
 from qnlib.support.errors import SaturationError, UnsupportedError
 from qnlib.support.fixed_points import NotConvergedError
-from tests.builders import SAMPLES, domain, misjudged_pool, one_class, terminal, transaction
+from tests.builders import SAMPLES, domain, misjudged, one_class, terminal, transaction
 from tests.dashboard.test_pages import box, charts, checked, opened, page
 
 pytestmark = pytest.mark.usefixtures("background_checks")
@@ -52,12 +52,12 @@ def test_a_good_approximation_is_confirmed_and_its_warning_goes():
 
 
 def test_a_wrong_approximation_gives_way_on_both_pages_unless_its_method_was_chosen():
-    truth = qnlib.solve(misjudged_pool(), "markov").classes["response_time"]["quick"]
-    app = opened(misjudged_pool())
+    truth = qnlib.solve(misjudged(), "markov").classes["response_time"]["quick"]
+    app = opened(misjudged())
     assert (seconds(app), app.metric[1].delta[:12]) == (pytest.approx(truth, rel=0.03), "simulated, ±")
     assert "Method: simulation. Corrected by simulation" in notes(page(app, "results"))
     checked(box(page(app, "model"), "Method").select_index(1))
-    textbook = qnlib.solve(misjudged_pool(), "mva").classes["response_time"]["quick"]
+    textbook = qnlib.solve(misjudged(), "mva").classes["response_time"]["quick"]
     assert seconds(app) == pytest.approx(textbook, rel=1e-3)
     error = float(app.metric[1].delta.removesuffix("% from simulation"))
     assert 1 + error / 100 == pytest.approx(textbook / truth, rel=0.03)
