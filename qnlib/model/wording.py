@@ -2,7 +2,7 @@
 
 from qnlib.model.inputs import input_named
 from qnlib.model.parts import CustomerClass, Goal
-from qnlib.support.wording import MISSING, duration, figure, percentage, rate
+from qnlib.support.wording import MISSING, duration, figure, percentage, rate, rate_factor
 
 MEASURE_NAMES = {"response_time": "Response time", "throughput": "Throughput"}
 CUSTOMER_NOUNS = {"terminal": "user", "batch": "job"}
@@ -18,6 +18,11 @@ def measure_title(measure: str, unit: str) -> str:
     """The heading of an axis or column, such as "Throughput (/s)"."""
     titles = {"throughput": f"Throughput (/{unit})", "response_time": f"Response time ({unit})"}
     return titles.get(measure, "Utilization")
+
+
+def measure_factor(measure: str, unit: str) -> float:
+    """What a measure's values are multiplied by to be in the unit of `measure_title`."""
+    return rate_factor(unit) if measure == "throughput" else 1.0
 
 
 def goal_name(measure: str, subject: str, percentile: float | None = None) -> str:

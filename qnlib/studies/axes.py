@@ -18,7 +18,7 @@ from qnlib.studies.bottlenecks import class_index
 from qnlib.support import limits
 from qnlib.support.array_types import Flags, Floats
 from qnlib.support.errors import ModelError, shown, unknown
-from qnlib.support.wording import figure
+from qnlib.support.wording import figure, rate_factor, rate_unit
 
 KINDS = ("class", "all", "mix")
 # These numbers only decide how smooth a curve looks and where it ends. They do not affect any result.
@@ -80,6 +80,11 @@ class Axis:
     def counts_customers(self) -> bool:
         """Whether a position on the axis is a population."""
         return self.kind == "class" and not self.model.classes[self.c].is_open
+
+    @property
+    def factor(self) -> float:
+        """What a position is multiplied by to be shown, since arrivals per millisecond are shown per second."""
+        return rate_factor(self.model.time_unit) if self.kind == "class" and not self.counts_customers else 1.0
 
     @property
     def current(self) -> float:
@@ -251,7 +256,7 @@ def load_in_words(axis: Axis, value: float) -> str:
     if axis.kind == "mix":
         return f"a share of {figure(value)}"
     if customer_class.is_open:
-        return f"{figure(value)} arrivals/{axis.model.time_unit}"
+        return f"{figure(value * axis.factor)} arrivals/{rate_unit(axis.model.time_unit)}"
     return count_of_customers(value, customer_class)
 
 

@@ -3,6 +3,8 @@
 import math
 
 MISSING = "–"
+# People read rates per second, not per millisecond. Files, JSON and Python results keep them per time unit.
+UNITS_IN_A_SECOND = {"ns": 1e9, "µs": 1e6, "ms": 1e3}
 
 
 def figure(value: float | None, digits: int = 4) -> str:
@@ -26,9 +28,19 @@ def duration(value: float, unit: str) -> str:
     return f"{figure(value)} {unit}" if math.isfinite(value) else MISSING
 
 
+def rate_unit(unit: str) -> str:
+    """The unit of time that rates are shown and typed per: a model's time unit, but never less than a second."""
+    return "s" if unit in UNITS_IN_A_SECOND else unit
+
+
+def rate_factor(unit: str) -> float:
+    """What a rate per time unit is multiplied by to give it per `rate_unit`."""
+    return UNITS_IN_A_SECOND.get(unit, 1.0)
+
+
 def rate(value: float, unit: str, digits: int = 4) -> str:
-    """A rate per unit of time, such as "0.48/s"."""
-    return f"{figure(value, digits)}/{unit}" if math.isfinite(value) else MISSING
+    """A rate per time unit as people read it: 0.48 per second is "0.48/s", and so is 0.00048 per millisecond."""
+    return f"{figure(value * rate_factor(unit), digits)}/{rate_unit(unit)}" if math.isfinite(value) else MISSING
 
 
 def listed(names: list[str]) -> str:

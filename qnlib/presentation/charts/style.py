@@ -3,6 +3,9 @@
 import html
 from typing import Any
 
+import numpy as np
+import plotly.graph_objects as go
+
 # Based on Okabe and Ito's colour-blind safe palette, shifted to mid tones that show on white and on near-black.
 COLOURS = ("#1f83cf", "#e69f00", "#009e73", "#d55e00", "#cc79a7", "#56b4e9", "#8c6fd6", "#a6a034", "#a9714b", "#44b5b0")
 GREY = "#868e99"
@@ -63,3 +66,22 @@ def upright(x: float, line: dict[str, Any]) -> dict[str, Any]:
 def note(x: float, words: str, anchor: str) -> dict[str, Any]:
     """A label at the top of the plot, with its "left" or "right" end (`anchor`) at `x`."""
     return {"x": x, "y": 1, "yref": "paper", "text": words, "showarrow": False, "xanchor": anchor, "yanchor": "top"}
+
+
+def rescaled(figure: go.Figure, x: float = 1, y: float = 1) -> go.Figure:
+    """Multiply all that a figure places on each axis by a factor, to show rates in the unit that the titles name.
+
+    A chart is thus built in the model's own units. Numbers in the text of its labels are not changed.
+    """
+    for name, factor in (("x", x), ("y", y)):
+        if factor == 1:
+            continue
+        places = [(figure.layout[f"{name}axis"], "range")]
+        for trace in figure.data:
+            places += [(trace, name), *((trace[f"error_{name}"], side) for side in ("array", "arrayminus"))]
+        for items, keys in ((figure.layout.shapes, (f"{name}0", f"{name}1")), (figure.layout.annotations, (name,))):
+            places += [(item, key) for item in items if item[f"{name}ref"] in (None, name) for key in keys]
+        for item, key in places:
+            if item[key] is not None:
+                item[key] = factor * np.asarray(item[key], float)
+    return figure
