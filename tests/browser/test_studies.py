@@ -30,7 +30,8 @@ def test_build_a_scenario_compare_it_and_reopen_it_from_its_link(dashboard, visi
     throughput = textbook_mva([0.605, 0.7, 1.35], 15, 15)
     dashboard.sees(f"to {throughput:.4g}/s")
     dashboard.sees('The bottleneck moves from "Disk 1" to "Disk 2"')
-    assert dashboard.line("scenarios_throughput", "A faster center")[15] == pytest.approx(throughput)
+    name = "Disk 1 three times as fast + 50% more load"
+    assert dashboard.line("scenarios_throughput", name)[15] == pytest.approx(throughput)
 
     dashboard.page.get_by_text("Raise the load by 50%").click()
     dashboard.settled().go_to("Model").edit("centers", 1, 0, "Data disk").go_to("What if")

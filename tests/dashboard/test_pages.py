@@ -187,11 +187,11 @@ def test_a_form_saves_percentages_and_refuses_nonsense(wait_for_studies):
     app = page(opened(one_class(batch("jobs", 1), {"cpu": 2}, scenarios=[scenario])), "what_if")
     checked(app.button(key="change-0-0-edit").click())
     checked(next(field for field in app.number_input if field.label.startswith("Cut by")).set_value(40))
-    checked(next(field for field in app.text_input if field.label == "Name").set_value(" "))
+    checked(next(field for field in app.text_input if field.label == "Name").set_value("x" * 201))
     assert app.session_state["session"].work.state.model.to_dict()["scenarios"] == [
         {"name": "Cut", "changes": [scenario["changes"][0] | {"factor": 0.6}]}
     ]
-    assert "It must not be blank" in app.error[0].value
+    assert "at most 200 characters" in app.error[0].value
 
 
 def test_a_new_target_starts_from_its_own_value(wait_for_studies):

@@ -1,6 +1,7 @@
 """The operations of the What if page on scenarios."""
 
 from qnlib.calibration.validation import background_classes
+from qnlib.dashboard.editing.scenario_names import with_names_followed
 from qnlib.model.changes import kinds
 from qnlib.model.changes.base import MenuContext, free_name
 from qnlib.model.changes.kinds import Scenario
@@ -41,7 +42,7 @@ def as_baseline(model: Model, name: str) -> Model:
     """The model whose baseline is the system of a scenario, with the other scenarios on top of it."""
     baseline = model.scenarios[index_of("scenario", name, model.scenarios)]
     others = tuple(_on_top_of(scenario, baseline) for scenario in model.scenarios if scenario is not baseline)
-    return with_upgrades(model, name).model_copy(update={"scenarios": others})
+    return with_names_followed(with_upgrades(model, name).model_copy(update={"scenarios": others}), model)
 
 
 def _on_top_of(scenario: Scenario, baseline: Scenario) -> Scenario:

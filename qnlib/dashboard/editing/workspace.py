@@ -7,6 +7,8 @@ from collections.abc import Callable
 from typing import NamedTuple
 
 from qnlib.dashboard.editing.draft import Draft, convert_unit, draft_of, ids_by_name, names_by_id, normalize, read
+from qnlib.dashboard.editing.scenario_names import with_names_followed, with_titles
+from qnlib.model.changes.base import free_name
 from qnlib.model.document import renamed
 from qnlib.model.fields import Document
 from qnlib.model.model import Model, bytes_held
@@ -80,13 +82,19 @@ class Workspace:
         self.edit(change, redraw=True)
 
     def edit_scenarios(self, change: Callable[[list[Document]], object]) -> None:
-        """Let `change` alter the scenarios in the form that a file has. Raises ModelError if it makes them invalid."""
+        """Let `change` alter the scenarios in the form that a file has. Raises ModelError if it makes them invalid.
+
+        A scenario that is left with a blank name is named after its changes.
+        """
         with self.lock:
             if self.state.problems:
                 raise ModelError("Scenarios refer to the names in the Model page's tables.", "Finish the tables first.")
             document = self.state.model.to_dict()
             change(document.setdefault("scenarios", []))
-            document = Model.from_dict(document).to_dict()
+            unnamed = [row for row in document["scenarios"] if not row["name"].strip()]
+            for row in unnamed:
+                row["name"] = free_name("Unnamed", (other["name"] for other in document["scenarios"]))
+            document = with_titles(Model.from_dict(document), [row["name"] for row in unnamed]).to_dict()
             self.edit(lambda draft: draft.update(scenarios=renamed(document, *ids_by_name(draft))["scenarios"]))
 
     def set_measured(self, model: Model) -> None:
@@ -137,4 +145,8 @@ class Workspace:
 
 def _state(draft: Draft, last_complete: Model) -> State:
     reading = read(draft)
-    return State(draft, reading.model or last_complete, reading.problems, reading.notes)
+    model = with_names_followed(reading.model, last_complete) if reading.model else last_complete
+    if reading.model and model.scenarios:
+        rows = zip(draft["scenarios"], model.scenarios, strict=True)
+        draft = draft | {"scenarios": [row | {"name": scenario.name} for row, scenario in rows]}
+    return State(draft, model, reading.problems, reading.notes)

@@ -13,7 +13,6 @@ from qnlib.studies.comparison import Comparison, awaits_simulation, compare, ove
 from qnlib.studies.curves import MEASURES, Curve
 from qnlib.studies.parameters import parameters, speed_parameter, with_amount
 from qnlib.studies.spot_checks import joined
-from qnlib.support import wording
 
 
 @st.fragment
@@ -68,7 +67,7 @@ def _quick_try(model: Model, scenario_index: int | None) -> Model:
         "Keep", disabled=amount == current or bool(session.current().work.state.problems), icon=":material/check:"
     ):
         choices.remember(choice, current)
-        scenario_panel.add_change(scenario_index, change, f"{parameter.title}: {wording.figure(amount)}")
+        scenario_panel.add_change(scenario_index, change)
         st.rerun()
     return model if amount == current else with_trial(model, scenario_index, change)
 

@@ -111,7 +111,7 @@ def goal_seek_panel(model: Model, system: Model) -> None:
         return
     show.lead(sentences.for_system(model, view.planned_scenario(model), answer.sentence))
     if answer.changes:
-        scenario_button(model, QUESTIONS[question] + (f" ({subject})" if subject else ""), answer.changes)
+        scenario_button(model, "", answer.changes)
     st.caption("At that answer:" if answer.changes else "At the closest that it comes to the goals:")
     show.table(study_tables.goal_status_table(system, answer.goals), "answer")
     show.notes(_spread_notes(system))

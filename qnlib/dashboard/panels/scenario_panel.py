@@ -4,6 +4,7 @@ from collections.abc import Callable
 
 import streamlit as st
 
+from qnlib.dashboard.editing.scenario_names import names_itself
 from qnlib.dashboard.editing.scenarios import as_baseline, new_changes, system_before
 from qnlib.dashboard.editing.workspace import Workspace
 from qnlib.dashboard.panels import change_form, choices, session, show
@@ -43,19 +44,20 @@ def edit(change: Callable[[Scenarios], object]) -> None:
 
 
 def add_scenario(name: str, changes: list[Document], cost: float | None = None) -> None:
+    """Add a scenario and choose it. With a blank name, it is named after its changes."""
+
     def add(scenarios: Scenarios) -> None:
-        scenarios.append(
-            {"name": free_name(name, (row["name"] for row in scenarios)), "cost": cost, "changes": changes}
-        )
+        unique_name = free_name(name, (row["name"] for row in scenarios))
+        scenarios.append({"name": unique_name, "cost": cost, "changes": changes})
         choices.remember("scenario", len(scenarios) - 1)
 
     edit(add)
 
 
-def add_change(scenario_index: int | None, change: Document, name: str) -> None:
-    """Add a change to a scenario, or to a new one called `name` if the index is None, and open its form."""
+def add_change(scenario_index: int | None, change: Document) -> None:
+    """Add a change to a scenario, or to a new one if the index is None, and open its form."""
     if scenario_index is None:
-        add_scenario(name, [change])
+        add_scenario("", [change])
     else:
         edit(lambda scenarios: scenarios[scenario_index]["changes"].append(change))
     model = session.current().work.state.model
@@ -93,7 +95,7 @@ def scenario_panel(model: Model) -> None:
         choices.select("Scenario", "scenario", dict(enumerate(row.name for row in model.scenarios)))
         _add_menu(model, None, "New")
         with st.popover("Manage", key=f"manage-{len(model.scenarios)}"):
-            _settings(scenario_index, scenario)
+            _settings(scenario_index, scenario, names_itself(model.scenarios[scenario_index], model.time_unit))
     refusal()
     for position in range(len(scenario["changes"])):
         _change_card(model, scenario_index, position, scenario["changes"][position])
@@ -110,13 +112,13 @@ def _add_menu(model: Model, scenario_index: int | None, label: str) -> None:
         label,
         list(offered),
         key=key,
-        on_click=lambda: add_change(scenario_index, offered[st.session_state[key]], st.session_state[key]),
+        on_click=lambda: add_change(scenario_index, offered[st.session_state[key]]),
         icon=":material/add:",
         type="secondary" if model.scenarios else "primary",
     )
 
 
-def _settings(scenario_index: int, scenario: Document) -> None:
+def _settings(scenario_index: int, scenario: Document, is_self_named: bool) -> None:
     def binding(field: str, empty: object) -> Document:
         def store(value: object) -> None:
             edit(lambda scenarios: scenarios[scenario_index].update({field: value}))
@@ -129,11 +131,11 @@ def _settings(scenario_index: int, scenario: Document) -> None:
         choices.remember("promoted", work.state)
 
     identity = hash(scenario["name"])  # so that a second click cannot land on the next scenario
-    st.text_input("Name", **binding("name", ""))
+    st.text_input("Name", placeholder="Named after its changes", **binding("name", ""))
     st.number_input(
         "Cost", 0.0, step=100.0, format="%g", placeholder="Optional", **choices.clearable(binding("cost", None))
     )
-    copied = (f"{scenario['name']} (copy)", scenario["changes"], scenario.get("cost"))
+    copied = ("" if is_self_named else f"{scenario['name']} (copy)", scenario["changes"], scenario.get("cost"))
     st.button("Copy the scenario", on_click=add_scenario, args=copied, type="tertiary", icon=":material/content_copy:")
     st.button(
         "Make it the baseline",

@@ -1,4 +1,4 @@
-"""What every kind of change declares: its keys, its effect, its sentence, its form and its entries in the menu.
+"""What every kind of change declares: its keys, its effect, its sentence and title, its form and its menu entries.
 
 To add a kind, subclass `Change` (or `ClassChange`) in the module of its topic, with an `op` of its own. Model files,
 the schema, `modify`, sweeps, reports and the What if page then all know it. Annotate its keys with the types of
@@ -90,6 +90,10 @@ class Change(Part):
     @abstractmethod
     def sentence(self, unit: str) -> str:
         """The change in words, without the list of its "classes", which `change_sentence` adds."""
+
+    def title(self, unit: str) -> str:
+        """The change in a few words, without its "classes". A scenario is named from the titles of its changes."""
+        return self.sentence(unit)
 
     @abstractmethod
     def form(self, system: System) -> Iterator[Control]:

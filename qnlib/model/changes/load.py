@@ -5,6 +5,7 @@ from typing import Literal
 
 from qnlib.model.changes.base import Change, ClassChange, MenuContext, MenuEntry
 from qnlib.model.changes.form import PERCENT_LESS, PERCENT_MORE, Caption, Control, NumberBox, Row
+from qnlib.model.changes.wording import more_or_less
 from qnlib.model.fields import Document, NonNegative
 from qnlib.model.levels import stated_levels
 from qnlib.model.system import System, scaled_classes
@@ -32,6 +33,9 @@ class ScaleLoad(ClassChange):
 
     def sentence(self, unit: str) -> str:
         return f"{'Raise' if self.factor >= 1 else 'Cut'} the load by {percentage(abs(self.factor - 1))}"
+
+    def title(self, unit: str) -> str:
+        return f"{more_or_less(self.factor)} load"
 
     def form(self, system: System) -> Iterator[Control]:
         yield Row([NumberBox("More load (%)", "factor", PERCENT_MORE)])
@@ -73,6 +77,9 @@ class SpreadLoad(Change):
 
     def sentence(self, unit: str) -> str:
         return f"Multiply the swings of the load by {figure(self.factor)}" if self.factor else "Steady the load"
+
+    def title(self, unit: str) -> str:
+        return f"{more_or_less(self.factor)} swing in the load" if self.factor else "Steady load"
 
     def form(self, system: System) -> Iterator[Control]:
         yield Row([NumberBox("Cut the swings by (%)", "factor", PERCENT_LESS)])

@@ -50,6 +50,9 @@ class Move(ClassChange):
     def sentence(self, unit: str) -> str:
         return f"Move {percentage(self.fraction)} of the visits from {self.source} to {self.to}"
 
+    def title(self, unit: str) -> str:
+        return f"{percentage(self.fraction)} of {self.source} moved to {self.to}"
+
     def form(self, system: System) -> Iterator[Control]:
         yield Row([*_from_and_to(system), NumberBox("Share of visits (%)", "fraction", PERCENT)])
         yield from self.class_filter(system)
@@ -76,6 +79,9 @@ class Balance(ClassChange):
 
     def sentence(self, unit: str) -> str:
         return f"Balance {listed(list(self.centers))}"
+
+    def title(self, unit: str) -> str:
+        return f"{listed(list(self.centers))} balanced"
 
     def form(self, system: System) -> Iterator[Control]:
         yield Row([MultiSelect("Centers", "centers", names(system.centers))])
@@ -109,6 +115,9 @@ class Split(ClassChange):
 
     def sentence(self, unit: str) -> str:
         return f"Add {self.name}, which takes {percentage(self.fraction)} of the visits to {self.center}"
+
+    def title(self, unit: str) -> str:
+        return f"{percentage(self.fraction)} of {self.center} moved to {self.name}"
 
     def form(self, system: System) -> Iterator[Control]:
         yield Row([center_select(system), NumberBox("Share of visits (%)", "fraction", PERCENT)])
@@ -148,6 +157,9 @@ class Cache(ClassChange):
     def sentence(self, unit: str) -> str:
         hit_time = f", each in {duration(self.hit_time, unit)}" if self.hit_time else ""
         return f"Answer {percentage(self.hit_ratio)} of the visits to {self.center} from a cache{hit_time}"
+
+    def title(self, unit: str) -> str:
+        return f"Cache for {percentage(self.hit_ratio)} of {self.center}"
 
     def form(self, system: System) -> Iterator[Control]:
         hit_time = NumberBox(f"Time of a hit ({system.time_unit})", "hit_time")

@@ -55,6 +55,9 @@ class FitOverhead(Change):
         pairs = [f"{duration(demand, unit)} at {figure(load)}" for load, demand in self.measured]
         return f"Let the demand of {self.class_name} at {self.center} grow with load: {listed(pairs)}"
 
+    def title(self, unit: str) -> str:
+        return f"Overhead of {self.class_name} at {self.center}"
+
     def form(self, system: System) -> Iterator[Control]:
         yield Row([class_select(system), center_select(system)])
         yield Caption("Demands measured at different loads. The demand follows the straight line through them.")

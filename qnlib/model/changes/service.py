@@ -7,12 +7,14 @@ from typing import Literal
 from qnlib.model.changes.base import Change, ClassChange, MenuContext, MenuEntry, UpgradeOption
 from qnlib.model.changes.form import PERCENT_LESS, SIGNED, Control, NumberBox, Row, center_select
 from qnlib.model.changes.moves import faster
-from qnlib.model.changes.wording import added_or_taken
+from qnlib.model.changes.wording import added_or_taken, more_or_fewer, more_or_less
 from qnlib.model.fields import Document, NonNegative, Positive, SignedCount
 from qnlib.model.keys import CenterName
 from qnlib.model.system import System, index_of
 from qnlib.support.errors import ModelError, shown
 from qnlib.support.wording import figure, percentage
+
+FACTORS_IN_WORDS = {0.5: "half", 2: "twice", 3: "three times", 4: "four times", 5: "five times", 10: "ten times"}
 
 
 class SpeedUp(ClassChange):
@@ -39,6 +41,11 @@ class SpeedUp(ClassChange):
     def sentence(self, unit: str) -> str:
         return f"Speed up {self.center} by a factor of {figure(self.factor)}"
 
+    def title(self, unit: str) -> str:
+        # "Disk 1 1.5× as fast" would put two numbers side by side.
+        times = FACTORS_IN_WORDS.get(self.factor)
+        return f"{self.center} {times} as fast" if times else f"{self.center} at {figure(self.factor)}× speed"
+
     def form(self, system: System) -> Iterator[Control]:
         yield Row([center_select(system), NumberBox("Times as fast", "factor")])
         yield from self.class_filter(system)
@@ -64,6 +71,9 @@ class ScaleDemand(ClassChange):
     def sentence(self, unit: str) -> str:
         verb = "Raise" if self.factor > 1 else "Cut"
         return f"{verb} the demand at {self.center} by {percentage(abs(self.factor - 1))}"
+
+    def title(self, unit: str) -> str:
+        return f"{more_or_less(self.factor)} demand at {self.center}"
 
     def form(self, system: System) -> Iterator[Control]:
         yield Row([center_select(system), NumberBox("Cut by (%)", "factor", PERCENT_LESS)])
@@ -96,6 +106,9 @@ class AddServers(Change):
 
     def sentence(self, unit: str) -> str:
         return added_or_taken(self.count, "server", self.center)
+
+    def title(self, unit: str) -> str:
+        return f"{more_or_fewer(self.count, 'server')} at {self.center}"
 
     def form(self, system: System) -> Iterator[Control]:
         yield Row([center_select(system), NumberBox("Servers to add (− to take away)", "count", SIGNED)])

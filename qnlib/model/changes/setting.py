@@ -15,7 +15,7 @@ from qnlib.model.parts import DISK_TIMES, SERVICE_TIMES, Center, CustomerClass, 
 from qnlib.model.subsystems import InputOutput, MemoryDomain, Paging, Swap
 from qnlib.model.system import Service, System, index_of, services
 from qnlib.model.wording import field_label, field_value, field_words
-from qnlib.support.errors import ModelError, shown, suggestion
+from qnlib.support.errors import ModelError, capitalized, shown, suggestion
 
 # Each kind of target, and the parts whose inputs are set through it.
 TARGETS: dict[str, tuple[type[Part], ...]] = {
@@ -104,6 +104,11 @@ class Set(ClassChange):
         place = f" of {name}" if (name := self.class_name or self.domain) else ""
         place += f" at {self.center}" if self.center else ""
         return f"Set the {field_words(self.field)}{place} to {field_value(self.field, self.value, unit)}"
+
+    def title(self, unit: str) -> str:
+        place = " at ".join(filter(None, (self.class_name or self.domain, self.center)))
+        setting = f"{field_words(self.field)} {field_value(self.field, self.value, unit)}"
+        return f"{place}: {setting}" if place else capitalized(setting)
 
     def form(self, system: System) -> Iterator[Control]:
         def retarget(key: str) -> Store:

@@ -43,8 +43,13 @@ class AddClass(CustomerClass, Change):
         document["classes"].append(row)
 
     def sentence(self, unit: str) -> str:
-        load = rate(self.load, unit) if self.is_open else count_of_customers(self.load, self)
-        return f"Add the class {self.name}, with {load}"
+        return f"Add the class {self.name}, with {self._load_in_words(unit)}"
+
+    def _load_in_words(self, unit: str) -> str:
+        return rate(self.load, unit) if self.is_open else count_of_customers(self.load, self)
+
+    def title(self, unit: str) -> str:
+        return f"With {self.name} ({self._load_in_words(unit)})"
 
     def form(self, system: System) -> Iterator[Control]:
         def set_type(change: Document, new_type: str) -> None:
@@ -91,6 +96,9 @@ class AddCenter(Center, Change):
     def sentence(self, unit: str) -> str:
         return f"Add the center {self.name}"
 
+    def title(self, unit: str) -> str:
+        return f"With {self.name}"
+
     def form(self, system: System) -> Iterator[Control]:
         def set_type(change: Document, new_type: str) -> None:
             change.update(type=new_type, servers=1)
@@ -124,6 +132,9 @@ class RemoveClass(Change):
     def sentence(self, unit: str) -> str:
         return f"Remove the class {self.class_name}"
 
+    def title(self, unit: str) -> str:
+        return f"Without {self.class_name}"
+
     def form(self, system: System) -> Iterator[Control]:
         yield Row([class_select(system)])
 
@@ -149,6 +160,9 @@ class RemoveCenter(Change):
 
     def sentence(self, unit: str) -> str:
         return f"Remove the center {self.center}"
+
+    def title(self, unit: str) -> str:
+        return f"Without {self.center}"
 
     def form(self, system: System) -> Iterator[Control]:
         yield Row([center_select(system)])

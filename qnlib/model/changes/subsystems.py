@@ -8,7 +8,7 @@ from pydantic import Field, StrictBool
 
 from qnlib.model.changes.base import Change, MenuContext, MenuEntry, UpgradeOption, free_name
 from qnlib.model.changes.form import SIGNED, Caption, Control, MultiSelect, NumberBox, Row, Select, TextBox, names
-from qnlib.model.changes.wording import added_or_taken
+from qnlib.model.changes.wording import added_or_taken, more_or_fewer
 from qnlib.model.fields import Document, Name, SignedCount
 from qnlib.model.keys import CenterName
 from qnlib.model.subsystems import (
@@ -43,6 +43,9 @@ class SetPaths(Change):
     def sentence(self, unit: str) -> str:
         reconnection = f", with {self.reconnect} reconnection" if self.reconnect else ""
         return f"Connect {listed(list(self.centers))} through {written_paths(self.paths) or 'no path'}{reconnection}"
+
+    def title(self, unit: str) -> str:
+        return f"Other paths to {listed(list(self.centers))}"
 
     def form(self, system: System) -> Iterator[Control]:
         yield MultiSelect("Disks", "centers", _paths_by_disk(system))
@@ -116,6 +119,9 @@ class LimitMemory(MemoryDomain, Change):
     def sentence(self, unit: str) -> str:
         return f"Admit at most {figure(self.capacity)} at once to {self.name}"
 
+    def title(self, unit: str) -> str:
+        return f"At most {figure(self.capacity)} in {self.name}"
+
     def form(self, system: System) -> Iterator[Control]:
         yield Row([NumberBox("Capacity", "capacity"), MultiSelect("Classes", "classes", names(system.classes))])
         yield TextBox("Name of the new domain", "name")
@@ -152,6 +158,9 @@ class AddPlaces(Change):
     def sentence(self, unit: str) -> str:
         return added_or_taken(self.count, "place", self.domain)
 
+    def title(self, unit: str) -> str:
+        return f"{more_or_fewer(self.count, 'place')} in {self.domain}"
+
     def form(self, system: System) -> Iterator[Control]:
         domain = Select("Domain", "domain", names(system.memory))
         yield Row([domain, NumberBox("Places to add (− to take away)", "count", SIGNED)])
@@ -173,6 +182,9 @@ class AddAggregate(Aggregate, Change):
 
     def sentence(self, unit: str) -> str:
         return f"Solve {listed(list(self.centers))} as the one center {self.name}"
+
+    def title(self, unit: str) -> str:
+        return f"{listed(list(self.centers))} as one center"
 
     def form(self, system: System) -> Iterator[Control]:
         yield TextBox("Name of the new aggregate", "name")

@@ -12,7 +12,7 @@ GREY = "#868e99"
 ALARM = "#d55e00"
 GOAL = "#e0457b"
 NUMBER = ",.4~r"  # four significant digits, in d3's notation
-LONGEST_LABEL = 32
+LONGEST_LABEL = 48
 
 
 def colour(position: int) -> str:

@@ -11,7 +11,7 @@ from qnlib import Model
 from qnlib.model.changes import form
 from qnlib.model.changes.base import Change, MenuContext
 from qnlib.model.changes.kinds import KINDS, menu
-from qnlib.model.changes.wording import change_sentence
+from qnlib.model.changes.wording import change_sentence, changes_title
 from qnlib.model.document import in_unit, renamed
 from qnlib.model.keys import annotations
 from qnlib.studies.differences import differences, inputs
@@ -111,6 +111,16 @@ def test_its_sentence_names_its_target_and_follows_its_amount(label):
     assert all(change[key] in sentence for key in ("class", "center", "from", "to") if key in change)
     if KINDS[change["op"]].amount_key:
         assert change_sentence(parsed(edited(change)), "s") != sentence
+
+
+@each_entry
+def test_its_title_is_short_names_its_target_and_follows_its_amount(label):
+    change = MENU[label]
+    title = changes_title([parsed(change)], "s")
+    assert len(title) <= 48
+    assert all(change[key] in title for key in ("class", "center", "from", "to") if key in change)
+    if KINDS[change["op"]].amount_key:
+        assert changes_title([parsed(edited(change))], "s") != title
 
 
 @each_entry
