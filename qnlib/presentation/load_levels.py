@@ -3,6 +3,7 @@
 import math
 from collections.abc import Iterator
 from functools import partial
+from typing import Any
 
 import pandas as pd
 
@@ -16,11 +17,16 @@ from qnlib.studies.curves import MEASURES
 from qnlib.studies.load_levels import Level, ServersNeeded, centers_to_size, level_results, peak_of, servers_by_level
 from qnlib.studies.naming import quoted, quoted_list
 from qnlib.support.errors import ClusterError, ModelError
-from qnlib.support.executors import Progress
 from qnlib.support.wording import duration, listed, percentage
 
 AVERAGE, SATURATED = "(average)", "saturated"
 SERVERS_TITLE = "The servers that each level needs to meet the goals"
+BASES = {
+    "confirmed": "simulation confirms these numbers",
+    "corrected": "these numbers were found by simulation",
+    "undecided": "these numbers are approximate: simulation could not decide",
+    "unchecked": "these numbers are approximate",
+}
 
 
 def peak_sentence(levels: list[Level], average: Solution | None, class_name: str) -> str:
@@ -80,15 +86,16 @@ def servers_table(model: Model, centers: tuple[str, ...], needs: list[ServersNee
 def servers_notes(needs: list[ServersNeeded]) -> list[str]:
     """Why a level has no numbers of servers, and how far the numbers can be trusted."""
     notes = [f"{quoted(need.level)}: {need.obstacle}" for need in needs if need.obstacle]
-    if unchecked := list(dict.fromkeys(goal for need in needs for goal in need.unchecked)):
-        notes.append(f"These numbers are not known to meet {quoted_list(unchecked)}.")
-    return notes if all(need.exact for need in needs) else [*notes, "These numbers rest on approximate results."]
+    for basis, words in BASES.items():
+        if levels := [need.level for need in needs if need.basis == basis and need.servers]:
+            notes.append(f"For {quoted_list(levels)}, {words}.")
+    return notes
 
 
-def level_blocks(model: Model, method: str, progress: Progress, average: Solution | None) -> list[object]:
+def level_blocks(model: Model, average: Solution | None, method: str, **options: Any) -> list[object]:
     """The report's section on load levels: a sentence, the chart of the day, and the tables of results and servers.
 
-    `average` is the model's solution, or None if it is saturated.
+    `average` is the model's solution, or None if it is saturated. `options` are those of `servers_by_level`.
     """
     levels = level_results(model, average, partial(solve, method=method))
     name = next((goal.class_name for goal in model.goals if goal.class_name in model.demands), None)
@@ -97,7 +104,7 @@ def level_blocks(model: Model, method: str, progress: Progress, average: Solutio
     blocks.append(level_table(model, levels, average))
     if centers := centers_to_size(model, levels):
         try:
-            needs = servers_by_level(model, centers, progress)
+            needs = servers_by_level(model, centers, method, **options)
         except ClusterError:  # not a finding about the model
             raise
         except ModelError as error:

@@ -71,7 +71,7 @@ def comparison_table(model: Model, comparison: Comparison) -> pd.DataFrame:
     table = headed(table, model)
     for measure, heading in CHANGE_HEADINGS.items():
         position = list(table.columns).index(measure_title(measure, model.time_unit)) + 1
-        changes, is_simulated = joined[f"{measure}_change"].astype(float), joined["method"].eq("simulation").any()
+        changes, is_simulated = joined[f"{measure}_change"].astype(float), "simulation" in set(joined["method"])
         in_doubt = joined[f"{measure}_established"].ne(True) & (changes.abs() >= LEAST_CHANGE_SHOWN) & is_simulated
         table.insert(position, heading, changes.map(signed) + in_doubt.map({True: " ?", False: ""}))
     return table
@@ -180,7 +180,7 @@ def period_table(model: Model, forecast: Forecast, scenario: str, goal: str) -> 
 def _course(forecast: Forecast, failure: dict[Any, Any]) -> pd.DataFrame:
     """The periods of one row of `failures`."""
     periods = forecast.periods
-    return periods[(periods["scenario"] == failure["scenario"]) & (periods["goal"] == failure["goal"])]
+    return periods[periods["scenario"].eq(failure["scenario"]) & periods["goal"].eq(failure["goal"])]
 
 
 def _undecided_bounds(failure: dict[Any, Any], rows: pd.DataFrame) -> str:

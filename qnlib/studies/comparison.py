@@ -247,7 +247,7 @@ def overlaid_curves(
 def _cases(unsolved: list[Variant], method: str, budget: Budget, *, confirm: bool) -> list[Case]:
     """Solve each variant, and then with `confirm` share the time among those that need simulating."""
     solving = Allowance(replace(budget, progress=part_of(budget.progress, 0, SOLVING_PROGRESS)))
-    cases = []
+    cases: list[Case] = []
     for variant in tracked(unsolved, None if method == "simulation" else part_of(budget.progress, 0, SOLVING_PROGRESS)):
         with solving.part(1 / (len(unsolved) - len(cases))) as part:
             cases.append(_solve_variant(variant, method, part))

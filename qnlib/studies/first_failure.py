@@ -60,7 +60,7 @@ def _with_trials(
     # A trial that is undecided says less than the established ones around it.
     tried = tried[~tried.index.duplicated() & (tried["established"] | ((tried.index > holds) & (tried.index < fails)))]
     periods, ratios = rows.index.to_numpy(), (tried["value"] / rows["value"][tried.index]).dropna()
-    scale = ratios.iloc[abs(ratios.index - holds).argmin()] if len(ratios) else 1.0
+    scale = ratios.iloc[abs(ratios.index.to_numpy() - holds).argmin()] if len(ratios) else 1.0
     status = np.select(
         [periods <= holds, periods < fails, rows["status"] == SATURATED], [MET, UNDECIDED, SATURATED], MISSED
     )

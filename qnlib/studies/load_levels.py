@@ -1,6 +1,8 @@
 """A model with load levels, level by level: the results at each, and the servers that each needs."""
 
+import math
 from collections.abc import Callable, Iterable, Mapping
+from dataclasses import replace
 from typing import NamedTuple
 
 from qnlib.model.levels import stated_levels
@@ -9,15 +11,19 @@ from qnlib.model.modify import modify
 from qnlib.model.system import has_fixed_rates
 from qnlib.solvers.interpretation.interpreted import Interpretation
 from qnlib.solvers.solution import Solution
+from qnlib.solvers.stochastic.budget import Budget
 from qnlib.studies import goals
+from qnlib.studies.allowance import Allowance
 from qnlib.studies.bottlenecks import Bottleneck, bottleneck, saturating_bottleneck
-from qnlib.studies.goal_seek import Seek, ample_servers, fewest_servers
-from qnlib.studies.progress import tracked
+from qnlib.studies.goal_seek import ample_servers, fewest_servers
+from qnlib.studies.seek_answers import Seek
+from qnlib.studies.simulated_search import with_rough_percentiles
 from qnlib.support.errors import ModelError, SaturationError
-from qnlib.support.executors import Progress
+from qnlib.support.executors import Progress, part_of
 
 MOST_CENTERS = 4  # whose servers are counted
 MOST_ADDED_SERVERS = 200  # one at a time, to the numbers that each center needs by itself
+MOST_CORRECTIONS, CORRECTION_FACTOR = 4, 1.2  # of the servers at a center that simulation finds too small
 
 
 class Level(NamedTuple):
@@ -35,10 +41,9 @@ class ServersNeeded(NamedTuple):
 
     level: str
     servers: dict[str, int]  # by center; empty if no numbers meet the goals
-    exact: bool
+    basis: str  # the status of the goal seek's check, such as "exact" or "confirmed"
     obstacle: str = ""  # why none do, as sentences
     held_back_by: str | None = None  # the center or other resource that is responsible for that
-    unchecked: tuple[str, ...] = ()  # the goals, in words, that these servers are not known to meet
 
 
 def level_results(model: Model, solution: Solution | None, solver: Callable[[Model], Solution]) -> list[Level]:
@@ -83,10 +88,20 @@ def _with_countable_servers(model: Model, names: Iterable[str | None]) -> tuple[
     return tuple(name for name in dict.fromkeys(names) if name and name in can_grow)[:MOST_CENTERS]
 
 
-def servers_by_level(model: Model, centers: tuple[str, ...], progress: Progress = None) -> list[ServersNeeded]:
+def servers_by_level(
+    model: Model,
+    centers: tuple[str, ...],
+    method: str = "auto",
+    *,
+    confirm: bool = True,
+    seed: int = 1,
+    seconds: float = 30.0,
+    progress: Progress = None,
+) -> list[ServersNeeded]:
     """For each load level, servers at `centers` with which it meets the goals that must hold at every level.
 
-    Another center is sized too if it keeps a level from meeting them. Raises ModelError if there is no such goal.
+    Another center is sized too if it keeps a level from meeting them. The other arguments are those of a goal seek, and
+    the levels share `seconds`. Raises ModelError if there is no such goal.
     """
     at_every_level = tuple(goal for goal in model.goals if goal.over == "peak")
     if not at_every_level:
@@ -97,46 +112,81 @@ def servers_by_level(model: Model, centers: tuple[str, ...], progress: Progress 
     with_goals = model.model_copy(update={"goals": at_every_level})
     goals.check_any_applies(with_goals)
     levels = Interpretation(with_goals).level_models
-    needs = [_servers_at(name, steady, centers) for name, steady in tracked(levels.items(), progress)]
-    widened = _with_countable_servers(model, [*centers, *(need.held_back_by for need in needs)])
-    return servers_by_level(model, widened, progress) if len(widened) > len(centers) else needs
+    while True:
+        needs = [_by_mva(name, steady, centers, method) for name, steady in levels.items()]
+        widened = _with_countable_servers(model, [*centers, *(need.held_back_by for need in needs)])
+        if len(widened) <= len(centers):
+            break
+        centers = widened
+    allowance = Allowance(Budget(seed, seconds=seconds))
+    for number, need in enumerate(needs):
+        if need.basis != "exact":
+            with allowance.part(1 / (len(needs) - number)) as part:
+                part = replace(part, progress=part_of(progress, number / len(needs), (number + 1) / len(needs)))
+                needs[number] = _by_simulation(need, levels[need.level], centers, method, part, confirm=confirm)
+    return needs
 
 
-def _servers_at(level: str, model: Model, centers: tuple[str, ...]) -> ServersNeeded:
+def _by_mva(level: str, model: Model, centers: tuple[str, ...], method: str) -> ServersNeeded:
     """Sizes the centers together, by marginal allocation.
 
     Each starts with the fewest servers that it needs while the others have plenty. Their waits add up, so those
     numbers together may still miss a goal. Servers are then added one at a time, each where it helps the most.
     """
     if not any(goals.applies(model, goal) for goal in model.goals):  # the classes with goals are absent at this level
-        return ServersNeeded(level, {}, True, "No goal applies at this level.")
+        return ServersNeeded(level, {}, "exact", "No goal applies at this level.")
     servers, ample = {}, {center: ample_servers(model, center) for center in centers}
     for center in centers:
-        seek = _fewest_beside(model, center, ample)
+        seek = fewest_servers(_beside(model, center, ample), center, method, seconds=0)
         if seek.value is None:
-            return ServersNeeded(level, {}, seek.exact, seek.sentence, seek.center)
+            return _need(level, {}, center, seek)
         servers[center] = int(seek.value)
 
     def shortfall(counts: Mapping[str, int]) -> float:
-        sized = _with_servers(model, counts)
-        return goals.largest_shortfall(goals.shortfalls(sized, goals.results_of(sized, "auto")))
+        sized = _with_servers(with_rough_percentiles(model), counts)
+        return goals.largest_shortfall(goals.shortfalls(sized, goals.results_of(sized, method)))
 
     if len(centers) > 1:
         for _ in range(MOST_ADDED_SERVERS):
             if shortfall(servers) <= 0:
                 break
             servers = min((servers | {center: servers[center] + 1} for center in centers), key=shortfall)
-        seek = _fewest_beside(model, centers[0], servers)  # so that the whole row is an answer of the goal seek
-        if seek.value is None:
-            return ServersNeeded(level, {}, seek.exact, seek.sentence, seek.center)
-        servers[centers[0]] = int(seek.value)
-    unchecked = seek.goals["goal"][seek.goals["status"].isin([goals.NEEDS_SIMULATION, goals.UNDECIDED])]
-    return ServersNeeded(level, servers, seek.exact, unchecked=tuple(unchecked))
+        # Once more, so that the whole row is an answer of the goal seek.
+        seek = fewest_servers(_beside(model, centers[0], servers), centers[0], method, seconds=0)
+    return _need(level, servers, centers[0], seek)
 
 
-def _fewest_beside(model: Model, center: str, servers: Mapping[str, int]) -> Seek:
-    """The fewest servers at one center, when the other centers have these."""
-    return fewest_servers(_with_servers(model, {other: n for other, n in servers.items() if other != center}), center)
+def _by_simulation(
+    proposed: ServersNeeded, model: Model, centers: tuple[str, ...], method: str, budget: Budget, *, confirm: bool
+) -> ServersNeeded:
+    """Confirms MVA's numbers, or corrects that of the first center.
+
+    If no number will do there, the center that prevents it gets more servers, and the search is made again.
+    """
+    servers = proposed.servers or {center: ample_servers(model, center) for center in centers}
+    allowance, first = Allowance(budget), centers[0]
+    for _ in range(MOST_CORRECTIONS):
+        with allowance.part(1 if len(centers) == 1 else 1 / 2) as part:
+            system = _beside(model, first, servers)
+            seek = fewest_servers(
+                system, first, method, confirm=confirm, seed=part.seed, seconds=part.seconds, progress=part.progress
+            )
+        if seek.value is not None or seek.center is None or seek.center not in centers[1:] or not proposed.servers:
+            break
+        servers = servers | {seek.center: math.ceil(CORRECTION_FACTOR * servers[seek.center])}
+    return _need(proposed.level, servers, first, seek)
+
+
+def _need(level: str, servers: dict[str, int], center: str, seek: Seek) -> ServersNeeded:
+    """The row that a goal seek at `center` completes."""
+    if seek.value is None:
+        return ServersNeeded(level, {}, seek.check.status, seek.sentence, seek.center)
+    return ServersNeeded(level, servers | {center: int(seek.value)}, seek.check.status)
+
+
+def _beside(model: Model, center: str, servers: Mapping[str, int]) -> Model:
+    """The model with these servers at the centers other than `center`."""
+    return _with_servers(model, {other: count for other, count in servers.items() if other != center})
 
 
 def _with_servers(model: Model, servers: Mapping[str, int]) -> Model:

@@ -160,9 +160,9 @@ class Confirmation:
         if is_new[0] and not any(cheaper[0].counts):
             return cheaper[0]
         if (is_promising := is_new & (self._worst(cheaper, self._nearest_ratios(cheaper, cautious=True)) <= 0)).any():
-            return cheaper[is_promising.argmax()]
+            return cheaper[int(is_promising.argmax())]
         worst = self._worst(cheaper, self._nearest_ratios(cheaper))
-        closest_first = np.lexsort(([-trial.cost for trial in cheaper], worst))
+        closest_first = np.lexsort((np.array([-trial.cost for trial in cheaper]), worst))
         has = np.array([trial.counts for trial in cheaper]) > 0
         is_like_a_run = np.zeros_like(has)
         for counts in self._runs:

@@ -194,14 +194,7 @@ def _by_simulation(model_at: Callable[[float], Model], question: Question, brack
     else:
         return _undecided(question, bracket, proposed, miss)
     value, table, system = meeting and meeting.value, shown.verdict.table, model_at(shown.value)
-    check = Check(
-        "confirmed"
-        if _agree(
-            proposed,
-            value,
-        )
-        else "corrected"
-    )
+    check = Check("confirmed" if _agree(proposed, value) else "corrected")
     if any(trial.rests_on_approximation for trial in (meeting, failing) if trial):
         check, sentence = NOT_SIMULATED, f"{sentence} That goes only for percentiles: the other goals are approximate."
     if check.status == "corrected" and proposed.value and not any(goal.percentile for goal in system.goals):

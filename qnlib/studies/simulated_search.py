@@ -236,7 +236,7 @@ def mva_slopes(model_at: Callable[[float], Model], span: Span, value: float, met
         here, there = (excesses(goal_table(system, results_of(system, method))) for system in systems)
     except ModelError:
         return np.full(len(model_at(value).goals), np.nan)
-    return (here - there) / (span.position(value) - span.position(other))
+    return np.asarray((here - there) / (span.position(value) - span.position(other)))
 
 
 def search_by_simulation(

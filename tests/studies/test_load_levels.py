@@ -8,6 +8,7 @@ import pytest
 import qnlib
 from qnlib import ModelError
 from qnlib.presentation import load_levels
+from qnlib.presentation.charts.goal_lines import goal_limits
 from qnlib.presentation.charts.load_levels import day_chart
 from qnlib.studies.load_levels import centers_to_size, level_results, servers_by_level
 from tests.builders import one_class, transaction
@@ -54,7 +55,7 @@ def test_a_saturated_level_leaves_the_others_their_results():
     system = day({"CPU": 0.125}, 1, time_goal(0.5))
     with pytest.raises(ModelError, match='At the load level "noon", center "CPU" is saturated'):
         qnlib.solve(system)
-    sentence, chart, table, _, servers, _ = load_levels.level_blocks(system, "auto", None, None)
+    sentence, chart, table, _, servers, _ = load_levels.level_blocks(system, None, "auto")
     assert sentence.startswith('At "noon", more arrives than "CPU" can serve')
     assert table["Response time (s)"].tolist() == pytest.approx([1 / 7, math.nan, 1 / 4], nan_ok=True)
     assert (table["Utilization"][1], chart.data[2].text[1]) == ("112% (saturated)", "saturated")
@@ -85,3 +86,16 @@ def test_a_goal_that_no_servers_meet_or_the_lack_of_one_is_explained():
     assert all(not need.servers and "No number of servers" in need.obstacle for need in needs)
     with pytest.raises(ModelError, match="add a goal"):
         servers_by_level(day({"CPU": 0.1}, 1), ("CPU",))
+
+
+def test_the_servers_for_a_percentile_are_found_by_simulation():
+    # Nine requests a second of 0.1 s each: p95 is ln(20) s with one server, and under 0.4 s with two.
+    system = day({"CPU": 0.1}, 1, time_goal(0.7, percentile=95))
+    needs = servers_by_level(system, ("CPU",))
+    assert [need.servers["CPU"] for need in needs] == [1, 2, 1]
+    assert {need.basis for need in needs} <= {"confirmed", "corrected"}
+
+
+def test_a_chart_of_the_average_leaves_out_goals_for_the_peak():
+    system = day({"CPU": 0.1}, 1, time_goal(0.5), time_goal(0.7, over="average"))
+    assert goal_limits(system, "response_time", "api") == [0.7]

@@ -11,6 +11,7 @@ from qnlib.presentation.study_tables import forecast_outcome, forecast_table
 from qnlib.studies import goal_seek, goals, growth
 from qnlib.support.fixed_points import NotConvergedError
 from tests.builders import one_class, terminal, transaction
+from tests.solvers.test_checking import HARD_CASES
 from tests.studies.test_confirmation import time_goal, with_goals
 
 NO_HURRY = {"seconds": 600}
@@ -44,6 +45,11 @@ def test_the_most_load_for_a_percentile():
     too_much = float(re.search(r"With ([\d.]+) arrivals", seek.sentence)[1])
     assert truth < too_much < 1.021 * seek.value
     assert (seek.check.status, seek.exact, seek.goals["established"].all()) == ("confirmed", False, True)
+
+
+def test_a_pool_that_never_fills_leaves_the_most_load_of_erlang_c():
+    seek = qnlib.most_load(qnlib.Model.from_dict(HARD_CASES["shared_pool_most_load"]["model"]), "api")
+    assert seek.value == pytest.approx(137.2, rel=0.01)
 
 
 def test_the_least_speed_up_for_a_percentile_also_without_confirm():

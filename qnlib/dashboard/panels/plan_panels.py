@@ -13,6 +13,7 @@ from qnlib.model.modify import modify
 from qnlib.model.wording import MEASURE_NAMES
 from qnlib.presentation import sentences, study_tables
 from qnlib.presentation.charts import plan as charts
+from qnlib.presentation.charts.goal_lines import goals_on_average
 from qnlib.presentation.charts.what_if import sweep_chart
 from qnlib.studies.axes import Axis
 from qnlib.studies.comparison import variants
@@ -122,7 +123,8 @@ def goal_seek_panel(model: Model, system: Model) -> None:
 def _seek_chart(system: Model, change: Document, value: float) -> None:
     """Chart the first goal for a mean against the input that was sought, on both sides of the answer."""
     changed = modify(system, [change])
-    if (goal := next((goal for goal in system.goals if applies(changed, goal) and not goal.percentile), None)) is None:
+    for_means = (goal for goal in goals_on_average(system) if applies(changed, goal) and not goal.percentile)
+    if (goal := next(for_means, None)) is None:
         return
     parameter = next(
         candidate for candidate in parameters(system).values() if with_amount(candidate.template, value) == change

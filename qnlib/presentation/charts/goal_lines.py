@@ -4,6 +4,7 @@ import math
 from typing import Any
 
 from qnlib.model.model import Model
+from qnlib.model.parts import Goal
 from qnlib.model.wording import measure_value
 from qnlib.presentation.charts import style
 
@@ -15,7 +16,12 @@ MOST_STRETCH = 4
 def goal_limits(model: Model, measure: str, subject: str, percentile: float | None = None) -> list[float]:
     """The limits that the model's goals set on a measure's mean, or else its `percentile`, for one class or center."""
     wanted = measure, subject, percentile
-    return [goal.limit for goal in model.goals if (goal.measure, goal.subject, goal.percentile) == wanted]
+    return [goal.limit for goal in goals_on_average(model) if (goal.measure, goal.subject, goal.percentile) == wanted]
+
+
+def goals_on_average(model: Model) -> list[Goal]:
+    """The goals that a chart of averages can show. One for the peak load level would look met where it is missed."""
+    return [goal for goal in model.goals if goal.over == "average" or not model.load_levels]
 
 
 def top_including_goals(top: float, limits: list[float]) -> float:

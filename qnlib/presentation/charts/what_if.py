@@ -13,6 +13,7 @@ from qnlib.presentation.charts import load, style
 from qnlib.presentation.charts.goal_lines import (
     MOST_STRETCH,
     goal_limits,
+    goals_on_average,
     mark_goals,
     top_including_goals,
     top_near_current,
@@ -138,7 +139,7 @@ def heat_map(
             hoverongaps=False,
         )
     ]
-    for g, goal in enumerate(model.goals):
+    for g, goal in enumerate(goals_on_average(model)):
         if not goal.percentile and (goal_values := grid(goal.measure, goal.subject)).shape == values.shape:
             # Saturation misses every goal, so the contour must close along it.
             filled = goal_values.fillna(0 if goal.measure == "throughput" else 2 * goal.limit)

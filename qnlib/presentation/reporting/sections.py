@@ -224,20 +224,16 @@ def _simulated_goals(model: Model, settings: _Settings, budget: Budget) -> Block
 
 
 def _levels(model: Model, comparison: Comparison, settings: _Settings, budget: Budget) -> Blocks:
-    return level_blocks(model, settings.method, budget.progress, baseline_case(comparison).solution)
+    return level_blocks(model, baseline_case(comparison).solution, **settings.options(budget))
 
 
 def _headroom(model: Model, settings: _Settings, budget: Budget) -> Blocks:
     class_name = model.classes[0].name if len(model.classes) == 1 else None
-    return [
-        sentences.for_system(
-            model, None, most_load(model, class_name, settings.method, progress=budget.progress).sentence
-        )
-    ]
+    return [sentences.for_system(model, None, most_load(model, class_name, **settings.options(budget)).sentence)]
 
 
 def _growth(model: Model, scenario_names: list[str], settings: _Settings, budget: Budget) -> Blocks:
-    growth_forecast = forecast(model, method=settings.method, progress=budget.progress)
+    growth_forecast = forecast(model, **settings.options(budget))
     charts = [
         plan_charts.growth_chart(model, growth_forecast, scenario_names, goal)
         for goal in growth_forecast.failures["goal"][:1]
