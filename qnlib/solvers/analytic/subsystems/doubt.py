@@ -64,7 +64,7 @@ def effects(stack: Stack, by_level: Outcome) -> tuple[Floats, list[Cause]]:
     plain = by_level.throughput[..., None] * np.nan_to_num(_plain_residence_times(stack))
     changes = ratio(abs(by_level.queues - plain), np.maximum(present, plain.sum(axis=2))[..., None])
     causes += [(clause, changes[..., k]) for k, clause in at_centers.items()]
-    effect = abs(np.log(np.maximum(present, 1e-300) / np.maximum(plain.sum(axis=2), 1e-300)))
+    effect = abs(np.log(np.maximum(present, 1e-300)) - np.log(np.maximum(plain.sum(axis=2), 1e-300)))
     for group in stack.aggregates:
         if (stack.scheduled & group.centers).any():
             # An aggregate can hide the effect of the disciplines inside it, so all the queueing there is in doubt.
