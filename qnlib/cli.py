@@ -1,6 +1,5 @@
 """The qnlib command line. Each command's docstring is its help text."""
 
-import io
 import logging
 import math
 import re
@@ -19,7 +18,7 @@ from qnlib.formats.files import MODEL_SUFFIXES, FileWarning, write_whole
 from qnlib.model.modify import in_scenario
 from qnlib.model.system import index_of
 from qnlib.presentation import report_tables, sentences, study_tables, tables
-from qnlib.presentation.console import print_json, print_report, unmet_goal_lines
+from qnlib.presentation.console import allow_any_character, print_json, print_report, unmet_goal_lines
 from qnlib.presentation.load_levels import level_table
 from qnlib.solvers.methods import method_used
 from qnlib.solvers.stochastic.budget import Budget
@@ -344,9 +343,7 @@ def schema() -> None:
 def main() -> None:
     """Run the command in sys.argv. A ModelError is printed without a traceback, and gives exit status 2."""
     allow_interpreted_start()
-    for stream in (sys.stdout, sys.stderr):
-        if isinstance(stream, io.TextIOWrapper):  # a name in another script must not crash an old console
-            stream.reconfigure(encoding="utf-8" if stream.encoding == "ascii" else None, errors="backslashreplace")
+    allow_any_character()
     # Dask logs tracebacks from its own thread when a scheduler stops. The ClusterError says the same in one line.
     logging.disable(logging.CRITICAL)
     try:

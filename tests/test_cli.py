@@ -1,3 +1,4 @@
+import io
 import json
 import subprocess
 import sys
@@ -147,3 +148,53 @@ def test_fit_and_validate(run, tmp_path):
     ):
         status, _, error = run("fit", table, *mapping, *flags)
         assert (status, words in error) == (2, True), error
+
+
+@pytest.fixture
+def piped(monkeypatch):
+    """Runs a command with its output and errors in one strict cp1252 pipe, as Windows makes it."""
+
+    def command(*arguments):
+        pipe = io.TextIOWrapper(io.BytesIO(), "cp1252", write_through=True)
+        with monkeypatch.context() as patch:
+            for name, value in (("stdout", pipe), ("stderr", pipe), ("argv", ["qnlib", *map(str, arguments)])):
+                patch.setattr(sys, name, value)
+            with pytest.raises(SystemExit) as stopped:
+                cli.main()
+        return stopped.value.code, pipe.buffer.getvalue().decode("cp1252")
+
+    return command
+
+
+def test_no_symbol_of_any_command_is_garbled_in_a_cp1252_pipe(piped, tmp_path):
+    plan, fitted = SAMPLES[10], tmp_path / "fitted.json"
+    runs = {
+        "solve": [plan],
+        "curve": [plan, "--at", "1:3"],
+        "compare": [plan, "--check"],
+        "report": [OPEN, "-o", tmp_path / "study.html"],
+        "convert": [plan, tmp_path / "plan.csv"],
+        "fit": [ROOT / "sample_models" / "measurements" / "one_interval.csv", "-o", fitted],
+        "validate": [fitted],
+        "schema": [],
+    }
+    assert {*runs, "app"} == {command.callback.__name__ for command in cli.commands.registered_commands}
+    outputs = {name: piped(name, *arguments) for name, arguments in runs.items()}
+    assert {name: status for name, (status, _) in outputs.items() if status} == {"compare": cli.GOAL_MISSED}
+    assert json.loads(outputs.pop("schema")[1])["title"] == "Model"
+    helps = [piped(*name, "--help") for name in ([], ["app"], *([name] for name in runs))]
+    assert not any("\\u" in text for _, text in [*outputs.values(), *helps])
+    assert all(text in outputs["compare"][1] for text in ("| -39.8% |", "x missed", "+ met"))
+    assert "+ within ±" in outputs["validate"][1]
+
+
+def test_a_name_in_another_script_survives_a_cp1252_pipe(piped, tmp_path):
+    qnlib.save(one_class(batch("tâches", 1), {"磁盘 −1": 2, "CPU": 1}), path := tmp_path / "names.json")
+    solution = json.loads(piped("solve", path, "--json")[1])
+    assert (list(solution["classes"]), list(solution["centers"])) == (["tâches"], ["磁盘 −1", "CPU"])
+    text, escaped = piped("solve", path)[1], r"\u78c1\u76d8"
+    assert all(name in text for name in ("tâches", escaped))
+    assert len({len(line) for line in text.splitlines() if line.startswith(("| CPU", f"| {escaped}"))}) == 1
+    for mistake in (["磁盘"], ["solve", "磁盘.json"], ["solve", path, "--磁盘"], ["app", "磁盘.json"]):
+        status, text = piped(*mistake)
+        assert (status, escaped in text) == (2, True), text
