@@ -7,7 +7,8 @@ from qnlib.dashboard.panels import session
 from qnlib.dashboard.panels.toolbar import toolbar
 from qnlib.support.installation import ROOT
 
-st.set_page_config(page_title="qnlib", page_icon=":material/monitoring:", layout="wide")
+# A file, because the browser would fetch a ":material/…:" icon from Google.
+st.set_page_config(page_title="qnlib", page_icon=SHELL.with_name("icon.svg"), layout="wide")
 page = st.navigation(
     [
         st.Page(ROOT / "pages" / "model.py", title="Model", icon=":material/table_edit:", default=True),

@@ -21,7 +21,7 @@ TABLE_CELLS = 100_000_000
 FITTED_CLASSES = 50
 XML_TAGS = 1_500_000
 WHAT_IF_STEPS = 1_000  # in a JMVA file
-LINK_CHARACTERS = 60_000
+LINK_CHARACTERS = 60_000  # httptools takes 65,535 for the path and all parameters
 LINK_BYTES = 5_000_000  # unpacked
 
 # Solutions and studies

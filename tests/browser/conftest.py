@@ -1,6 +1,8 @@
 import os
+import re
 import shutil
 import sys
+from urllib.parse import urlsplit
 
 import pytest
 from playwright.sync_api import expect, sync_playwright
@@ -38,25 +40,38 @@ def checking_server(browser):
 
 
 @pytest.fixture
-def visit(browser):
-    """Opens an address as a new visitor."""
-    contexts, errors = [], []
+def open_page(browser):
+    """Opens an address in a new context. A script error fails the test, and so does a request to any other origin."""
+    contexts, errors, outside = [], [], []
 
-    def open_page(address):
+    def refuse(route):
+        outside.append(route.request.url)
+        route.abort()
+
+    def opened(address):
         context = browser.new_context(
             viewport={"width": 1440, "height": 1000}, permissions=["clipboard-read", "clipboard-write"]
         )
         contexts.append(context)
         context.set_default_timeout(TIMEOUT_MS)
+        elsewhere = re.compile(rf"^(http|ws)s?://(?!{re.escape(urlsplit(address).netloc)}/)")
+        context.route(elsewhere, refuse)
         page = context.new_page()
         page.on("pageerror", lambda error: errors.append(error))
+        page.on("websocket", lambda socket: outside.append(socket.url) if elsewhere.match(socket.url) else None)
         page.goto(address)
-        return Dashboard(page).settled()
+        return page
 
-    yield open_page
+    yield opened
     for context in contexts:
         context.close()
-    assert errors == []
+    assert (errors, outside) == ([], [])
+
+
+@pytest.fixture
+def visit(open_page):
+    """Opens an address of the dashboard as a new visitor."""
+    return lambda address: Dashboard(open_page(address)).settled()
 
 
 @pytest.fixture
