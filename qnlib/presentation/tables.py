@@ -9,7 +9,7 @@ from qnlib.model.system import Service, services
 from qnlib.model.wording import measure_title
 from qnlib.solvers.solution import Solution
 from qnlib.studies.bottlenecks import Bottlenecks
-from qnlib.studies.curves import Curve
+from qnlib.studies.curves import BANDS, Curve
 
 UTILIZATION_NOTE = (
     "Utilization is per server at a queueing center, the fraction of time not empty at a load-dependent center, "
@@ -66,10 +66,10 @@ def curve_table(curve: Curve, load_title: str) -> pd.DataFrame:
 
 def bounds_table(curve: Curve, measure: str, load_title: str) -> pd.DataFrame:
     """One measure of a curve between its bounds, with the columns in order from the lowest bound to the highest."""
-    sides = [("asymptotic", "lower"), ("balanced", "lower"), ("balanced", "upper"), ("asymptotic", "upper")]
+    sides = [(band, "lower") for band in BANDS] + [(band, "upper") for band in reversed(BANDS)]
     bounds = [(f"{band}_{measure}_{side}", f"{band.capitalize()} {side}") for band, side in sides]
     title = measure_title(measure, curve.model.time_unit)
-    headings = dict([("load", load_title), *bounds[:2], (measure, title), *bounds[2:]])
+    headings = dict([("load", load_title), *bounds[: len(BANDS)], (measure, title), *bounds[len(BANDS) :]])
     return curve.points[list(headings)].dropna(axis="columns", how="all").rename(columns=headings)
 
 

@@ -35,6 +35,13 @@ class Network:
         speeds[list(self.rates)] = [rates.max() for rates in self.rates.values()]
         return speeds
 
+    @property
+    def least_stretches(self) -> Floats:
+        """Each center's least stretch at any queue length."""
+        stretches = np.where(self.is_delay, 1, 1 / self.capacities)
+        stretches[list(self.rates)] = [stretch_table(rates).min() for rates in self.rates.values()]
+        return stretches
+
     def open_work(self, loads: Floats) -> Floats:
         """The work that open classes bring each center in a unit of time."""
         return loads[..., self.is_open] @ self.demands[self.is_open]

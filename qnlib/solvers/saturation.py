@@ -49,7 +49,7 @@ def check_center_capacity(interpretation: Interpretation) -> None:
     if fullest.offered < SATURATION:
         return
     lowered = _classes_to_lower(interpretation)
-    scale = _center_saturation(interpretation, loads * ~lowered, loads * lowered) or 0.0
+    scale = center_saturation(interpretation, loads * ~lowered, loads * lowered) or 0.0
     cause = f"center {shown(fullest.name)} is saturated: arrivals bring it {100 * fullest.offered:.4g}% of the work"
     overload = Overload(Resource("center", fullest.name), f"{cause} that it can do").at_level(fullest.level)
     raise SaturationError(
@@ -84,7 +84,7 @@ def saturation(model: Model, start: Floats, direction: Floats) -> float | None:
     interpretation = Interpretation(model)
     if not is_product_form(interpretation) and (point := subsystem_saturation(model, tuple(start), tuple(direction))):
         return point.last_stable or None
-    return _center_saturation(interpretation, start, direction)
+    return center_saturation(interpretation, start, direction)
 
 
 @functools.lru_cache(256)
@@ -98,7 +98,7 @@ def subsystem_saturation(
         return None
     # Where only delay centers are used, a memory domain may still set a limit.
     places = max([1, *(domain.capacity for domain in interpretation.domains)])
-    ceiling = _center_saturation(interpretation, first, step)
+    ceiling = center_saturation(interpretation, first, step)
     ceiling = ceiling or places / (arrivals * interpretation.network.demands.sum(axis=1)).max()
     low, high, overload, rounds = 0.0, 1.1 * ceiling, None, 0
     for _ in range(3 * ROUNDS):
@@ -157,7 +157,7 @@ def _fullest_inside(model: Model, overload: Overload, nearly_full: Results) -> O
     return Overload(resource, f"{resource.kind} {shown(resource.name)} is saturated").at_level(overload.level)
 
 
-def _center_saturation(interpretation: Interpretation, start: Floats, direction: Floats) -> float | None:
+def center_saturation(interpretation: Interpretation, start: Floats, direction: Floats) -> float | None:
     """The t at which the loads `start + t × direction` first fill a center with open work, if there is one above 0."""
 
     def spare_capacity(t: float) -> float:

@@ -2,7 +2,7 @@
 
 import functools
 import math
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 from typing import Self
 
 import numpy as np
@@ -12,8 +12,8 @@ from qnlib.model.system import index_of, scaled_classes
 from qnlib.model.wording import count_of_customers
 from qnlib.solvers.analytic.separable import bounds
 from qnlib.solvers.capabilities import is_separable
-from qnlib.solvers.interpretation.interpreted import loads_of, network_of
-from qnlib.solvers.saturation import saturation
+from qnlib.solvers.interpretation.interpreted import Interpretation, loads_of, network_of
+from qnlib.solvers.saturation import center_saturation, saturation
 from qnlib.studies.bottlenecks import class_index
 from qnlib.support import limits
 from qnlib.support.array_types import Flags, Floats
@@ -41,12 +41,14 @@ class Axis:
             load that is not fixed. "mix": the class's share of the load that it and another class have together.
         c: The index of the class.
         other: The index of the other class of a mix; otherwise None.
+        solves: Whether it solves the model to find where a subsystem saturates. If not, only the centers count.
     """
 
     model: Model
     kind: str
     c: int
     other: int | None
+    solves: bool = True
 
     @classmethod
     def of(cls, model: Model, class_name: str | None, kind: str = "class", other_class: str | None = None) -> Self:
@@ -75,6 +77,11 @@ class Axis:
                 f"Name one of {', '.join(map(shown, partners))}." if partners else "Add one, or use another axis.",
             )
         return cls(model, kind, c, index_of("class", other_class, model.classes))
+
+    @property
+    def without_solving(self) -> Self:
+        """The same axis, for use before the model is solved. Its `saturation` and `usual_end` may lie further out."""
+        return replace(self, solves=False)
 
     @property
     def counts_customers(self) -> bool:
@@ -118,6 +125,8 @@ class Axis:
         if self.kind == "mix":
             return None
         start, end = self.loads(np.array([0.0, 1.0]))
+        if not self.solves:
+            return center_saturation(Interpretation(self.model), start, end - start)
         return saturation(self.model, start, end - start)
 
     @property

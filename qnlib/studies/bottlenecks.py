@@ -85,6 +85,21 @@ def bottlenecks(model: Model, class_name: str | None = None) -> Bottlenecks:
         ModelError: There is no such class.
     """
     c, interpretation = class_index(model, class_name), Interpretation(model)
+    result = center_bottlenecks(interpretation, c)
+    if is_product_form(interpretation):
+        return result
+    from qnlib.studies.subsystem_limits import tightest_subsystem  # it loads SciPy, which is slow to import
+
+    if (limit := tightest_subsystem(model, c, result.ranked[0][1] if result.ranked else math.inf)) is None:
+        return result
+    name = "Paging" if limit.resource.kind == "paging" and not model.classes[c].is_open else limit.resource.label
+    level = limit.level or result.level
+    return replace(result, subsystem=(name, limit.throughput), _limiting_resource=limit.resource, level=level)
+
+
+def center_bottlenecks(interpretation: Interpretation, c: int) -> Bottlenecks:
+    """`bottlenecks` without the limit of any subsystem, which only a solution can give."""
+    model = interpretation.model
     ceilings, knee, balanced_knee = bounds.limits(interpretation.network, interpretation.loads, c)
     level = None
     if model.load_levels:
@@ -94,16 +109,9 @@ def bottlenecks(model: Model, class_name: str | None = None) -> Bottlenecks:
     result = Bottlenecks(model.classes[c].name, ranked, or_none(knee), or_none(balanced_knee), level=level)
     if is_product_form(interpretation):
         return result
-    # The subsystem solvers load SciPy, which is slow to import.
-    from qnlib.studies.subsystem_limits import knee_with_subsystems, tightest_subsystem
+    from qnlib.studies.subsystem_limits import knee_with_subsystems  # it loads SciPy, which is slow to import
 
-    result = replace(result, n_star=knee_with_subsystems(interpretation, c), n_plus=None)
-    if (limit := tightest_subsystem(model, c, float(ceilings.min()))) is None:
-        return result
-    name = "Paging" if limit.resource.kind == "paging" and not model.classes[c].is_open else limit.resource.label
-    return replace(
-        result, subsystem=(name, limit.throughput), _limiting_resource=limit.resource, level=limit.level or level
-    )
+    return replace(result, n_star=knee_with_subsystems(interpretation, c), n_plus=None)
 
 
 def level_factors(interpretation: Interpretation, c: int) -> Floats:

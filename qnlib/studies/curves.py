@@ -11,19 +11,20 @@ import pandas as pd
 from qnlib.model.fields import int_if_whole, non_negative
 from qnlib.model.model import Model, takes_model
 from qnlib.solvers.analytic.separable import bounds
+from qnlib.solvers.analytic.separable.tight_band import tight_band
 from qnlib.solvers.analytic.solve import solve_at
 from qnlib.solvers.capabilities import is_product_form
 from qnlib.solvers.interpretation.interpreted import Interpretation
 from qnlib.solvers.results import Results
 from qnlib.solvers.solution import finite, or_none
 from qnlib.studies.axes import Axis
-from qnlib.studies.bottlenecks import Bottlenecks, bottlenecks, proven_bounds
+from qnlib.studies.bottlenecks import Bottlenecks, bottlenecks, center_bottlenecks, proven_bounds
 from qnlib.studies.naming import resource_in_words
 from qnlib.support import limits
 from qnlib.support.array_types import Floats
 from qnlib.support.errors import ModelError, shown
 
-BANDS = ("asymptotic", "balanced")
+BANDS = ("asymptotic", "balanced", "tight")
 MEASURES = ("throughput", "response_time")
 
 
@@ -40,8 +41,8 @@ class Curve:
         exact: Whether every point solves the stated model exactly.
         warnings: Sentences to pass on with the numbers, including why any points or bounds are absent.
         bottlenecks: What limits the class, with the other classes at the model's own loads.
-        points: A row for each load, with the columns load, throughput and response_time, and eight bounds that are
-            named by band, measure and side, from asymptotic_throughput_lower to balanced_response_time_upper.
+        points: A row for each load, with the columns load, throughput and response_time, and twelve bounds that are
+            named by band (asymptotic, balanced or tight), measure and side, such as tight_response_time_upper.
         residence_times: The parts of the class's response time, indexed by load: a column for each center, and one for
             the wait for memory if the class is in a memory domain.
     """
@@ -123,11 +124,7 @@ def curve(
     load_axis = Axis.of(model, class_name, axis, other_class)
     interpretation, c = Interpretation(model), load_axis.c
     positions = load_axis.points() if at is None else _checked_loads(at)
-    if (cells := len(positions) * interpretation.network.demands.size) > limits.RESULT_CELLS:
-        raise ModelError(
-            f"Points × classes × centers is {cells:,}; the limit is {limits.RESULT_CELLS:,}.", "Use fewer points."
-        )
-    loads = load_axis.loads(positions)
+    loads = _loads_at(load_axis, positions)
     results = solve_at(interpretation, loads, method, variability)
     measures = results.measures
     residence, places = finite(measures.residence_time[:, c]), [center.name for center in model.centers]
@@ -135,9 +132,6 @@ def curve(
         residence = np.column_stack([residence, finite(measures.memory_wait[:, c])])
         places.append(waiting_place(model, domain.name))
     columns = {"load": positions, "throughput": measures.throughput[:, c], "response_time": residence.sum(axis=1)}
-    for band_name, band in zip(BANDS, proven_bounds(interpretation, loads, c), strict=True):
-        for measure, sides in zip(MEASURES, band, strict=True):
-            columns[f"{band_name}_{measure}_lower"], columns[f"{band_name}_{measure}_upper"] = sides.T
     return Curve(
         model=model,
         class_name=model.classes[c].name,
@@ -147,9 +141,32 @@ def curve(
         exact=results.exact,
         warnings=(*results.warnings, *_missing_value_warnings(interpretation, results, c)),
         bottlenecks=bottlenecks(model, class_name),
-        points=pd.DataFrame(columns),
+        points=pd.DataFrame(columns | _bound_columns(interpretation, loads, c)),
         residence_times=pd.DataFrame(residence, pd.Index(positions, name="load"), places),
         _needs_check=results.needs_check,
+    )
+
+
+def bounds_curve(axis: Axis, end: float | None = None) -> Curve:
+    """The bounds alone along `axis`, up to `end`, to show while the model is solved. It runs no solver.
+
+    The solved values are NaN, the method is empty, and the bottlenecks name no subsystem.
+    """
+    model, interpretation = axis.model, Interpretation(axis.model)
+    positions = axis.without_solving.points(end)
+    loads, index = _loads_at(axis, positions), pd.Index(positions, name="load")
+    columns = {"load": positions} | {measure: np.full(len(positions), np.nan) for measure in MEASURES}
+    return Curve(
+        model=model,
+        class_name=model.classes[axis.c].name,
+        axis=axis.kind,
+        other_class=None if axis.other is None else model.classes[axis.other].name,
+        method="",
+        exact=False,
+        warnings=tuple(_missing_bound_warnings(interpretation, axis.c)),
+        bottlenecks=center_bottlenecks(interpretation, axis.c),
+        points=pd.DataFrame(columns | _bound_columns(interpretation, loads, axis.c)),
+        residence_times=pd.DataFrame(np.nan, index, [center.name for center in model.centers]),
     )
 
 
@@ -159,6 +176,27 @@ def waiting_place(model: Model, domain: str) -> str:
     while any(center.name == place for center in model.centers):
         place += " (memory)"
     return place
+
+
+def _bound_columns(interpretation: Interpretation, loads: Floats, c: int) -> dict[str, Floats]:
+    """The bounds on class `c` at each row of `loads`, by column name. Those that are not proven are NaN."""
+    asymptotic, balanced = proven_bounds(interpretation, loads, c)
+    tight = bounds.Band(*np.full((2, len(loads), 2), np.nan))
+    if is_product_form(interpretation) and not bounds.slowing_centers(interpretation.network):
+        tight = tight_band(interpretation.network, interpretation.at(loads).demands, loads, c, balanced)
+    columns = {}
+    for band_name, band in zip(BANDS, (asymptotic, balanced, tight), strict=True):
+        for measure, sides in zip(MEASURES, band, strict=True):
+            columns[f"{band_name}_{measure}_lower"], columns[f"{band_name}_{measure}_upper"] = sides.T
+    return columns
+
+
+def _loads_at(axis: Axis, positions: Floats) -> Floats:
+    if (cells := len(positions) * len(axis.model.classes) * len(axis.model.centers)) > limits.RESULT_CELLS:
+        raise ModelError(
+            f"Points × classes × centers is {cells:,}; the limit is {limits.RESULT_CELLS:,}.", "Use fewer points."
+        )
+    return axis.loads(positions)
 
 
 def _checked_loads(at: Iterable[float]) -> Floats:
@@ -181,6 +219,10 @@ def _missing_value_warnings(interpretation: Interpretation, results: Results, c:
     """Sentences that say why some points or bounds are missing."""
     if overload := next(filter(None, results.overloaded), None):
         yield f"The curve has no results at the loads that saturate {resource_in_words(overload.resource)}."
+    yield from _missing_bound_warnings(interpretation, c)
+
+
+def _missing_bound_warnings(interpretation: Interpretation, c: int) -> Iterable[str]:
     if any(aggregate.measured_rates for aggregate in interpretation.aggregates):
         yield "There are no bounds, since measured rates need not follow from the demands."
         return
@@ -188,8 +230,8 @@ def _missing_value_warnings(interpretation: Interpretation, results: Results, c:
         yield "With this model's subsystems, only the optimistic asymptotic bound is proven."
         return
     network = interpretation.network
-    if not network.is_open[c] and (slowing := bounds.slowing_centers(network)):
+    if slowing := bounds.slowing_centers(network):
         yield (
-            "There are no balanced bounds: they are not proven where a center slows down as its queue grows, as "
-            f"{shown(interpretation.center_names[slowing[0]])} does."
+            f"There are no {'tight' if network.is_open[c] else 'balanced or tight'} bounds: they are not proven where "
+            f"a center slows down as its queue grows, as {shown(interpretation.center_names[slowing[0]])} does."
         )

@@ -10,6 +10,7 @@ import qnlib
 from qnlib import Model
 from qnlib.formats import links
 from qnlib.model.document import in_unit
+from qnlib.studies.curves import BANDS
 from tests.builders import random_document, random_model
 from tests.oracles import product_form, speed
 
@@ -69,8 +70,8 @@ def test_bounds_enclose_the_exact_answer(seed):
     for curve in (qnlib.curve(model, part.name, at, "mva"), qnlib.curve(model, at=[0.3, 1, 1.5], axis="all")):
         points, compared = curve.points, 0
         for measure in ("throughput", "response_time"):
-            names = [f"asymptotic_{measure}_lower", f"balanced_{measure}_lower", measure]
-            names += [f"balanced_{measure}_upper", f"asymptotic_{measure}_upper"]
+            names = [*(f"{band}_{measure}_lower" for band in BANDS), measure]
+            names += [f"{band}_{measure}_upper" for band in reversed(BANDS)]
             for lower, upper in itertools.combinations(names, 2):
                 assert not (points[lower] > points[upper] * (1 + 1e-9)).any(), (lower, upper)
                 compared += (points[lower] <= points[upper] * (1 + 1e-9)).sum()

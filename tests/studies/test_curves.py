@@ -5,7 +5,9 @@ import qnlib
 from qnlib import ModelError
 from qnlib.solvers.analytic.separable import exact_mva
 from qnlib.studies.axes import Axis, mix_partners
-from tests.builders import batch, model, one_class, random_model, terminal, transaction
+from qnlib.studies.curves import MEASURES, bounds_curve
+from qnlib.support import compiled
+from tests.builders import SAMPLES, batch, model, one_class, random_model, terminal, transaction
 
 PAIR = model([terminal("a", 6, 5), batch("b", 4)], {"a": {"cpu": 1, "disk": 2}, "b": {"cpu": 3, "disk": 0.5}})
 
@@ -91,7 +93,7 @@ def test_an_unproven_band_is_absent_with_a_reason():
     )
     curve = qnlib.curve(system, at=[3]).to_dict()
     assert curve["points"][0]["balanced"] == {"throughput": [None, None], "response_time": [None, None]}
-    assert "no balanced bounds" in curve["warnings"][0]
+    assert "no balanced or tight bounds" in curve["warnings"][0]
 
 
 def test_the_usual_axis_holds_the_knee_and_the_current_load():
@@ -118,3 +120,15 @@ def test_the_usual_axis_holds_the_knee_and_the_current_load():
 def test_bad_requests(arguments, message):
     with pytest.raises(ModelError, match=message):
         qnlib.curve(PAIR, **arguments)
+
+
+@pytest.mark.parametrize("path", SAMPLES, ids=lambda path: path.stem)
+def test_the_bounds_alone_need_no_compiled_loop(path, monkeypatch):
+    sample = qnlib.load(path).model_copy(update={"name": "Not in any cache"})
+    with monkeypatch.context() as patch:
+        patch.delattr(compiled.Kernel, "__call__")
+        patch.delattr(compiled.Kernel, "sized")
+        alone = bounds_curve(Axis.of(sample, None)).points.iloc[::40].reset_index(drop=True)
+    assert alone[list(MEASURES)].isna().all(axis=None)
+    solved = qnlib.curve(sample, at=alone["load"]).points
+    assert alone.iloc[:, 3:].to_numpy() == pytest.approx(solved.iloc[:, 3:].to_numpy(), nan_ok=True)

@@ -22,7 +22,7 @@ class Band(NamedTuple):
 
 
 class Bounds(NamedTuple):
-    """The two kinds of bound on one class."""
+    """The textbook's two kinds of bound on one class."""
 
     asymptotic: Band
     balanced: Band
@@ -147,12 +147,16 @@ def _closed_class_bounds(
     balanced_lower = np.maximum(asymptotic_lower, fast_delay + fast_total + (n - 1) * fast_mean * least_queueing)
     balanced_upper = slow_delay + slow_total + (n + others - 1) * slow_max * most_queueing
 
-    def band(lower: Floats, upper: Floats) -> Band:
-        # Interpolated just as the solution is, or a tight bound would cut through it between whole populations.
-        corner_times = np.column_stack([lower, upper])
-        corner_throughputs = whole_population[:, None] / (corner_times + think_time)
-        throughput = corners.interpolated(corner_throughputs)
-        number_in_system = corners.interpolated(corner_throughputs * corner_times)
-        return Band(throughput[:, ::-1], number_in_system / np.where(throughput > 0, throughput, np.nan))
+    return Bounds(
+        closed_band(corners, np.column_stack([asymptotic_lower, asymptotic_upper]), think_time),
+        closed_band(corners, np.column_stack([balanced_lower, balanced_upper]), think_time),
+    )
 
-    return Bounds(band(asymptotic_lower, asymptotic_upper), band(balanced_lower, balanced_upper))
+
+def closed_band(corners: lattice.Corners, corner_times: Floats, think_time: float) -> Band:
+    """Returns the band of the first class of `corners`, from the bounds on its response time at each corner."""
+    # Interpolated just as the solution is, or a tight bound would cut through it between whole populations.
+    corner_throughputs = corners.populations[:, :1] / (corner_times + think_time)
+    throughput = corners.interpolated(corner_throughputs)
+    number_in_system = corners.interpolated(corner_throughputs * corner_times)
+    return Band(throughput[:, ::-1], number_in_system / np.where(throughput > 0, throughput, np.nan))

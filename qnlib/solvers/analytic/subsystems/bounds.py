@@ -10,17 +10,14 @@ import numpy as np
 from qnlib.solvers.analytic.separable.bounds import Band, Bounds, ceilings
 from qnlib.solvers.analytic.subsystems.layer_inputs import disks_of
 from qnlib.solvers.interpretation.interpreted import Interpretation
-from qnlib.solvers.network import Network, stretch_table
+from qnlib.solvers.network import Network
 from qnlib.solvers.results import Resource
 from qnlib.support.array_types import Floats
 
 
 def least_times(network: Network) -> Floats:
     """By class: the response time without any queueing."""
-    stretches = np.ones(len(network.capacities))
-    for k in np.flatnonzero(~network.is_delay).tolist():
-        stretches[k] = stretch_table(network.rates.get(k, network.capacities[k : k + 1])).min()
-    return network.demands @ stretches
+    return network.demands @ network.least_stretches
 
 
 def resources(interpretation: Interpretation, network: Network) -> tuple[list[Resource], Network]:
