@@ -13,10 +13,11 @@ import typer
 
 import qnlib
 from qnlib.dashboard import launch
-from qnlib.formats import json_file, report_file
+from qnlib.formats import cells, json_file, report_file
 from qnlib.formats.files import MODEL_SUFFIXES, FileWarning, write_whole
 from qnlib.model.modify import in_scenario
 from qnlib.model.system import index_of
+from qnlib.model.wording import measure_factor
 from qnlib.presentation import report_tables, sentences, study_tables, tables
 from qnlib.presentation.console import allow_any_character, print_json, print_report, unmet_goal_lines
 from qnlib.presentation.load_levels import level_table
@@ -140,7 +141,13 @@ def curve(
     class_name: Annotated[
         str | None, typer.Option("--class", help="The class to report on. Default: the first.")
     ] = None,
-    at: Annotated[str | None, typer.Option(help="Loads: 1,2,5 or 1:100 or 0.1:0.9:0.1 (first:last:step).")] = None,
+    at: Annotated[
+        str | None,
+        typer.Option(
+            help="Loads: 1,2,5 or 1:100 or 0.1:0.9:0.1 (first:last:step). "
+            "A rate is per the model's time unit, unless it is written like 5/s."
+        ),
+    ] = None,
     method: Method = "auto",
     axis: Annotated[
         str, typer.Option(help="What to vary: class (its load), all (a factor on every load) or mix (its share).")
@@ -152,10 +159,11 @@ def curve(
 ) -> None:
     """Print throughput, response time and their bounds against load."""
     model = _model(file, scenario)
+    load_axis = Axis.of(model, class_name, axis, other_class)
     load_curve = qnlib.curve(
         model,
         class_name,
-        None if at is None else _loads(at),
+        None if at is None else _loads(at, load_axis),
         method,
         axis=axis,
         other_class=other_class,
@@ -167,14 +175,11 @@ def curve(
         f"{model.name or file.name}: {load_curve.class_name} ({method_used(load_curve.method, load_curve.exact)})",
         sentences.limit_sentence(model, load_curve.bottlenecks),
     ]
-    table = tables.curve_table(load_curve, sentences.axis_title(Axis.of(model, class_name, axis, other_class))).iloc[
-        :, :3
-    ]
+    table, unit = tables.curve_table(load_curve, load_axis).iloc[:, :3], model.time_unit
     for band in BANDS:
         for measure in MEASURES:
-            lower, upper = (
-                load_curve.points[f"{band}_{measure}_{side}"].map(wording.figure) for side in ("lower", "upper")
-            )
+            bounds = (load_curve.points[f"{band}_{measure}_{side}"] for side in ("lower", "upper"))
+            lower, upper = ((bound * measure_factor(measure, unit)).map(wording.figure) for bound in bounds)
             table[f"{band.capitalize()} {measure.replace('_', ' ')}"] = "[" + lower + ", " + upper + "]"
     return print_report(summary, [table], load_curve.warnings)
 
@@ -388,11 +393,17 @@ def _server_counts(arguments: list[str]) -> dict[str, Any]:
     return {center: int(count) if re.fullmatch("[0-9]{1,9}", count) else count for center, count in counts.items()}
 
 
-def _loads(text: str) -> Iterator[float]:
-    """The loads that --at lists: numbers and first:last[:step] ranges, separated by commas."""
+def _number(text: str, kind: str, unit: str) -> float:
+    value = cells.number(text, kind, unit)
+    return value if isinstance(value, float) else float(text)
+
+
+def _loads(text: str, axis: Axis) -> Iterator[float]:
+    """The loads that --at lists: numbers and first:last[:step] ranges, separated by commas. Rates may have a unit."""
+    kind = "rate" if axis.is_rate else "count"
     for item in text.split(","):
         try:
-            numbers = [float(field) for field in item.split(":")]
+            numbers = [_number(field, kind, axis.model.time_unit) for field in item.split(":")]
         except ValueError:
             numbers = []
         if len(numbers) == 1:

@@ -12,6 +12,7 @@ from qnlib.model.model import Model, takes_model
 from qnlib.solvers.analytic.separable.measures import measures
 from qnlib.solvers.solution import Solution
 from qnlib.solvers.solve import solve
+from qnlib.support import wording
 from qnlib.support.array_types import Floats
 from qnlib.support.crossings import crossings
 from qnlib.support.errors import ModelError, SaturationError, shown
@@ -90,8 +91,8 @@ def _task_rate(hardware: Hardware, task_demands: Floats, tasks_per_request: floa
         model = hardware.model
         raise SaturationError(
             f"Center {shown(model.centers[utilization_per_task.argmax()].name)} is saturated: requests start "
-            f"{start_rate(rate_grid[-1]):.4g} background tasks per {model.time_unit}, and it can finish "
-            f"{1 / utilization_per_task.max():.4g}.",
+            f"background tasks at {wording.rate(start_rate(rate_grid[-1]), model.time_unit)}, and it can finish "
+            f"{wording.rate(1 / utilization_per_task.max(), model.time_unit)}.",
             "Speed it up, or start fewer tasks.",
         )
     return roots[0].at

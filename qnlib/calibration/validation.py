@@ -129,9 +129,10 @@ def compared(model: Model, progress: Progress = None, *, background: Set[str] | 
 
 def describe_load(model: Model, measurement: Measurement) -> str:
     """The loads at which a value was measured, such as "40 clerks, 2/s api"."""
-    rate_unit = {entry.name: f"/{model.time_unit}" for entry in model.classes if entry.is_open}
+    open_classes, unit = {entry.name for entry in model.classes if entry.is_open}, model.time_unit
     phrases = [
-        f"{wording.figure(stated.load, 3)}{rate_unit.get(stated.class_name, '')} {stated.class_name}"
+        f"{wording.rate(stated.load, unit, 3) if stated.class_name in open_classes else wording.figure(stated.load, 3)}"
+        f" {stated.class_name}"
         for stated in measurement.at
     ]
     return ", ".join(phrases) or "the model's own"

@@ -10,6 +10,7 @@ from qnlib.model.keys import Reference, Unit
 from qnlib.model.model import Model
 from qnlib.model.parts import CustomerClass
 from qnlib.model.walk import rewritten
+from qnlib.support.wording import rate_unit
 
 
 def renamed(document: Document, classes: Mapping[str, str], centers: Mapping[str, str]) -> Document:
@@ -25,6 +26,18 @@ def renamed(document: Document, classes: Mapping[str, str], centers: Mapping[str
 def in_unit(document: Document, unit: str) -> Document:
     """The same system with its times and rates converted to another time unit."""
     old_unit = document.get("time_unit", "s")
+    return _converted(document, {"time": (old_unit, unit), "rate": (old_unit, unit)}) | {"time_unit": unit}
+
+
+def relabelled(document: Document, unit: str) -> Document:
+    """Another system, whose times and rates are shown as the same numbers, but in another time unit."""
+    old_unit = document.get("time_unit", "s")
+    as_shown = _converted(document, {"rate": (old_unit, rate_unit(old_unit))})
+    return _converted(as_shown, {"rate": (rate_unit(unit), unit)}) | {"time_unit": unit}
+
+
+def _converted(document: Document, conversions: Mapping[str, tuple[str, str]]) -> Document:
+    """The content with the numbers of each dimension in `conversions` taken from the first unit to the second."""
     # An editor's draft refers to a class by its row's "id".
     open_classes = {row.get("id", row.get("name")) for row in _class_rows(document) if _is_open(row)}
 
@@ -32,9 +45,9 @@ def in_unit(document: Document, unit: str) -> Document:
         dimension = marker.dimension(holder) if callable(marker.dimension) else marker.dimension
         if dimension == "load":
             dimension = "rate" if holder.get("class") in open_classes else None
-        return units.converted(value, dimension, old_unit, unit) if dimension else value
+        return units.converted(value, dimension, *conversions[dimension]) if dimension in conversions else value
 
-    return rewritten(Model, document, Unit, convert) | {"time_unit": unit}
+    return rewritten(Model, document, Unit, convert)
 
 
 def _class_rows(document: Document) -> list[Document]:

@@ -7,6 +7,7 @@ from qnlib.model.fields import Part
 from qnlib.model.keys import Dimension, Input, Unit, annotations, marker_of
 from qnlib.model.parts import Center, CustomerClass, Demand
 from qnlib.model.subsystems import InputOutput, MemoryDomain, Paging, Swap
+from qnlib.support.wording import with_unit
 
 
 @dataclass(frozen=True, eq=False, kw_only=True)
@@ -19,7 +20,7 @@ class InputKey(Input):
 
     def unit_suffix(self, unit: str) -> str:
         """What follows its label: " (s)" for a time, " (/s)" for a rate, and otherwise nothing."""
-        return {"time": f" ({unit})", "rate": f" (/{unit})"}.get(self.dimension or "", "")
+        return with_unit("", self.dimension, unit)
 
 
 def _declared_in(part: type[Part], prefix: str = "") -> list[InputKey]:

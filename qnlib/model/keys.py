@@ -7,6 +7,7 @@ convert, rename, set, describe and edit it:
 """
 
 import functools
+import re
 from collections.abc import Callable, Iterator, Mapping
 from dataclasses import dataclass
 from typing import Annotated, Any, Literal, NamedTuple, TypeGuard, TypeVar, get_args, get_origin
@@ -83,8 +84,17 @@ def never(_: object) -> bool:
 
 
 def _dimension_of_measure(content: Document) -> Dimension | None:
-    dimensions: dict[object, Dimension] = {"response_time": "time", "throughput": "rate"}
-    return dimensions.get(content.get("measure"))
+    return dimension_of(str(content.get("measure")))
+
+
+def dimension_of(result: str) -> Dimension | None:
+    """Whether a result, such as "response_time", "balanced_throughput_upper" or "p95", is a time or a rate."""
+    words = set(result.split("_"))
+    if words & {"change", "established"}:
+        return None
+    if words & {"throughput", "rate"}:
+        return "rate"
+    return "time" if words & {"time", "demand", "wait"} or re.fullmatch(r"p[\d.]+", result) else None
 
 
 UNIT_OF_MEASURE = Unit(_dimension_of_measure)

@@ -1,8 +1,9 @@
 """A model's loads, goals and inputs in words."""
 
 from qnlib.model.inputs import input_named
+from qnlib.model.keys import dimension_of
 from qnlib.model.parts import CustomerClass, Goal
-from qnlib.support.wording import MISSING, duration, figure, percentage, rate, rate_factor
+from qnlib.support.wording import MISSING, duration, figure, percentage, rate, rate_factor, unit_factor, with_unit
 
 MEASURE_NAMES = {"response_time": "Response time", "throughput": "Throughput"}
 CUSTOMER_NOUNS = {"terminal": "user", "batch": "job"}
@@ -14,15 +15,24 @@ def count_of_customers(count: float, customer_class: CustomerClass, digits: int 
     return f"{number} {CUSTOMER_NOUNS[customer_class.type]}{'' if number == '1' else 's'}"
 
 
+def load_factor(customer_class: CustomerClass, unit: str) -> float:
+    """What a class's load is multiplied by to be shown."""
+    return rate_factor(unit) if customer_class.is_open else 1.0
+
+
+def load_value(load: float, customer_class: CustomerClass, unit: str, digits: int = 4) -> str:
+    """A load of a class: a population such as "25", or an arrival rate such as "2/s"."""
+    return rate(load, unit, digits) if customer_class.is_open else figure(load, digits)
+
+
 def measure_title(measure: str, unit: str) -> str:
     """The heading of an axis or column, such as "Throughput (/s)"."""
-    titles = {"throughput": f"Throughput (/{unit})", "response_time": f"Response time ({unit})"}
-    return titles.get(measure, "Utilization")
+    return with_unit(MEASURE_NAMES.get(measure, "Utilization"), dimension_of(measure), unit)
 
 
 def measure_factor(measure: str, unit: str) -> float:
     """What a measure's values are multiplied by to be in the unit of `measure_title`."""
-    return rate_factor(unit) if measure == "throughput" else 1.0
+    return unit_factor(dimension_of(measure), unit)
 
 
 def goal_name(measure: str, subject: str, percentile: float | None = None) -> str:

@@ -8,6 +8,7 @@ from typing import Any
 import pandas as pd
 
 from qnlib.model.model import Model
+from qnlib.model.wording import load_factor
 from qnlib.presentation.charts.load_levels import day_chart
 from qnlib.presentation.tables import headed
 from qnlib.solvers.solution import Solution
@@ -17,7 +18,7 @@ from qnlib.studies.curves import MEASURES
 from qnlib.studies.load_levels import Level, ServersNeeded, centers_to_size, level_results, peak_of, servers_by_level
 from qnlib.studies.naming import quoted, quoted_list
 from qnlib.support.errors import ClusterError, ModelError
-from qnlib.support.wording import duration, listed, percentage
+from qnlib.support.wording import duration, listed, percentage, unit_label
 
 AVERAGE, SATURATED = "(average)", "saturated"
 SERVERS_TITLE = "The servers that each level needs to meet the goals"
@@ -55,7 +56,8 @@ def level_table(
     def rows(name: str, share: float, system: Model, solution: Solution | None) -> Iterator[list[object]]:
         for customer_class in system.classes:
             values = [solution.classes[measure][customer_class.name] if solution else math.nan for measure in MEASURES]
-            yield [name, percentage(share), customer_class.name, customer_class.load, *values]
+            load = customer_class.load * load_factor(customer_class, model.time_unit)
+            yield [name, percentage(share), customer_class.name, load, *values]
 
     table = []
     for level in levels:
@@ -71,6 +73,9 @@ def level_table(
     frame = pd.DataFrame(table, columns=columns)
     if class_name is not None:
         frame = frame[frame["class"] == class_name].reset_index(drop=True)
+    if open_classes := [row.name for row in model.classes if row.is_open and class_name in (None, row.name)]:
+        closed = "" if frame["class"].isin(open_classes).all() else "customers or "
+        frame = frame.rename(columns={"load": f"Load ({closed}{unit_label('rate', model.time_unit)})"})
     return headed(frame if len(model.classes) > 1 else frame.drop(columns="class"), model)
 
 

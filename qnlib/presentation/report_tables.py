@@ -7,7 +7,9 @@ import pandas as pd
 from qnlib.calibration import design
 from qnlib.calibration.result import Fit
 from qnlib.calibration.validation import OUTSIDE, WITHIN, Validation, describe_measure
+from qnlib.model.keys import dimension_of
 from qnlib.model.model import Model
+from qnlib.presentation.tables import with_units
 from qnlib.support import wording
 from qnlib.support.errors import capitalized
 
@@ -53,14 +55,14 @@ def class_table(model: Model) -> pd.DataFrame:
 
 def validation_table(validation: Validation) -> pd.DataFrame:
     """A row for each measured value, with the model's answer, the error and whether that is within tolerance."""
-    table, unit = validation.table, validation.model.time_unit
-    units = {"throughput": f" (/{unit})", "response_time": f" ({unit})"}
+    table, unit = with_units(validation.table, validation.model), validation.model.time_unit
     subjects = zip(table["measure"], table["class"], table["center"], strict=True)
     return pd.DataFrame(
         {
             "Load": table["load"],
             "Measure": [
-                capitalized(describe_measure(measure, *names)) + units.get(measure, "") for measure, *names in subjects
+                wording.with_unit(capitalized(describe_measure(measure, *names)), dimension_of(measure), unit)
+                for measure, *names in subjects
             ],
             "Measured": table["measured"],
             "Model": table["model"],

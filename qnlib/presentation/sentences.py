@@ -22,7 +22,7 @@ from qnlib.studies.bottlenecks import Bottlenecks, bottleneck, class_index, leve
 from qnlib.studies.curves import waiting_place
 from qnlib.studies.naming import quoted, quoted_list, resource_in_words
 from qnlib.support.errors import capitalized
-from qnlib.support.wording import duration, figure, listed, percentage, rate
+from qnlib.support.wording import duration, figure, listed, percentage, rate, with_unit
 
 # The note beside a plan that is made on top of a scenario.
 ON_TOP = "A scenario's own cost is not included, and the upgrades that it already has are not offered again."
@@ -39,7 +39,9 @@ def axis_title(axis: Axis) -> str:
     if axis.other is not None:
         return f"Share of {customer_class.name} in the mix with {axis.model.classes[axis.other].name}"
     of_class = "" if len(axis.model.classes) == 1 else f" of {customer_class.name}"
-    return f"Arrival rate{of_class} (/{axis.model.time_unit})" if customer_class.is_open else f"Population{of_class}"
+    if customer_class.is_open:
+        return with_unit(f"Arrival rate{of_class}", "rate", axis.model.time_unit)
+    return f"Population{of_class}"
 
 
 def for_system(model: Model, scenario: str | None, sentence: str) -> str:

@@ -114,5 +114,5 @@ def _span(axis: Axis, loads: list[float], all_loads: Iterable[float] = ()) -> st
         return f"at {load_in_words(axis, loads[0])}"
     if loads[-1] == max(all_loads, default=None):
         return f"from {load_in_words(axis, loads[0])} on"
-    first = load_in_words(axis, loads[0]) if axis.kind == "mix" else figure(loads[0])
+    first = load_in_words(axis, loads[0]) if axis.kind == "mix" else figure(loads[0] * axis.factor)
     return f"from {first} to {load_in_words(axis, loads[-1])}"

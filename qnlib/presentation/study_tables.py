@@ -9,16 +9,18 @@ from qnlib.model.model import Model
 from qnlib.model.system import Service, services
 from qnlib.model.wording import field_value, field_words, measure_title, measure_value
 from qnlib.presentation.sentences import spread_sentence
-from qnlib.presentation.tables import headed
+from qnlib.presentation.tables import curve_table, headed, with_units
 from qnlib.solvers.methods import method_title, method_used
 from qnlib.solvers.solution import Simulation
 from qnlib.studies import goals
+from qnlib.studies.axes import Axis
 from qnlib.studies.cases import SOLVED
 from qnlib.studies.comparison import Comparison
 from qnlib.studies.curves import MEASURES, Curve
 from qnlib.studies.differences import DEFAULTS, inputs
 from qnlib.studies.growth import Forecast
 from qnlib.studies.naming import quoted, quoted_list
+from qnlib.studies.parameters import Parameter
 from qnlib.studies.plans import Plan
 from qnlib.studies.uncertainty import Uncertainty
 from qnlib.studies.verification import Verification
@@ -43,7 +45,7 @@ def signed(share: float) -> str:
     """A relative change as a percentage with its sign, such as "−12.5%". NaN gives an empty text."""
     if math.isnan(share):
         return ""
-    return f"{share:+.1%}".replace("-", "−") if abs(share) >= LEAST_CHANGE_SHOWN else "0%"
+    return f"{share:+,.{1 if share < 10 else 0}%}".replace("-", "−") if abs(share) >= LEAST_CHANGE_SHOWN else "0%"
 
 
 def status_label(status: str, *, established: bool) -> str:
@@ -75,6 +77,11 @@ def comparison_table(model: Model, comparison: Comparison) -> pd.DataFrame:
         in_doubt = joined[f"{measure}_established"].ne(True) & (changes.abs() >= LEAST_CHANGE_SHOWN) & is_simulated
         table.insert(position, heading, changes.map(signed) + in_doubt.map({True: " ?", False: ""}))
     return table
+
+
+def comparison_data(model: Model, comparison: Comparison) -> pd.DataFrame:
+    """All that is known of each class in each scenario, to download."""
+    return headed(comparison.scenarios.merge(comparison.classes, "left", "scenario"), model)
 
 
 def comparison_note(comparison: Comparison) -> list[str]:
@@ -129,7 +136,15 @@ def input_table(comparison: Comparison, scenario: str) -> pd.DataFrame:
 
 def overlaid_table(curves: dict[str, Curve]) -> pd.DataFrame:
     """The points of several scenarios' curves in one table."""
-    return pd.concat({name: curve.points for name, curve in curves.items()}, names=["scenario"]).reset_index(level=0)
+    by_name = {name: curve_table(curve, Axis.of(curve.model, curve.class_name)) for name, curve in curves.items()}
+    return pd.concat(by_name, names=["Scenario"]).reset_index(level=0)
+
+
+def sweep_table(model: Model, table: pd.DataFrame, swept: list[Parameter]) -> pd.DataFrame:
+    """The table from `sweep`, with each input under its own label."""
+    for column, parameter in zip("xy", swept, strict=False):
+        table = table.assign(**{column: table[column] * parameter.factor}).rename(columns={column: parameter.label})
+    return with_units(table, model)
 
 
 def forecast_table(forecast: Forecast) -> pd.DataFrame:
@@ -259,7 +274,7 @@ def verification_note(verification: Verification) -> str:
 def verification_table(model: Model, verification: Verification) -> pd.DataFrame:
     """Each class's throughput and response time (the rows) by each method (the columns), with the errors."""
     rows: dict[object, dict[str, str]] = {}
-    for row in verification.table.to_dict("records"):
+    for row in with_units(verification.table, model).to_dict("records"):
         labels = {"Class": row["class"], "Result": measure_title(row["measure"], model.time_unit)}
         error, method = row["error"], row["method"]
         cell = _with_interval(row) if method == "simulation" else wording.figure(row["value"])
@@ -278,9 +293,9 @@ def percentile_table(model: Model, simulation: Simulation) -> pd.DataFrame:
     return pd.DataFrame(list(rows.values())).fillna("")
 
 
-def interval_table(simulation: Simulation) -> pd.DataFrame:
+def interval_table(model: Model, simulation: Simulation) -> pd.DataFrame:
     """Every simulated mean with its confidence interval."""
-    table = simulation.intervals.replace({"class": {"": "(all)"}, "center": {"": "(all)"}})
+    table = with_units(simulation.intervals, model).replace({"class": {"": "(all)"}, "center": {"": "(all)"}})
     return table.assign(measure=table["measure"].str.replace("_", " ")).rename(columns=str.capitalize)
 
 

@@ -4,13 +4,19 @@ import numpy as np
 import pandas as pd
 
 from qnlib.calibration.validation import background_classes
+from qnlib.model.keys import dimension_of
 from qnlib.model.model import Model
 from qnlib.model.system import Service, services
-from qnlib.model.wording import measure_title
+from qnlib.model.wording import measure_factor, measure_title
+from qnlib.presentation.sentences import axis_title
 from qnlib.solvers.solution import Solution
+from qnlib.studies.axes import Axis
 from qnlib.studies.bottlenecks import Bottlenecks
 from qnlib.studies.curves import BANDS, Curve
+from qnlib.support.wording import rate_factor, unit_factor, unit_label, with_unit
 
+# In the tables of studies, these columns are in the unit of their row's measure.
+VALUE_COLUMNS = ["value", "low", "median", "high", "margin", "limit", "base", "swing", "measured", "model"]
 UTILIZATION_NOTE = (
     "Utilization is per server at a queueing center, the fraction of time not empty at a load-dependent center, "
     "and the mean number of customers at a delay center."
@@ -59,29 +65,32 @@ def bottleneck_table(model: Model, bottlenecks: Bottlenecks) -> pd.DataFrame:
     return headed(pd.DataFrame(list(bottlenecks.ranked), columns=["center", "throughput_ceiling"]), model)
 
 
-def curve_table(curve: Curve, load_title: str) -> pd.DataFrame:
+def curve_table(curve: Curve, axis: Axis) -> pd.DataFrame:
     """Every point of a curve, with its bounds."""
-    return headed(curve.points, curve.model).rename(columns={"Load": load_title})
+    return headed(along(curve.points, axis), curve.model)
 
 
-def bounds_table(curve: Curve, measure: str, load_title: str) -> pd.DataFrame:
+def bounds_table(curve: Curve, measure: str, axis: Axis) -> pd.DataFrame:
     """One measure of a curve between its bounds, with the columns in order from the lowest bound to the highest."""
     sides = [(band, "lower") for band in BANDS] + [(band, "upper") for band in reversed(BANDS)]
     bounds = [(f"{band}_{measure}_{side}", f"{band.capitalize()} {side}") for band, side in sides]
     title = measure_title(measure, curve.model.time_unit)
-    headings = dict([("load", load_title), *bounds[: len(BANDS)], (measure, title), *bounds[len(BANDS) :]])
-    return curve.points[list(headings)].dropna(axis="columns", how="all").rename(columns=headings)
+    headings = dict([*bounds[: len(BANDS)], (measure, title), *bounds[len(BANDS) :]])
+    table = curve.points[list(headings)].rename(columns=headings) * measure_factor(measure, curve.model.time_unit)
+    table.insert(0, "load", curve.points["load"])
+    return along(table.dropna(axis="columns", how="all"), axis)
 
 
-def residence_table(curve: Curve, load_title: str) -> pd.DataFrame:
+def residence_table(curve: Curve, axis: Axis) -> pd.DataFrame:
     """The residence time at each center, at each load of a curve."""
     table = curve.residence_times.add_suffix(f" ({curve.model.time_unit})")
-    return table.rename_axis(load_title).reset_index(allow_duplicates=True)
+    return along(table.rename_axis("load").reset_index(), axis)
 
 
 def rate_table(model: Model, rates: pd.DataFrame) -> pd.DataFrame:
     """The throughput of a flow-equivalent center at each number of customers."""
-    return rates.add_suffix(f" (/{model.time_unit})").rename_axis("Customers").reset_index(allow_duplicates=True)
+    table = rates.add_suffix(with_unit("", "rate", model.time_unit)) * rate_factor(model.time_unit)
+    return table.rename_axis("Customers").reset_index()
 
 
 def distribution_table(probabilities: "pd.Series[float]") -> pd.DataFrame:
@@ -89,13 +98,29 @@ def distribution_table(probabilities: "pd.Series[float]") -> pd.DataFrame:
     return probabilities.reset_index().rename(columns=str.capitalize)
 
 
+def along(table: pd.DataFrame, axis: Axis) -> pd.DataFrame:
+    """The table with its column "load", of positions on an axis, as it is shown and under the axis's title."""
+    return table.assign(load=table["load"] * axis.factor).rename(columns={"load": axis_title(axis)})
+
+
 def headed(table: pd.DataFrame, model: Model) -> pd.DataFrame:
-    """The table with its column keys as headings: "response_time" becomes "Response time (s)"."""
+    """The table with its column keys as headings, and its rates in the unit that those name.
 
-    def heading(column: str) -> str:
-        words = column.replace("_", " ").capitalize()
-        if "throughput" in column or "rate" in column:
-            return f"{words} (/{model.time_unit})"
-        return f"{words} ({model.time_unit})" if "time" in column or column in ("demand", "memory_wait") else words
+    "response_time" becomes "Response time (s)". A column that has a heading already, with a capital, is left alone.
+    """
+    keys, unit = [column for column in table.columns if column[:1].islower()], model.time_unit
+    table = table.assign(**{key: table[key] * rate_factor(unit) for key in keys if dimension_of(key) == "rate"})
+    return table.rename(
+        columns={key: with_unit(key.replace("_", " ").capitalize(), dimension_of(key), unit) for key in keys}
+    )
 
-    return table.rename(columns=heading)
+
+def with_units(table: pd.DataFrame, model: Model, measure: str | None = None) -> pd.DataFrame:
+    """A table of values of several measures, with its rates as they are shown and a last column "unit".
+
+    The column "measure" says what each row holds, unless `measure` does so for all of them.
+    """
+    dimensions = [dimension_of(name) for name in ([measure] * len(table) if measure else table["measure"])]
+    factors = [unit_factor(dimension, model.time_unit) for dimension in dimensions]
+    values = {column: table[column] * factors for column in table.columns.intersection(VALUE_COLUMNS)}
+    return table.assign(**values, unit=[unit_label(dimension, model.time_unit) for dimension in dimensions])

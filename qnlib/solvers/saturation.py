@@ -15,6 +15,7 @@ from qnlib.solvers.network import SATURATION
 from qnlib.solvers.results import TIED, Overload, Resource, Results
 from qnlib.support.array_types import Flags, Floats
 from qnlib.support.errors import ModelError, SaturationError, capitalized, shown
+from qnlib.support.wording import MOST_DECIMALS, SMALLEST_PLAIN, figure, percentage, rate_factor, rate_unit
 
 # With subsystems, saturation is found by solving. Each round cuts the range into this many parts.
 PARTS, ROUNDS = 10, 4
@@ -50,7 +51,7 @@ def check_center_capacity(interpretation: Interpretation) -> None:
         return
     lowered = _classes_to_lower(interpretation)
     scale = center_saturation(interpretation, loads * ~lowered, loads * lowered) or 0.0
-    cause = f"center {shown(fullest.name)} is saturated: arrivals bring it {100 * fullest.offered:.4g}% of the work"
+    cause = f"center {shown(fullest.name)} is saturated: arrivals bring it {percentage(fullest.offered, 4)} of the work"
     overload = Overload(Resource("center", fullest.name), f"{cause} that it can do").at_level(fullest.level)
     raise SaturationError(
         f"{capitalized(overload.cause)}.",
@@ -194,9 +195,10 @@ def _arrival_rate(interpretation: Interpretation) -> str:
 def _scaled_rates(interpretation: Interpretation, scale: float) -> str:
     """The arrival rates of the classes to lower, times `scale`, in words."""
     arriving = list(itertools.compress(interpretation.workloads, _classes_to_lower(interpretation)))
+    factor, per = rate_factor(interpretation.model.time_unit), rate_unit(interpretation.model.time_unit)
     rates = " and ".join(
-        f"{_rounded_down(workload.load * scale)} per {interpretation.model.time_unit} for {shown(workload.name)} "
-        f"(now {workload.load:.6g})"
+        f"{_rounded_down(factor * workload.load * scale)} per {per} for {shown(workload.name)} "
+        f"(now {figure(factor * workload.load, 6)})"
         for workload in arriving[:MOST_CLASSES_NAMED]
     )
     return f"{_rounded_down(100 * scale)}% of the present rates, such as {rates}" if len(arriving) > 1 else rates
@@ -204,5 +206,7 @@ def _scaled_rates(interpretation: Interpretation, scale: float) -> str:
 
 def _rounded_down(value: float) -> str:
     """Five digits, never above the value, so that the advice holds."""
-    unit = 10.0 ** (math.floor(math.log10(value)) - 4)
-    return f"{math.floor(value / unit + 1e-9) * unit:.10g}"
+    step = 10.0 ** (math.floor(math.log10(value)) - 4)
+    if SMALLEST_PLAIN <= value < 1:  # `figure` would round what has more decimals, perhaps upwards
+        step = max(step, 10.0**-MOST_DECIMALS)
+    return figure(math.floor(value / step + 1e-9) * step, 5)

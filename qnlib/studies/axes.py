@@ -89,9 +89,14 @@ class Axis:
         return self.kind == "class" and not self.model.classes[self.c].is_open
 
     @property
+    def is_rate(self) -> bool:
+        """Whether a position on the axis is an arrival rate."""
+        return self.kind == "class" and not self.counts_customers
+
+    @property
     def factor(self) -> float:
         """What a position is multiplied by to be shown, since arrivals per millisecond are shown per second."""
-        return rate_factor(self.model.time_unit) if self.kind == "class" and not self.counts_customers else 1.0
+        return rate_factor(self.model.time_unit) if self.is_rate else 1.0
 
     @property
     def current(self) -> float:

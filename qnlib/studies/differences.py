@@ -10,7 +10,8 @@ from qnlib.model.model import Model
 from qnlib.model.parts import Demand
 from qnlib.model.subsystems import RATE_SOURCES, InputOutput, MemoryDomain, Paging, Swap, written_paths
 from qnlib.model.system import services
-from qnlib.model.wording import field_value, field_words
+from qnlib.model.wording import field_value, field_words, load_value
+from qnlib.support.wording import figure, percentage, rate
 
 Inputs = dict[tuple[str, str], object]  # by field, and by the name of the place that has it
 
@@ -68,15 +69,19 @@ def _subsystem_inputs(model: Model) -> Inputs:
     for paging in model.paging:
         values |= _marked(Paging, paging, paging.class_name)
         values["paging_device", paging.class_name] = paging.center
-        values["lifetime", paging.class_name] = "; ".join(f"{frames:g}: {time:.4g}" for frames, time in paging.lifetime)
+        values["lifetime", paging.class_name] = "; ".join(
+            f"{figure(frames)}: {figure(time)}" for frames, time in paging.lifetime
+        )
     values |= {("foreign", element.name): element.foreign for element in model.path_elements}
     for aggregate in model.aggregates:
         values["centers", aggregate.name] = ", ".join(aggregate.centers)
-        values["rates", aggregate.name] = aggregate.throughputs or RATE_SOURCES[aggregate.simulate]
+        measured = ", ".join(rate(value, model.time_unit) for value in aggregate.throughputs or ())
+        values["rates", aggregate.name] = measured or RATE_SOURCES[aggregate.simulate]
     for customer_class, levels in zip(model.classes, stated_levels(model)[1].T.tolist(), strict=True):
-        values["load_levels", customer_class.name] = tuple(levels) if len(set(levels)) > 1 else None
+        loads = ", ".join(load_value(load, customer_class, model.time_unit) for load in levels)
+        values["load_levels", customer_class.name] = loads if len(set(levels)) > 1 else None
     for overhead in model.overhead:
-        words = f"{100 * overhead.slope:.3g}% more demand at twice the load"
+        words = f"{percentage(overhead.slope)} more demand at twice the load"
         values["overhead", f"{overhead.class_name} at {overhead.center}"] = words
     return values
 

@@ -16,6 +16,7 @@ from qnlib.model.system import services
 from qnlib.model.wording import field_words
 from qnlib.studies.axes import round_step
 from qnlib.support.errors import ModelError, shown
+from qnlib.support.wording import unit_factor
 
 SLIDER_STEPS = 200
 # `Parameter.around` gives this many values, from 30% below the lower of two values to 30% above the higher.
@@ -32,6 +33,7 @@ class Parameter(NamedTuple):
     high: float
     whole: bool = False  # whether only whole numbers are offered
     is_factor: bool = False
+    factor: float = 1.0  # what its values are multiplied by to be in the unit that the title names
 
     @property
     def label(self) -> str:
@@ -84,8 +86,11 @@ def _input(model: Model, field: str, target: Document, current: float, *, whole:
     template = {"op": "set", **target, "field": field}
     if whole:
         return Parameter(title, template, current, min(current, 1), max(math.ceil(2 * current), 4), current % 1 == 0)
-    step = round_step((current or 1) / 100)
-    return Parameter(title, template, current, min(10 * step, current), step * math.ceil(2 * (current or 1) / step))
+    factor = unit_factor(input_named(field).dimension, model.time_unit)
+    usual = current or 1 / factor
+    step = round_step(usual / 100)
+    low, high = min(10 * step, current), step * math.ceil(2 * usual / step)
+    return Parameter(title, template, current, low, high, factor=factor)
 
 
 def _of_centers_and_classes(model: Model) -> Iterator[Parameter]:

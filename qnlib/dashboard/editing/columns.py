@@ -2,6 +2,7 @@
 
 from collections.abc import Callable, Iterable, Mapping, Sequence
 from dataclasses import replace
+from functools import partial
 from typing import Any
 
 from qnlib.dashboard.editing.draft import Draft
@@ -88,7 +89,8 @@ def declared_columns(
         if key.choices:
             columns.append(choice_column(section, path, label, key.choices, declared.help, key.default))
         else:
-            columns.append(nested_column(section, path, label, _number_parser(key, unit), declared.help))
+            parse, words = _number_parser(key, unit), partial(cells.as_shown, kind=key.dimension or "", unit=unit)
+            columns.append(nested_column(section, path, label, parse, declared.help, words))
     return columns
 
 
@@ -99,7 +101,7 @@ def declared_demand_columns(draft: Draft, class_id: str, class_name: str | None)
     def column(key: InputKey, declared: TableColumn) -> Column:
         def show(row: Document) -> object:
             entry = entries.get(row["id"])
-            return entry.get(key.key) if isinstance(entry, dict) else None
+            return cells.as_shown(entry.get(key.key), key.dimension or "", unit) if isinstance(entry, dict) else None
 
         def write(target: Draft, row: Document, cell: Cell) -> None:
             demands = target["demands"].setdefault(class_id, {})
@@ -124,4 +126,4 @@ def _keys_with_columns(part: type[Part], contents: Sequence[Document]) -> Iterab
 
 
 def _number_parser(key: InputKey, unit: str) -> Callable[[Cell], object]:
-    return lambda cell: cells.number(cell, key.dimension or "share", unit)
+    return lambda cell: cells.typed(cell, key.dimension or "share", unit)

@@ -18,9 +18,10 @@ from qnlib.model.fields import Document
 from qnlib.model.levels import stated_levels
 from qnlib.model.model import Model
 from qnlib.model.parts import LOAD_FIELDS
+from qnlib.model.wording import field_value, load_value
 from qnlib.solvers.interpretation.interpreted import Interpretation
 from qnlib.studies.naming import quoted
-from qnlib.support.wording import figure, listed
+from qnlib.support.wording import listed, with_unit
 
 
 def level_sheet(draft: Draft) -> Sheet:
@@ -32,16 +33,18 @@ def level_sheet(draft: Draft) -> Sheet:
         _set_mean_loads(target)
 
     def load_column(class_row: Document) -> Column:
-        class_id, is_open = class_row["id"], type_of("classes", class_row) == "transaction"
+        class_id, kind = class_row["id"], _load_kind(class_row)
+
+        def show(level: Document) -> object:
+            return cells.as_shown(_loads_of(level).get(class_id), kind, unit)
 
         def write(target: Draft, level: Document, cell: Cell) -> None:
-            put(loads := _loads_of(level), class_id, cells.number(cell, "rate" if is_open else "count", unit))
+            put(loads := _loads_of(level), class_id, cells.typed(cell, kind, unit))
             put(level, "loads", [{"class": key, "load": load} for key, load in loads.items()] or None)
             _set_mean_loads(target)
 
-        label = f"{class_row['name']} (/{unit})" if is_open else class_row["name"]
         explanation = "Empty means the load in the table of classes."
-        return Column(f"load {class_id}", label, lambda level: _loads_of(level).get(class_id), write, explanation)
+        return Column(f"load {class_id}", with_unit(class_row["name"], kind, unit), show, write, explanation)
 
     explanation = "How long it lasts, such as 8 for 8 hours, or 30%."
     weight = Column("weight", "Weight", lambda level: level.get("weight"), write_weight, explanation)
@@ -72,9 +75,13 @@ def overwritten_loads(before: Draft, after: Draft) -> dict[str, float]:
 
 def overwritten_sentence(draft: Draft, old_loads: Mapping[str, float]) -> str:
     """Says which loads an edit of the levels has changed."""
+
+    def in_words(row: Document, load: float) -> str:
+        return field_value(_load_field(row), load, draft.get("time_unit", "s"))
+
     return " ".join(
-        f"The load of {quoted(row['name'])} went from {figure(old_loads[row['id']])} to "
-        f"{figure(row[_load_field(row)])}, the mean of its levels."
+        f"The load of {quoted(row['name'])} went from {in_words(row, old_loads[row['id']])} to "
+        f"{in_words(row, row[_load_field(row)])}, the mean of its levels."
         for row in draft["classes"]
         if row["id"] in old_loads
     )
@@ -91,11 +98,15 @@ def scaled_level_sentences(model: Model) -> list[str]:
     """For each class whose levels are not solved as they are typed: the loads that are solved."""
     interpretation, (weights, typed) = Interpretation(model), stated_levels(model)
     solved = interpretation.at(interpretation.loads[None]).loads
+
+    def in_words(c: int, load: float) -> str:
+        return load_value(load, model.classes[c], model.time_unit)
+
     return [
-        f"The load of {quoted(customer_class.name)} in the table of classes, {figure(customer_class.load)}, rules. "
-        f"Its levels here have a mean of {figure(float(weights @ typed[:, c]))}, so they are scaled to "
-        f"{listed([figure(load) for load in solved[:, c].tolist()])}."
-        for c, customer_class in enumerate(model.classes)
+        f"The load of {quoted(row.name)} in the table of classes, {in_words(c, row.load)}, rules. "
+        f"Its levels here have a mean of {in_words(c, float(weights @ typed[:, c]))}, so they are scaled to "
+        f"{listed([in_words(c, load) for load in solved[:, c].tolist()])}."
+        for c, row in enumerate(model.classes)
         if not np.allclose(solved[:, c], typed[:, c], rtol=1e-5, atol=0)
     ]
 
@@ -112,6 +123,10 @@ def use_levels_as_typed(draft: Draft) -> None:
 
 def _load_field(class_row: Document) -> str:
     return LOAD_FIELDS[type_of("classes", class_row)][0]
+
+
+def _load_kind(class_row: Document) -> str:
+    return "rate" if type_of("classes", class_row) == "transaction" else "count"
 
 
 def _loads_of(level: Document) -> Document:

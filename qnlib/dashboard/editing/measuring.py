@@ -168,7 +168,7 @@ def preview(source: Input, columns: dict[str, str]) -> pd.DataFrame:
 def typed_value(model: Model, measure: str, name: str, text: str) -> Document:
     """The entry of "measured" for a value typed for a class or center, at the model's present loads."""
     kind = {"throughput": "rate", "response_time": "time", "utilization": "share"}.get(measure, "count")
-    if not isinstance(value := cells.number(text, kind, model.time_unit), float) or value < 0:
+    if not isinstance(value := cells.typed(text, kind, model.time_unit), float) or value < 0:
         raise ModelError(f"The value is {shown(text)}.", f"It must be a number, such as {EXAMPLES[kind]}.")
     if kind == "share" and value > 1 and model.centers[index_of("center", name, model.centers)].type != "delay":
         raise ModelError(f"A utilization of {value:g} is above 1.", "For 70%, write 0.7 or 70%.")

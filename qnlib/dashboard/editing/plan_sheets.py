@@ -1,5 +1,7 @@
 """The Plan page's tables: goals, growth rates and upgrades."""
 
+from typing import Any
+
 from qnlib.dashboard.editing.columns import choice_column, label_column, nested_column
 from qnlib.dashboard.editing.draft import Draft, named_rows, names_by_id, row_names, type_of
 from qnlib.dashboard.editing.plan_rows import TARGET_KEYS, UPGRADE_OPTIONS
@@ -8,6 +10,7 @@ from qnlib.formats import cells
 from qnlib.formats.cells import Cell
 from qnlib.model.fields import Document
 from qnlib.model.wording import goal_name
+from qnlib.support.wording import with_unit
 
 OTHER_CHANGES = "(as in the file)"  # shown for an upgrade whose changes do not fit in one row
 OFFERED_PERCENTILES = (50, 90, 95, 99)
@@ -26,11 +29,13 @@ def goal_sheet(draft: Draft) -> Sheet:
         subject = (
             classes.get(row["class"], row["class"]) if "class" in row else centers.get(row["center"], row["center"])
         )
-        suffix = {"response_time": f" ({unit})", "throughput": f" (/{unit})"}.get(row["measure"], "")
-        return goal_name(row["measure"], str(subject), row.get("percentile")) + suffix
+        return with_unit(goal_name(row["measure"], str(subject), row.get("percentile")), kind_of(row), unit)
+
+    def kind_of(row: Document) -> str:
+        return LIMIT_KINDS.get(row.get("measure", ""), "count")
 
     def write_limit(_: Draft, row: Document, cell: Cell) -> None:
-        put(row, "limit", cells.number(cell, LIMIT_KINDS.get(row.get("measure", ""), "count"), unit))
+        put(row, "limit", cells.typed(cell, kind_of(row), unit))
 
     offered: list[Document] = [
         *({"measure": measure, "class": key} for key in class_ids for measure in ("response_time", "throughput")),
@@ -45,13 +50,14 @@ def goal_sheet(draft: Draft) -> Sheet:
     options = {label: option for option in offered if (label := words(option))}
 
     def write_goal(target: Draft, row: Document, cell: Cell) -> None:
+        limit: Any = cells.as_shown(row.get("limit"), kind_of(row), unit)
         for key in GOAL_KEYS:
             put(row, key, options.get(str(cell), {}).get(key))
-        write_limit(target, row, row.get("limit"))  # "70%" may have been typed before the goal was chosen
+        write_limit(target, row, limit)  # "70%" may have been typed before the goal was chosen
 
     def show_limit(row: Document) -> object:
-        limit = row.get("limit")
-        return f"{100 * limit:.10g}%" if row.get("measure") == "utilization" and isinstance(limit, float) else limit
+        limit = cells.as_shown(row.get("limit"), kind_of(row), unit)
+        return f"{cells.written(100 * limit)}%" if kind_of(row) == "share" and isinstance(limit, float) else limit
 
     columns = (
         Column("goal", "Goal", words, write_goal, options=tuple(options), numeric=False, width=310),

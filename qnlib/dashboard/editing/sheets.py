@@ -18,6 +18,7 @@ from qnlib.formats import cells
 from qnlib.formats.cells import Cell
 from qnlib.model.fields import Document
 from qnlib.model.parts import CENTER_FIELDS, LOAD_FIELDS, SERVICE_TIMES
+from qnlib.support.wording import with_unit
 
 Writer = Callable[[Draft, Document, Cell], None]
 START = "\tstart"  # the id of the routing table's first row, which holds the probabilities of entering
@@ -72,7 +73,13 @@ def class_sheet(draft: Draft) -> Sheet:
         ),
         number_column("population", "Population", "count", unit, "N: users of a terminal class, or batch jobs."),
         number_column("think_time", f"Think time ({unit})", "time", unit, "Z: a terminal user's pause."),
-        number_column("arrival_rate", f"Arrivals (/{unit})", "rate", unit, "λ: a transaction class's arrival rate."),
+        number_column(
+            "arrival_rate",
+            with_unit("Arrivals", "rate", unit),
+            "rate",
+            unit,
+            "λ: a transaction class's arrival rate, such as 5 or 300/min.",
+        ),
     )
     return Sheet(columns, draft["classes"], "classes")
 
@@ -150,7 +157,8 @@ def name_column(label: str) -> Column:
 
 
 def number_column(key: str, label: str, kind: str, unit: str, help: str) -> Column:
-    return field_column(key, label, lambda cell: cells.number(cell, kind, unit), help)
+    column = field_column(key, label, lambda cell: cells.typed(cell, kind, unit), help)
+    return replace(column, show=lambda row: cells.as_shown(row.get(key), kind, unit))
 
 
 def _type_column(types: Mapping[str, object], default: str | None, help: str) -> Column:

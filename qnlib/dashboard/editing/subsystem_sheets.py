@@ -14,12 +14,13 @@ from qnlib.dashboard.editing.columns import (
     nested_column,
 )
 from qnlib.dashboard.editing.draft import Draft, named_rows, row_names, type_of
-from qnlib.dashboard.editing.sheets import Sheet, field_column, name_column, number_column, text
+from qnlib.dashboard.editing.sheets import Sheet, name_column, number_column, text
 from qnlib.formats import cells
 from qnlib.formats.cells import Cell
 from qnlib.model.fields import Document
 from qnlib.model.parts import DISCIPLINES, Center, CustomerClass
 from qnlib.model.subsystems import ADMISSION_ORDERS, RATE_SOURCES
+from qnlib.support.wording import with_unit
 
 # What separates the pairs of a lifetime function: a semicolon, or a comma that is not a decimal mark.
 PAIR_SEPARATOR = re.compile(r";|,\s|,(?=[^,:]*:)")
@@ -103,13 +104,20 @@ def paging_sheet(draft: Draft) -> Sheet:
 
 
 def aggregate_sheet(draft: Draft) -> Sheet:
-    measured = "With 1, 2, … customers inside, such as 0.11, 0.16, 0.19. With several classes only their ratios count."
+    unit = draft.get("time_unit", "s")
+    measured = "With 1, 2, … customers inside, such as 110, 160, 190. With several classes only their ratios count."
     columns = (
         name_column("Aggregate"),
         names_column("centers", "Centers", row_names(draft, "centers")),
         choice_column(None, ("simulate",), "If not measured", RATE_SOURCES, "Where its rates come from.", False),
-        field_column(
-            "throughputs", f"Measured rates (/{draft.get('time_unit', 's')})", cells.numbers, measured, numeric=False
+        nested_column(
+            None,
+            ("throughputs",),
+            with_unit("Measured rates", "rate", unit),
+            partial(cells.typed_rates, unit=unit),
+            measured,
+            partial(cells.as_shown, kind="rate", unit=unit),
+            numeric=False,
         ),
     )
     return Sheet(columns, draft.get("aggregates", []), "aggregates")

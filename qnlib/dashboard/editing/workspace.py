@@ -9,7 +9,7 @@ from typing import NamedTuple
 from qnlib.dashboard.editing.draft import Draft, convert_unit, draft_of, ids_by_name, names_by_id, normalize, read
 from qnlib.dashboard.editing.scenario_names import with_names_followed, with_titles
 from qnlib.model.changes.base import free_name
-from qnlib.model.document import renamed
+from qnlib.model.document import relabelled, renamed
 from qnlib.model.fields import Document
 from qnlib.model.model import Model, bytes_held
 from qnlib.support.errors import ModelError, Problem
@@ -67,8 +67,10 @@ class Workspace:
             self.loads += 1
 
     def set_unit(self, unit: str, *, convert: bool) -> None:
-        """Change the time unit, and either convert every time and rate or keep the numbers as they are."""
-        self.edit(lambda draft: convert_unit(draft, unit) if convert else draft.update(time_unit=unit), redraw=True)
+        """Change the time unit, and either convert every time and rate or keep the numbers that are shown."""
+        self.edit(
+            lambda draft: convert_unit(draft, unit) if convert else draft.update(relabelled(draft, unit)), redraw=True
+        )
 
     def take_loads(self, model: Model) -> None:
         """Copy the populations and arrival rates of a model with the same classes."""

@@ -25,11 +25,11 @@ from qnlib.model.fields import Document
 from qnlib.model.subsystems import written_paths
 
 Edit = Callable[[Document], object]
-# For each thing that a text box can hold: how a value is written, and how typed text is read.
-TEXT_FORMATS: dict[str, tuple[Callable[[Any], str], Callable[[str], object]]] = {
-    "name": (lambda name: name or "", str.strip),
-    "paths": (lambda paths: written_paths(paths or ()), lambda typed: parsed_paths(typed) or []),
-    "numbers": (lambda numbers: cells.written(numbers) or "", cells.numbers),
+# For each thing that a text box can hold: how a value is written, and how typed text is read, given the unit.
+TEXT_FORMATS: dict[str, tuple[Callable[[Any, str], str], Callable[[str, str], object]]] = {
+    "name": (lambda name, _: name or "", lambda typed, _: typed.strip()),
+    "paths": (lambda paths, _: written_paths(paths or ()), lambda typed, _: parsed_paths(typed) or []),
+    "rates": (lambda rates, unit: cells.written(cells.as_shown(rates, "rate", unit)) or "", cells.typed_rates),
 }
 
 
@@ -83,16 +83,18 @@ class Form:
         stored = parent.get(path[-1], box.default) if isinstance(parent, dict) else parent[path[-1]]
         # A file can hold what the box cannot, such as a list or a demand with visits. That is left to the file.
         if isinstance(stored, int | float) and (stored >= 0 or scale is SIGNED):
-            binding = self.binding(path, float(f"{scale.offset + scale.factor * stored:.12g}"), store)
-            st.number_input(show.plain(box.label), scale.lowest, scale.highest, step=scale.step, format="%g", **binding)
+            binding = self.binding(path, cells.rounded(scale.offset + scale.factor * stored), store)
+            st.number_input(
+                show.plain(box.label), scale.lowest, scale.highest, step=scale.step, format=show.TYPED, **binding
+            )
 
     def _text_box(self, box: TextBox) -> None:
         written, parsed = TEXT_FORMATS[box.holds]
 
         def store(change: Document, typed: str) -> None:
-            change[box.key] = parsed(typed)
+            change[box.key] = parsed(typed, box.unit)
 
-        binding = self.binding(box.key, written(self.change.get(box.key)), store)
+        binding = self.binding(box.key, written(self.change.get(box.key), box.unit), store)
         st.text_input(box.label, help=box.help, placeholder=box.placeholder, **binding)
 
     def _select(self, select: Select) -> None:

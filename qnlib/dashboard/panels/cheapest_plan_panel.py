@@ -6,7 +6,7 @@ from qnlib.dashboard.editing.plan_sheets import upgrade_sheet
 from qnlib.dashboard.panels import bound, jobs, session, show, view
 from qnlib.dashboard.panels.plan_panels import has_goals, scenario_button, unused_rows
 from qnlib.model.model import Model
-from qnlib.presentation import sentences, study_tables
+from qnlib.presentation import sentences, study_tables, tables
 from qnlib.presentation.charts import plan as charts
 from qnlib.studies.plans import cheapest_plan
 from qnlib.studies.upgrade_sets import with_upgrades
@@ -34,4 +34,4 @@ def cheapest_plan_panel(model: Model, system: Model) -> None:
         st.caption(show.plain(study_tables.frontier_caption(system, plan)))
         show.chart(charts.frontier_chart(system, plan), "frontier", "The best response time at each cost")
         show.table(study_tables.frontier_table(system, plan), "frontier")
-        show.download("CSV", plan.frontier.copy, "frontier")
+        show.download("CSV", lambda: tables.with_units(plan.frontier, system, "response_time"), "frontier")

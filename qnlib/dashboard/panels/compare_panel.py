@@ -33,7 +33,7 @@ def compare_panel(model: Model) -> None:
 
     with st.container(horizontal=True, vertical_alignment="center"):
         st.markdown("**All scenarios, each at its own load**", width="stretch")
-        show.download("CSV", lambda: comparison.scenarios.merge(comparison.classes, "left", "scenario"), "comparison")
+        show.download("CSV", lambda: study_tables.comparison_data(model, comparison), "comparison")
     show.table(study_tables.comparison_table(model, comparison), "comparison")
     show.notes(study_tables.comparison_note(comparison))
     if model.goals:

@@ -124,5 +124,5 @@ def _unit_notice(work: Workspace) -> None:
     place = st.empty()
     if before is not None and work.state is after:
         with place.container(horizontal=True, vertical_alignment="center"):
-            st.caption(f"Times and rates were converted to {units.WORDS[unit]}s: the system is the same.")
+            st.caption(f"Times were converted to {units.WORDS[unit]}s: the system is the same.")
             st.button("Keep the old numbers instead", on_click=session.action(relabel), type="tertiary")

@@ -222,11 +222,10 @@ def _bounds_section(chosen: View, curve: Curve) -> None:
                 f"**N⁺ = {n_plus}**: where the optimistic balanced bound reaches the highest throughput."
             )
         show.table(tables.bottleneck_table(curve.model, bottlenecks), "bottlenecks")
-        title = sentences.axis_title(chosen.axis)
         with st.container(horizontal=True, vertical_alignment="center"):
             st.markdown("**The curves and bounds in numbers**", width="stretch")
-            show.download("CSV", lambda: tables.curve_table(curve, title), "curve")
+            show.download("CSV", lambda: tables.curve_table(curve, chosen.axis), "curve")
         measure = choices.select(
             "Result", "bounded", MEASURE_NAMES, "throughput", label_visibility="collapsed", width=200
         )
-        show.table(tables.bounds_table(curve, measure, title), "curve")
+        show.table(tables.bounds_table(curve, measure, chosen.axis), "curve")

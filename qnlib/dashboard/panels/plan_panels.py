@@ -11,7 +11,7 @@ from qnlib.model.fields import Document
 from qnlib.model.model import Model
 from qnlib.model.modify import modify
 from qnlib.model.wording import MEASURE_NAMES
-from qnlib.presentation import sentences, study_tables
+from qnlib.presentation import sentences, study_tables, tables
 from qnlib.presentation.charts import plan as charts
 from qnlib.presentation.charts.goal_lines import goals_on_average
 from qnlib.presentation.charts.what_if import sweep_chart
@@ -132,7 +132,7 @@ def _seek_chart(system: Model, change: Document, value: float) -> None:
     varied = (parameter.template, parameter.around(value))
     if (table := jobs.result("seek_chart", sweep, system, varied)) is not None:
         figure = sweep_chart(
-            system, table, goal.measure, goal.subject, parameter.label, {"Now": parameter.current, "Answer": value}
+            system, table, goal.measure, goal.subject, parameter, {"Now": parameter.current, "Answer": value}
         )
         show.chart(figure, "seek_chart", "The first goal's measure around the answer")
         show.notes([] if table["exact"].all() else ["The curve is interpolated or approximate, and is not simulated."])
@@ -169,7 +169,7 @@ def growth_panel(model: Model) -> None:
         show.notes([*notes, *_spread_notes(model)])
         with st.expander("Each period"):
             show.table(study_tables.period_table(model, outlook, scenario, goal), "periods")
-        show.download("CSV", outlook.periods.copy, "growth")
+        show.download("CSV", lambda: tables.with_units(outlook.periods, model), "growth")
 
 
 def sensitivity_panel(system: Model) -> None:
@@ -183,7 +183,7 @@ def sensitivity_panel(system: Model) -> None:
         show.notes(
             [] if table["exact"].all() else ["Some bars are interpolated between whole populations, or approximate."]
         )
-        show.download("CSV", table.copy, "sensitivity")
+        show.download("CSV", lambda: tables.with_units(table, system, measure), "sensitivity")
 
 
 def uncertainty_panel(system: Model) -> None:
@@ -202,7 +202,9 @@ def uncertainty_panel(system: Model) -> None:
             show.table(study_tables.chance_table(study), "chances")
         approximate = "" if study.established else " Each is solved approximately."
         st.caption(f"From 200 draws, each input being drawn independently and uniformly in its range.{approximate}")
-        show.download("CSV", study.band.copy, "uncertainty")
+        show.download(
+            "CSV", lambda: tables.along(tables.with_units(study.band, system), Axis.of(system, name)), "uncertainty"
+        )
 
 
 def has_goals(model: Model) -> bool:

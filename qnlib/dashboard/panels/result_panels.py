@@ -91,9 +91,7 @@ def time_against_load(chosen: View, solution: Solution | None) -> None:
         return
     with st.container(horizontal=True, vertical_alignment="center"):
         st.markdown("**Where the time goes as load grows**", width="stretch")
-        show.download(
-            "CSV", lambda: tables.residence_table(curve, sentences.axis_title(chosen.axis)), "residence_times"
-        )
+        show.download("CSV", lambda: tables.residence_table(curve, chosen.axis), "residence_times")
     current = 0 if solution is None else float(solution.classes["response_time"].iloc[chosen.axis.c])
     figure = results.residence_against_load_chart(curve, chosen.axis, chosen.load, current)
     show.chart(figure, "residence_against_load", "Residence time at each center against load")

@@ -15,6 +15,7 @@ from qnlib.support.errors import abridged
 PUNCTUATION = re.compile(r"([\\`*_{}\[\]<>#+=|~$&:-]|(?<=\d)[.)](?=\s|$))")
 # Streamlit finds links, emoji codes and arrows after it has read the escapes. An invisible character stops that.
 AUTO_FORMATTED = re.compile(r"(:(?=//|[\w/+-]+:)|(?<=www)(?=\.)|@(?=\w)|[-<>~](?=[-=>]))", re.IGNORECASE)
+TYPED = "%.15g"  # a number input's format that hides no digit that was typed
 CHART_SETTINGS = {"displaylogo": False, "displayModeBar": False}
 
 

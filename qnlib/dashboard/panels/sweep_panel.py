@@ -3,8 +3,10 @@
 import streamlit as st
 
 from qnlib.dashboard.panels import choices, jobs, show, view
+from qnlib.formats import cells
 from qnlib.model.model import Model
 from qnlib.presentation.charts.what_if import heat_map, sweep_chart
+from qnlib.presentation.study_tables import sweep_table
 from qnlib.studies.goals import left_out
 from qnlib.studies.parameters import Parameter, parameters
 from qnlib.studies.sweeps import sweep
@@ -34,24 +36,27 @@ def sweep_panel(model: Model) -> None:
     if (table := jobs.result("sweep", sweep, system, *varied)) is None:
         return
     if second:
-        figure = heat_map(system, table, measure, subject, [first.label, second.label], [first.current, second.current])
+        figure = heat_map(system, table, measure, subject, first, second)
     else:
-        figure = sweep_chart(system, table, measure, subject, first.label, {"Now": first.current})
+        figure = sweep_chart(system, table, measure, subject, first, {"Now": first.current})
     show.chart(figure, "sweep", "The result against the chosen inputs")
     saturated = "Where nothing is drawn, a center is saturated." if table["saturated"].any() else ""
     approximate = "" if table["exact"].all() else "Some points are interpolated or approximate."
     if approximate and system.goals:
         approximate += " Where they meet a goal is not confirmed by simulation: the Plan page does that."
     show.notes(filter(None, [saturated, approximate, left_out(system).strip()]))
-    headings = {axis: parameter.label for axis, (parameter, _, _) in zip("xy", ranges, strict=False)}
-    show.download("CSV", lambda: table.rename(columns=headings), "sweep")
+    show.download("CSV", lambda: sweep_table(system, table, [parameter for parameter, _, _ in ranges]), "sweep")
 
 
 def _range_inputs(parameter: Parameter) -> tuple[float, float]:
     low, high = [
         st.number_input(
-            label, step=parameter.step, format="%g", width=140, **choices.kept(f"{label} {parameter}", float(end))
+            label,
+            step=parameter.step * parameter.factor,
+            format=show.TYPED,
+            width=140,
+            **choices.kept(f"{label} {parameter}", cells.rounded(end * parameter.factor)),
         )
         for label, end in (("From", parameter.low), ("To", parameter.high))
     ]
-    return low, high
+    return low / parameter.factor, high / parameter.factor

@@ -11,10 +11,10 @@ from qnlib.dashboard.editing import measuring
 from qnlib.dashboard.editing.workspace import Workspace
 from qnlib.dashboard.panels import cached, choices, file_tray, jobs, session, show, view
 from qnlib.model.model import Model, without_alternatives
-from qnlib.presentation import report_tables, sentences, tables
+from qnlib.model.wording import load_value
+from qnlib.presentation import report_tables, tables
 from qnlib.presentation.charts.load import load_chart
 from qnlib.studies.curves import MEASURES
-from qnlib.support import wording
 from qnlib.support.errors import ModelError, capitalized
 
 NAME = "validate"
@@ -71,14 +71,16 @@ def measured_curves(model: Model, name: str, fewest_points: int = 1) -> None:
             choices.select(
                 "Class", f"{name} class", {option: option for option in names}, width=180, label_visibility="collapsed"
             )
-        show.download("CSV", lambda: tables.curve_table(curve, sentences.axis_title(axis)), f"{name}_curve")
+        show.download("CSV", lambda: tables.curve_table(curve, axis), f"{name}_curve")
     for measure in MEASURES:
         figure = load_chart(curve, axis, measure, load=axis.current, value=math.nan)
         if axis.kind == "all" and measure == "response_time":
             figure.update_xaxes(title_text="Load of all classes (× the load named below)")
         show.chart(figure, f"{name}_{measure}", f"{measure.replace('_', ' ')} against load, with measured points")
     if len(model.classes) > 1:
-        loads = ", ".join(f"{wording.figure(entry.load, 3)} {entry.name}" for entry in axis.model.classes)
+        loads = ", ".join(
+            f"{load_value(entry.load, entry, model.time_unit, 3)} {entry.name}" for entry in axis.model.classes
+        )
         show.notes([f"The curves pass through the load {loads}. Values measured at other mixes are not drawn."])
 
 
@@ -98,7 +100,7 @@ def _verdict(result: Validation, *, new: bool) -> None:
     show.table(report_tables.validation_table(result), "validation")
     with st.container(horizontal=True, vertical_alignment="center"):
         st.caption(report_tables.VALIDATION_NOTE, width="stretch")
-        show.download("CSV", result.table.copy, "validation")
+        show.download("CSV", lambda: tables.with_units(result.table, result.model), "validation")
     measured_curves(result.model, NAME)
 
 

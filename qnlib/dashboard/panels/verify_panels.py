@@ -9,7 +9,7 @@ import streamlit as st
 from qnlib.calibration.on_axis import reaching_end
 from qnlib.dashboard.panels import cached, choices, jobs, show, view
 from qnlib.model.model import Model
-from qnlib.presentation import sentences, study_tables
+from qnlib.presentation import sentences, study_tables, tables
 from qnlib.presentation.charts.load import load_chart
 from qnlib.presentation.charts.simulated import histogram_chart
 from qnlib.solvers.solution import Simulation
@@ -54,7 +54,7 @@ def comparison(verification: Verification) -> None:
     show.table(study_tables.verification_table(model, verification), "verification")
     with st.container(horizontal=True, vertical_alignment="center"):
         st.caption(study_tables.verification_note(verification), width="stretch")
-        show.download("CSV", verification.table.copy, "verification")
+        show.download("CSV", lambda: tables.with_units(verification.table, model), "verification")
     if model.goals:
         st.markdown("**Goals, by simulation**")
         show.table(study_tables.goal_status_table(model, verification.goals), "goals")
@@ -74,14 +74,14 @@ def details(verification: Verification) -> None:
     with right:
         _simulated_curves(axis, simulation.seed)
     with st.expander("Every simulated mean, with its interval"):
-        show.table(study_tables.interval_table(simulation), "intervals")
-        show.download("CSV", simulation.intervals.copy, "intervals")
+        show.table(study_tables.interval_table(model, simulation), "intervals")
+        show.download("CSV", lambda: tables.with_units(simulation.intervals, model), "intervals")
 
 
 def _distribution(simulation: Simulation, axis: Axis, name: str) -> None:
     with st.container(horizontal=True, vertical_alignment="center"):
         st.markdown("**Distribution of response time**", width="stretch")
-        show.download("CSV", simulation.histogram.copy, "histogram")
+        show.download("CSV", lambda: tables.with_units(simulation.histogram, axis.model, "response_time"), "histogram")
     show.chart(
         histogram_chart(simulation, name, axis.c, axis.model.time_unit), "histogram", "Histogram of response time"
     )
@@ -113,4 +113,4 @@ def _simulated_curves(axis: Axis, seed: int) -> None:
             if points["settled"].all()
             else ["A hollow point is from a simulation that reached its time limit before it settled."]
         )
-        show.download("CSV", points.copy, "simulated_points")
+        show.download("CSV", lambda: tables.along(tables.with_units(points, axis.model), axis), "simulated_points")

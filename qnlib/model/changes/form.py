@@ -6,6 +6,7 @@ from typing import Any, Literal, NamedTuple
 
 from qnlib.model.fields import Document
 from qnlib.model.system import Named, System
+from qnlib.support.wording import unit_factor
 
 # Writes what the user entered into the change's content, for a control that must do more than set its key.
 Store = Callable[[Document, Any], object]
@@ -28,6 +29,11 @@ PERCENT_MORE = Scale(offset=-100, factor=100, lowest=-100.0, step=5.0)  # a fact
 PERCENT_LESS = Scale(offset=100, factor=-100, lowest=None, highest=100.0, step=5.0)  # a factor of 0.75 shows as 25
 
 
+def unit_scale(dimension: str | None, unit: str) -> Scale:
+    """The scale that shows a time or a rate in the unit that its label names."""
+    return Scale(factor=unit_factor(dimension, unit))
+
+
 @dataclass(frozen=True)
 class NumberBox:
     """A number under a key of the change, or at a path of keys and positions within it."""
@@ -40,13 +46,14 @@ class NumberBox:
 
 @dataclass(frozen=True)
 class TextBox:
-    """One line of text, which is read as a name, as a disk's paths or as a list of numbers."""
+    """One line of text, which is read as a name, as a disk's paths or as a list of rates."""
 
     label: str
     key: str
-    holds: Literal["name", "paths", "numbers"] = "name"
+    holds: Literal["name", "paths", "rates"] = "name"
     help: str | None = None
     placeholder: str | None = None
+    unit: str = "s"  # the model's time unit, for rates
 
 
 @dataclass(frozen=True)

@@ -2,19 +2,21 @@
 
 import statistics
 from collections.abc import Iterator
+from functools import partial
 from typing import Literal, TypeVar
 
 from pydantic import Field
 
 from qnlib.model.changes.base import Change, MenuContext, MenuEntry
-from qnlib.model.changes.form import Button, Caption, Control, NumberBox, Row, center_select, class_select
+from qnlib.model.changes.form import Button, Caption, Control, NumberBox, Row, center_select, class_select, unit_scale
 from qnlib.model.changes.moves import faster
 from qnlib.model.changes.setting import set_demand
 from qnlib.model.fields import Document
 from qnlib.model.keys import CenterName, ClassName, Load, Time
 from qnlib.model.system import System, demands_of, index_of
+from qnlib.model.wording import load_value
 from qnlib.support.errors import ModelError
-from qnlib.support.wording import duration, figure, listed
+from qnlib.support.wording import duration, with_unit
 
 AnySystem = TypeVar("AnySystem", bound=System)
 
@@ -35,14 +37,18 @@ class FitOverhead(Change):
     def apply(self, system: System, document: Document) -> None:
         """Lazowska et al., Algorithm 13.1, with a straight line as its simple curve."""
         loads, demands = zip(*self.measured, strict=True)
+        customer_class = system.classes[index_of("class", self.class_name, system.classes)]
+        in_words = partial(load_value, customer_class=customer_class, unit=system.time_unit)
         if len(set(loads)) < 2:
-            raise ModelError(f"Every measurement is at the load {loads[0]:g}.", "Give two different loads at least.")
+            raise ModelError(
+                f"Every measurement is at the load {in_words(loads[0])}.", "Give two different loads at least."
+            )
         slope, intercept = statistics.linear_regression(loads, demands)
-        load = system.classes[index_of("class", self.class_name, system.classes)].load or statistics.fmean(loads)
+        load = customer_class.load or statistics.fmean(loads)
         demand = intercept + slope * load
         if slope * max(loads) < -ROUNDING * max(demands) or demand <= 0:
             raise ModelError(
-                f"The measured demand must grow with load, and be above 0 at the load {load:g}.",
+                f"The measured demand must grow with load, and be above 0 at the load {in_words(load)}.",
                 "Check the measurements.",
             )
         set_demand(system, document, self.class_name, self.center, "demand", demand)
@@ -52,8 +58,8 @@ class FitOverhead(Change):
         document["overhead"] = [*others, place | {"load": load, "slope": relative_slope}]
 
     def sentence(self, unit: str) -> str:
-        pairs = [f"{duration(demand, unit)} at {figure(load)}" for load, demand in self.measured]
-        return f"Let the demand of {self.class_name} at {self.center} grow with load: {listed(pairs)}"
+        first, last = (duration(demand, unit) for _, demand in (min(self.measured), max(self.measured)))
+        return f"Let the demand of {self.class_name} at {self.center} grow with load, from {first} to {last}"
 
     def title(self, unit: str) -> str:
         return f"Overhead of {self.class_name} at {self.center}"
@@ -61,9 +67,12 @@ class FitOverhead(Change):
     def form(self, system: System) -> Iterator[Control]:
         yield Row([class_select(system), center_select(system)])
         yield Caption("Demands measured at different loads. The demand follows the straight line through them.")
+        is_open = any(row.is_open for row in system.classes if row.name == self.class_name)
+        dimension, unit = "rate" if is_open else None, system.time_unit
         for row in range(len(self.measured)):
-            load = NumberBox(f"Load {row + 1}", ("measured", row, 0))
-            yield Row([load, NumberBox(f"Demand {row + 1} ({system.time_unit})", ("measured", row, 1))])
+            label = with_unit(f"Load {row + 1}", dimension, unit)
+            load = NumberBox(label, ("measured", row, 0), unit_scale(dimension, unit))
+            yield Row([load, NumberBox(f"Demand {row + 1} ({unit})", ("measured", row, 1))])
         add = Button("Add a measurement", lambda change: change["measured"].append(change["measured"][-1]))
         remove = Button("Remove the last", lambda change: change["measured"].pop())
         yield Row([add, remove] if len(self.measured) > 2 else [add])

@@ -6,7 +6,7 @@ from typing import Annotated, Any, Literal
 from pydantic import Field, PlainValidator, WithJsonSchema
 
 from qnlib.model.changes.base import ClassChange, MenuContext, MenuEntry
-from qnlib.model.changes.form import PLAIN, SIGNED, Control, NumberBox, Row, Select, Store, names
+from qnlib.model.changes.form import SIGNED, Control, NumberBox, Row, Select, Store, names, unit_scale
 from qnlib.model.changes.moves import as_object, faster
 from qnlib.model.fields import Document, Name, Part, finite_number, int_if_whole
 from qnlib.model.inputs import INPUTS, InputKey, input_named
@@ -131,7 +131,7 @@ class Set(ClassChange):
         if key.choices:
             controls.append(Select(label, "value", key.choices))
         else:
-            controls.append(NumberBox(label, "value", SIGNED if key.signed else PLAIN))
+            controls.append(NumberBox(label, "value", SIGNED if key.signed else unit_scale(key.dimension, unit)))
         yield Row(controls)
 
     @classmethod

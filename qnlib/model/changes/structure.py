@@ -16,8 +16,10 @@ from qnlib.model.changes.form import (
     center_select,
     class_select,
     names,
+    unit_scale,
 )
 from qnlib.model.fields import Document
+from qnlib.model.inputs import input_named
 from qnlib.model.keys import ByCenter, ByClass, CenterName, ClassName
 from qnlib.model.parts import ALL_LOAD_FIELDS, LOAD_FIELDS, Center, CustomerClass, DemandEntry
 from qnlib.model.routing import bypassing
@@ -57,7 +59,12 @@ class AddClass(CustomerClass, Change):
             change.update({field: old_loads[field] for field in LOAD_FIELDS[new_type]}, type=new_type)
 
         yield TextBox("Name of the new class", "name")
-        loads = [NumberBox(field_label(field, system.time_unit), field) for field in LOAD_FIELDS[self.type]]
+        loads = [
+            NumberBox(
+                field_label(field, system.time_unit), field, unit_scale(input_named(field).dimension, system.time_unit)
+            )
+            for field in LOAD_FIELDS[self.type]
+        ]
         yield Row([Select("Type", "type", {name: name for name in LOAD_FIELDS}, set_type), *loads])
         yield MultiSelect("It visits", "demands", names(system.centers), store=_keep_demands)
         yield from _demand_boxes("at", self.demands, system.time_unit)

@@ -23,7 +23,7 @@ from qnlib.model.subsystems import (
 from qnlib.model.system import System, index_of, path_elements
 from qnlib.support import limits
 from qnlib.support.errors import ModelError, shown, unknown
-from qnlib.support.wording import figure, listed
+from qnlib.support.wording import figure, listed, with_unit
 
 
 class SetPaths(Change):
@@ -190,8 +190,8 @@ class AddAggregate(Aggregate, Change):
         yield TextBox("Name of the new aggregate", "name")
         yield MultiSelect("Centers", "centers", names(system.centers))
         yield Select("Rates", "simulate", RATE_SOURCES)
-        label = f"Or measured rates (/{system.time_unit})"
-        yield TextBox(label, "throughputs", holds="numbers", placeholder="With 1, 2, … customers inside")
+        label = with_unit("Or measured rates", "rate", system.time_unit)
+        yield TextBox(label, "throughputs", "rates", placeholder="With 1, 2, … customers inside", unit=system.time_unit)
 
     @classmethod
     def menu(cls, context: MenuContext) -> Iterator[MenuEntry]:

@@ -9,7 +9,7 @@ import plotly.graph_objects as go
 from qnlib.model.model import Model
 from qnlib.model.parts import Goal
 from qnlib.model.system import index_of
-from qnlib.model.wording import measure_title, measure_value
+from qnlib.model.wording import load_factor, measure_title, measure_value
 from qnlib.presentation.charts import style
 from qnlib.presentation.charts.goal_lines import GOAL_LINE, top_including_goals
 from qnlib.solvers.solution import Solution
@@ -76,9 +76,12 @@ def day_chart(model: Model, levels: list[Level], average: Solution | None, class
 
 
 def _loads(model: Model, levels: list[Level], c: int) -> _Panel:
-    loads = [level.model.classes[c].load for level in levels]
-    title = f"Arrivals (/{model.time_unit})" if model.classes[c].is_open else "Population"
-    return _Panel(title, loads, list(map(wording.figure, loads)), [False] * len(levels), [], model.classes[c].load)
+    customer_class, factor = model.classes[c], load_factor(model.classes[c], model.time_unit)
+    loads = [factor * level.model.classes[c].load for level in levels]
+    title = wording.with_unit("Arrivals", "rate", model.time_unit) if customer_class.is_open else "Population"
+    return _Panel(
+        title, loads, list(map(wording.figure, loads)), [False] * len(levels), [], factor * customer_class.load
+    )
 
 
 def _utilizations(model: Model, levels: list[Level]) -> _Panel:

@@ -8,11 +8,11 @@ import pandas as pd
 import plotly.graph_objects as go
 
 from qnlib.model.model import Model
-from qnlib.model.wording import measure_title
+from qnlib.model.wording import measure_factor, measure_title
 from qnlib.presentation import sentences
 from qnlib.presentation.charts import load, style
 from qnlib.presentation.charts.goal_lines import goal_limits, mark_goals, top_including_goals, top_near_current
-from qnlib.presentation.study_tables import LEAST_CHANGE_SHOWN
+from qnlib.presentation.study_tables import LEAST_CHANGE_SHOWN, signed
 from qnlib.studies.axes import Axis
 from qnlib.studies.growth import Forecast
 from qnlib.studies.plans import Plan
@@ -64,7 +64,7 @@ def growth_chart(model: Model, forecast: Forecast, order: Sequence[str], goal: s
         showlegend=True,
     )
     mark_goals(layout, [limit], measure, model.time_unit)
-    return go.Figure(traces, layout)
+    return style.rescaled(go.Figure(traces, layout), y=measure_factor(measure, model.time_unit))
 
 
 def tornado_chart(table: pd.DataFrame, measure: str, change: float) -> go.Figure:
@@ -80,7 +80,7 @@ def tornado_chart(table: pd.DataFrame, measure: str, change: float) -> go.Figure
             name=f"Input {sign}{wording.percentage(change)}",
             marker_color=style.colour(position),
             text=[
-                "saturates" if math.isnan(effect) else f"{effect:+.1%}" if abs(effect) >= LEAST_CHANGE_SHOWN else ""
+                "saturates" if math.isnan(effect) else signed(effect) if abs(effect) >= LEAST_CHANGE_SHOWN else ""
                 for effect in effects[side]
             ],
             textposition=["inside" if math.isnan(effect) else "outside" for effect in effects[side]],
@@ -139,7 +139,8 @@ def uncertainty_chart(axis: Axis, uncertainty: Uncertainty, measure: str) -> go.
         hovermode="x unified",
     )
     mark_goals(layout, limits, measure, model.time_unit)
-    return go.Figure([shade, *edges, median, *now], layout)
+    figure = go.Figure([shade, *edges, median, *now], layout)
+    return style.rescaled(figure, axis.factor, measure_factor(measure, model.time_unit))
 
 
 def frontier_chart(model: Model, plan: Plan) -> go.Figure:

@@ -8,6 +8,7 @@ from qnlib.model.system import index_of
 from qnlib.model.wording import measure_title
 from qnlib.presentation.charts import style
 from qnlib.presentation.charts.load import HOVER
+from qnlib.support.wording import rate_factor
 
 HEIGHT = 230
 
@@ -39,4 +40,4 @@ def rate_chart(model: Model, rates: pd.DataFrame, title: str, limits: dict[str, 
         hovermode="x unified",
         showlegend=len(model.classes) > 1,
     )
-    return go.Figure(traces, layout)
+    return style.rescaled(go.Figure(traces, layout), y=rate_factor(model.time_unit))

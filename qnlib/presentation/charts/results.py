@@ -109,7 +109,7 @@ def residence_against_load_chart(curve: Curve, axis: Axis, load: float, current:
     layout = load_layout(curve, axis, title, top, HEIGHT + 40, load)
     for shape in layout["shapes"]:
         shape["layer"] = "above"
-    return go.Figure(traces, layout | {"showlegend": True})
+    return style.rescaled(go.Figure(traces, layout | {"showlegend": True}), x=axis.factor)
 
 
 def distribution_chart(probabilities: "pd.Series[float]", center_position: int) -> go.Figure:

@@ -7,7 +7,7 @@ import pandas as pd
 import plotly.graph_objects as go
 
 from qnlib.model.model import Model
-from qnlib.model.wording import goal_sentence, measure_title
+from qnlib.model.wording import goal_sentence, measure_factor, measure_title
 from qnlib.presentation import sentences
 from qnlib.presentation.charts import load, style
 from qnlib.presentation.charts.goal_lines import (
@@ -21,6 +21,7 @@ from qnlib.presentation.charts.goal_lines import (
 from qnlib.presentation.charts.simulated import joined_estimates, percentile_title
 from qnlib.studies.axes import Axis
 from qnlib.studies.curves import Curve
+from qnlib.studies.parameters import Parameter
 from qnlib.studies.spot_checks import percentile_measure
 
 HEIGHT = 330
@@ -93,7 +94,7 @@ def scenario_percentile_chart(
 
 
 def sweep_chart(
-    model: Model, table: pd.DataFrame, measure: str, subject: str, title: str, marks: dict[str, float]
+    model: Model, table: pd.DataFrame, measure: str, subject: str, swept: Parameter, marks: dict[str, float]
 ) -> go.Figure:
     """A measure of one class or center against the swept input. `marks` are input values to mark, by label."""
     rows = _rows_of(table, measure, subject)
@@ -103,7 +104,7 @@ def sweep_chart(
     trace["mode"] = "lines+markers" if len(rows) <= 20 else "lines"
     layout = style.layout(
         HEIGHT + 20,
-        xaxis=style.axis(title, 1.02 * rows["x"].max()),
+        xaxis=style.axis(swept.label, 1.02 * rows["x"].max()),
         yaxis=style.axis(measure_title(measure, model.time_unit), top),
         shapes=[style.upright(x, {"color": style.GREY, "width": 1}) for x in marks.values()],
         annotations=[
@@ -112,20 +113,20 @@ def sweep_chart(
         hovermode="x unified",
     )
     mark_goals(layout, limits, measure, model.time_unit)
-    return go.Figure([trace], layout)
+    return style.rescaled(go.Figure([trace], layout), swept.factor, measure_factor(measure, model.time_unit))
 
 
 def heat_map(
-    model: Model, table: pd.DataFrame, measure: str, subject: str, titles: Sequence[str], current: Sequence[float]
+    model: Model, table: pd.DataFrame, measure: str, subject: str, first: Parameter, second: Parameter
 ) -> go.Figure:
     """A measure against two swept inputs. Saturated cells are blank, and a contour shows where a goal is just met."""
 
     def grid(measure: str, subject: str) -> pd.DataFrame:
         return _rows_of(table, measure, subject).pivot(index="y", columns="x", values="value")
 
-    values = grid(measure, subject)
+    values = grid(measure, subject) * measure_factor(measure, model.time_unit)
     top = _scale_top(values.stack())
-    coordinates = {"x": values.columns.tolist(), "y": values.index.tolist()}
+    coordinates = {"x": (values.columns * first.factor).tolist(), "y": (values.index * second.factor).tolist()}
     title = measure_title(measure, model.time_unit)
     traces = [
         go.Heatmap(
@@ -135,7 +136,7 @@ def heat_map(
             zmax=top,
             colorscale=[[0, "#eef5fb"], [0.5, "#7db7e3"], [1, "#12507f"]],
             colorbar={"title": {"text": title, "side": "right"}, "thickness": 14, "exponentformat": "power"},
-            hovertemplate=f"%{{x}}, %{{y}}: %{{z:{style.NUMBER}}}<extra></extra>",
+            hovertemplate=f"%{{x:{style.NUMBER}}}, %{{y:{style.NUMBER}}}: %{{z:{style.NUMBER}}}<extra></extra>",
             hoverongaps=False,
         )
     ]
@@ -154,10 +155,11 @@ def heat_map(
                     hoverinfo="skip",
                 )
             )
-    traces.append(load.marker(current[0], current[1], style.colour(1)).update(showlegend=True))
+    now = load.marker(first.current * first.factor, second.current * second.factor, style.colour(1))
+    traces.append(now.update(showlegend=True))
     axes = {
         f"{name}axis": style.axis(label, range=[min(coordinates[name]), max(coordinates[name])], showgrid=False)
-        for name, label in zip("xy", titles, strict=True)
+        for name, label in (("x", first.label), ("y", second.label))
     }
     return go.Figure(traces, style.layout(HEIGHT + 90, showlegend=True, **axes))
 

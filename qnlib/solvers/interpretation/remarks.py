@@ -4,7 +4,8 @@ import math
 from collections.abc import Iterator
 
 from qnlib.model.parts import Demand
-from qnlib.model.system import has_only_totals, services, visited
+from qnlib.model.system import has_only_totals, index_of, services, visited
+from qnlib.model.wording import load_value
 from qnlib.solvers.interpretation.interpreted import Interpretation
 from qnlib.solvers.interpretation.load_levels import level_scales
 from qnlib.support.errors import shown
@@ -29,7 +30,8 @@ def _on_load_levels(interpretation: Interpretation) -> Iterator[str]:
                 yield f"Class {shown(workload.name)} has the same load at every level, so its own load is used."
         elif not math.isclose(scale, 1, rel_tol=1e-5):
             yield (
-                f"The load levels of class {shown(workload.name)} have a mean of {weights @ class_levels:.6g}. "
+                f"The load levels of class {shown(workload.name)} have a mean of "
+                f"{_load_in_words(interpretation, workload.name, weights @ class_levels)}. "
                 "They are scaled so that their mean is the class's own load."
             )
 
@@ -38,8 +40,14 @@ def _on_overhead(interpretation: Interpretation) -> Iterator[str]:
     for overhead in interpretation.model.overhead:
         yield (
             f"The demand of class {shown(overhead.class_name)} at {shown(overhead.center)} grows with its load, along "
-            f"a straight line. It is as stated at a load of {overhead.load:g}."
+            "a straight line. It is as stated at a load of "
+            f"{_load_in_words(interpretation, overhead.class_name, overhead.load)}."
         )
+
+
+def _load_in_words(interpretation: Interpretation, class_name: str, load: float) -> str:
+    model = interpretation.model
+    return load_value(load, model.classes[index_of("class", class_name, model.classes)], model.time_unit, 6)
 
 
 def _on_centers(interpretation: Interpretation) -> Iterator[str]:
