@@ -18,3 +18,16 @@ from qnlib.support import wording
 )
 def test_rates_are_shown_per_second_or_longer(value, unit, text):
     assert wording.rate(value, unit) == text
+
+
+@pytest.mark.parametrize(
+    ("value", "text"),
+    [(0.000005123, "0.00000512"), (1.618e-8, "1.618×10⁻⁸"), (-2e15, "-2×10¹⁵"), (1e12, "10¹²"), (15000.4, "15,000")],
+)
+def test_a_figure_has_a_power_of_ten_only_at_the_extremes(value, text):
+    assert wording.figure(value) == text
+
+
+@pytest.mark.parametrize(("share", "text"), [(150, "15,000%"), (0.1234, "12.3%"), (1e-9, "<0.001%"), (0, "0%")])
+def test_a_percentage(share, text):
+    assert wording.percentage(share) == text
