@@ -1,14 +1,12 @@
 """The wording of the warning that response times may be more than 15% wrong."""
 
-from functools import partial
-
 import numpy as np
 
-from qnlib.model.wording import load_value
 from qnlib.solvers.interpretation.interpreted import Interpretation
 from qnlib.solvers.results import LARGE_ERRORS, Note
 from qnlib.support.array_types import Flags, Floats
 from qnlib.support.errors import shown
+from qnlib.support.wording import figure, rate
 
 AT_THE_KNEE = "{} is just reaching saturation, where approximate MVA is least accurate"
 
@@ -25,9 +23,7 @@ def _where(interpretation: Interpretation, loads: Floats, doubtful: Flags) -> st
     if doubtful.all() or not len(varying):
         return ""
     workload, load = interpretation.workloads[varying[0]], loads[:, varying[0]]
-    in_words = partial(
-        load_value, customer_class=interpretation.model.classes[varying[0]], unit=interpretation.model.time_unit
-    )
-    least, most = in_words(load[doubtful].min()), in_words(load[doubtful].max())
+    ends, unit = (load[doubtful].min(), load[doubtful].max()), interpretation.model.time_unit
+    least, most = (rate(end, unit) if workload.is_open else figure(end) for end in ends)
     span = least if least == most else f"{least} to {most}"
     return f" where the {'arrival rate' if workload.is_open else 'population'} of {shown(workload.name)} is {span}"
