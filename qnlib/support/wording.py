@@ -6,7 +6,6 @@ MISSING = "–"
 SMALLEST_PLAIN, LARGEST_PLAIN = 1e-6, 1e12  # the range of numbers that are written out in full
 MOST_DECIMALS = 8
 SMALLEST_SHARE = 1e-5
-SUPERSCRIPTS = str.maketrans("-0123456789", "⁻⁰¹²³⁴⁵⁶⁷⁸⁹")
 # People read rates per second, not per millisecond. Files, JSON and Python results keep them per time unit.
 UNITS_IN_A_SECOND = {"ns": 1e9, "µs": 1e6, "ms": 1e3}
 
@@ -17,7 +16,7 @@ def figure(value: float | None, digits: int = 4) -> str:
         return MISSING
     if value and not SMALLEST_PLAIN <= abs(value) < LARGEST_PLAIN:
         mantissa, exponent = f"{value:.{digits - 1}e}".split("e")
-        power = "10" + str(int(exponent)).translate(SUPERSCRIPTS)
+        power = f"10^{int(exponent)}"  # not in superscripts, most of which a Windows pipe lacks
         return power if float(mantissa) == 1 else f"{figure(float(mantissa), digits)}×{power}"
     decimals = min(max(digits - 1 - math.floor(math.log10(abs(value))), 0), MOST_DECIMALS) if value else 0
     text = f"{value:z,.{decimals}f}"

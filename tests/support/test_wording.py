@@ -22,7 +22,7 @@ def test_rates_are_shown_per_second_or_longer(value, unit, text):
 
 @pytest.mark.parametrize(
     ("value", "text"),
-    [(0.000005123, "0.00000512"), (1.618e-8, "1.618×10⁻⁸"), (-2e15, "-2×10¹⁵"), (1e12, "10¹²"), (15000.4, "15,000")],
+    [(0.000005123, "0.00000512"), (1.618e-8, "1.618×10^-8"), (-2e15, "-2×10^15"), (1e12, "10^12"), (15000.4, "15,000")],
 )
 def test_a_figure_has_a_power_of_ten_only_at_the_extremes(value, text):
     assert wording.figure(value) == text

@@ -23,7 +23,7 @@ def _where(interpretation: Interpretation, loads: Floats, doubtful: Flags) -> st
     if doubtful.all() or not len(varying):
         return ""
     workload, load = interpretation.workloads[varying[0]], loads[:, varying[0]]
-    ends, unit = (load[doubtful].min(), load[doubtful].max()), interpretation.model.time_unit
+    ends, unit = (load[doubtful].min(), load[doubtful].max()), interpretation.time_unit
     least, most = (rate(end, unit) if workload.is_open else figure(end) for end in ends)
     span = least if least == most else f"{least} to {most}"
     return f" where the {'arrival rate' if workload.is_open else 'population'} of {shown(workload.name)} is {span}"

@@ -82,6 +82,10 @@ class Interpretation:
     def is_open(self) -> Flags:
         return np.array([workload.is_open for workload in self.workloads])
 
+    @property
+    def time_unit(self) -> str:
+        return self.model.time_unit
+
     @cached_property
     def center_names(self) -> list[str]:
         return [center.name for center in self.model.centers]
