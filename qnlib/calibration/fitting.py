@@ -14,6 +14,7 @@ from qnlib.calibration.result import Fit
 from qnlib.calibration.validation import Validation
 from qnlib.formats.sheet import Conventions, some
 from qnlib.model.fields import T, finite_number
+from qnlib.model.measured import FitRecord
 from qnlib.model.model import Model, takes_model
 from qnlib.solvers.interpretation.interpreted import loads_of, network_of
 from qnlib.support import limits
@@ -88,7 +89,7 @@ def fit_inputs(
     if reader is None or reader.fit is None:
         intervals = reading.intervals_of(readers, columns, servers, notes)
         result = fit_intervals(intervals, servers, notes, merge=merge, delay=delay, progress=progress)
-        return _with_saturation_warning(result)
+        return _with_record(_with_saturation_warning(result))
     if merge:
         classes = 1
     elif classes is not None:
@@ -96,7 +97,7 @@ def fit_inputs(
     sources = list(readers)
     context = Context(columns, servers, sources, classes=classes, duration=_checked_duration(duration), notes=notes)
     result = reader.fit(sources, context)
-    return _with_saturation_warning(result) if reader.measured else result
+    return _with_record(_with_saturation_warning(result) if reader.measured else result)
 
 
 @takes_model
@@ -146,6 +147,14 @@ def validate_inputs(
     result = validation.compared(with_new_values, progress, background=validation.background_classes(model))
     warnings = tuple(dict.fromkeys((*result.warnings, *notes)))
     return replace(result, model=measured_values.with_measured(model, new_values), warnings=warnings)
+
+
+def _with_record(result: Fit) -> Fit:
+    """The fit with its summary and warnings inside its model, so that they go wherever the model goes."""
+    # A warning may name a file, and a file's name need not be valid Unicode.
+    warnings = tuple(warning.encode(errors="replace").decode() for warning in result.warnings)
+    record = FitRecord(summary=result.summary, warnings=warnings)
+    return replace(result, model=result.model.model_copy(update={"fit": record}))
 
 
 def _with_saturation_warning(result: Fit) -> Fit:

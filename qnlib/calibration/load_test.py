@@ -25,7 +25,8 @@ from qnlib.support.errors import ModelError
 from qnlib.support.executors import Progress
 
 SOURCE = "load test"
-BOTTLENECK, OTHER_QUEUE, DELAY = "Bottleneck", "Other queue", "Other delay"  # the names of the fitted centers
+# The names of the fitted centers. A load test does not show which device its bottleneck is.
+BOTTLENECK, OTHER_QUEUE, DELAY = "Unknown device", "Other queue", "Other delay"
 SERVER_COUNTS, OTHER_QUEUE_COUNTS = (1, 2, 3, 4, 6, 8, 12, 16, 32, 64), (1, 2, 4)  # that are tried
 LEAST_LOAD_RANGE = 1.2  # the heaviest load over the lightest
 # The relative noise that any load test is assumed to have. A closer fit is no reason for a more elaborate network.

@@ -29,7 +29,7 @@ class Fit:
     """A model made from measurements, and how its demands were found. NaN in a table is a value that does not exist.
 
     Attributes:
-        model: The fitted model, in seconds. It keeps the measured values, so that it can be validated.
+        model: The fitted model, in seconds. It keeps the measured values, the summary and the warnings.
         summary: One sentence on how it was fitted.
         warnings: What was assumed or left out, and any signs that the measurements are unsound.
         demands: A row for each class and center, with the columns class, center, demand, low, high, visits,

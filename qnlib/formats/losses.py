@@ -15,6 +15,7 @@ from qnlib.support.errors import shown
 Path = tuple[str, ...]
 # The length of the path at which a difference is reported: a key of a class, center or demand, and elsewhere a row.
 REPORTED_DEPTH = {"classes": 3, "centers": 3, "demands": 4}
+KEY_WORDS = {"measured": "measured values", "fit": "the summary and warnings of the fit"}
 
 
 def losses(model: Model, read_back: Model) -> list[str]:
@@ -28,7 +29,7 @@ def losses(model: Model, read_back: Model) -> list[str]:
         if path[-1] == "population" and isinstance(old, int | float) and isinstance(new, int | float):
             owner += f": {old:g} becomes {new:g}"
         owners[path[-1] if len(path) > 2 else path[0]].append(owner)
-    words = {key: "measured values" if key == "measured" else key.replace("_", " ") for key in owners}
+    words = {key: KEY_WORDS.get(key, key.replace("_", " ")) for key in owners}
     return [words[key] + (f" ({some(names, 3)})" if names else "") for key, names in owners.items()]
 
 

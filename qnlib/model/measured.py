@@ -1,10 +1,10 @@
-"""Measured values that are kept with a model, to be compared with its results."""
+"""What a model keeps of its measurements: values to compare with its results, and the record of its fit."""
 
 from typing import Annotated, Literal, Self
 
 from pydantic import Field, model_validator
 
-from qnlib.model.fields import NonNegative, Part
+from qnlib.model.fields import NonNegative, Part, Text
 from qnlib.model.keys import UNIT_OF_MEASURE, CenterName, ClassName, Load
 from qnlib.support.errors import ModelError
 
@@ -34,3 +34,10 @@ class Measurement(Part):
                 f'A measured {self.measure} is of a "class" or of the whole system.', "Leave the center out."
             )
         return self
+
+
+class FitRecord(Part):
+    """How the model was fitted, and what the fit warned of. It is text only, and no edit or change alters it."""
+
+    summary: Text = ""
+    warnings: tuple[Text, ...] = ()

@@ -8,7 +8,7 @@ from pydantic import ConfigDict
 
 from qnlib.model.changes.kinds import Scenario, Upgrade
 from qnlib.model.keys import Rows
-from qnlib.model.measured import Measurement
+from qnlib.model.measured import FitRecord, Measurement
 from qnlib.model.parts import Goal
 from qnlib.model.system import System, demand_cells
 from qnlib.support.errors import ModelError, shown
@@ -46,6 +46,7 @@ class Model(System):
         goals: Limits on response times, throughputs and utilizations.
         upgrades: Changes that can be bought, with their costs.
         measured: Measured values to compare with the model's results.
+        fit: The summary and the warnings of the fit that made the model. None if it was not fitted.
     """
 
     model_config = ConfigDict(json_schema_extra={"description": SCHEMA_DESCRIPTION})
@@ -54,6 +55,7 @@ class Model(System):
     goals: Annotated[tuple[Goal, ...], Rows("goal")] = ()
     upgrades: Annotated[tuple[Upgrade, ...], Rows("upgrade")] = ()
     measured: Annotated[tuple[Measurement, ...], Rows("measurement")] = ()
+    fit: FitRecord | None = None
 
 
 def takes_model(function: Callable[Arguments, Result]) -> Callable[Arguments, Result]:

@@ -135,7 +135,7 @@ def axis_sentence(axis: Axis, limits: Bottlenecks, at: float, solution: Solution
         return limit_sentence(axis.model, limits)
     sentences = []
     if busiest := solution and bottleneck(solution):
-        sentences.append(f"At {load_in_words(axis, at)}, the bottleneck is {busiest.in_words}{busiest.at_level}.")
+        sentences.append(f"At {load_in_words(axis, at)}, {busiest.clause()}.")
     if axis.saturation:
         sentences.append(f"Arrivals saturate the system at {load_in_words(axis, axis.saturation)}.")
     return " ".join(sentences) or f"There are no results at {load_in_words(axis, at)}."

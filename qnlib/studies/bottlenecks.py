@@ -16,6 +16,7 @@ from qnlib.solvers.saturation import first_limit, fullest_center
 from qnlib.solvers.solution import Solution, or_none
 from qnlib.studies.naming import quoted, quoted_list, resource_in_words
 from qnlib.support.array_types import Floats
+from qnlib.support.wording import percentage
 
 # Two rules of thumb. A memory domain counts as the bottleneck only if every center is below this share of its capacity,
 # since otherwise a larger domain would gain little,
@@ -175,6 +176,12 @@ class Bottleneck(NamedTuple):
     @property
     def in_words(self) -> str:
         return quoted_list(self.centers) if len(self.resources) > 1 else resource_in_words(self.resources[0])
+
+    def clause(self, *, still: bool = False) -> str:
+        """Such as '"Disk" is nearest to its limit, at 80% of capacity'. It reads well whatever the name is."""
+        verb, its = ("are", "their") if len(self.resources) > 1 else ("is", "its")
+        nearest = f"{verb}{' still' if still else ''} nearest to {its} limit"
+        return f"{self.in_words} {nearest}, at {percentage(self.used)} of capacity{self.at_level}"
 
 
 def busiest_centers(solution: Solution) -> Busiest | None:

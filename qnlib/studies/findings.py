@@ -38,7 +38,7 @@ def findings_of(case: Case, baseline: Case, classes: pd.DataFrame, *, confirmed:
     for aggregate in model.aggregates:
         if is_scenario and has_fixed_rates(model, aggregate):
             yield f"Aggregate {quoted(aggregate.name)} keeps its measured rates, whatever is changed at its centers."
-    yield from _goal_findings(case.goals, model.time_unit)
+    yield from goal_findings(case.goals, model.time_unit)
     if not case.solution.exact:
         yield basis_sentence(case)
 
@@ -100,14 +100,13 @@ def _class_sentence(row: dict[Any, Any], unit: str, *, several_classes: bool, co
 
 
 def _bottleneck_sentence(after: Bottleneck, before: Bottleneck | None) -> str:
-    if before is None:
-        verb = "is"
-    else:
-        verb = "is still" if before.resources == after.resources else f"moves from {before.in_words} to"
-    return f"The bottleneck {verb} {after.in_words}, at {wording.percentage(after.used)} of capacity{after.at_level}."
+    if before is None or before.resources == after.resources:
+        return capitalized(f"{after.clause(still=before is not None)}.")
+    used = f"{wording.percentage(after.used)} of capacity{after.at_level}"
+    return f"The bottleneck moves from {before.in_words} to {after.in_words}, at {used}."
 
 
-def _goal_findings(goal_table: pd.DataFrame, unit: str) -> Iterator[str]:
+def goal_findings(goal_table: pd.DataFrame, unit: str) -> Iterator[str]:
     """The goals that are missed, or else that all are met; and then those that are undecided or not checked."""
     missed = goal_table[goal_table["status"].isin(goals.FAILED)]
     for row in missed.to_dict("records"):

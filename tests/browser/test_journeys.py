@@ -33,7 +33,7 @@ def test_edit_save_upload_and_share(dashboard, visit, server):
 
     with serving([sys.executable, "-m", "streamlit", "run", "app.py"]) as cold:
         deep = visit(f"{cold}/results?{link.partition('?')[2]}")
-        deep.sees('The bottleneck is "Archive"')
+        deep.sees('"Archive" is nearest to its limit')
         assert deep.go_to("Model").line("throughput")[3] == expected
 
 

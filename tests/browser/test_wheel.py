@@ -21,7 +21,7 @@ def test_the_wheel_serves_the_same_dashboard_on_loopback_only(visit, tmp_path):
     with serving([sys.executable, "-m", "qnlib", "app", start], tmp_path, environment) as address:
         dashboard = visit(f"{address}/results")
         dashboard.sees("takes 8.684 s")  # Figure 6.6
-        dashboard.sample("web shop").sees('The bottleneck is "App server"')
+        dashboard.sample("web shop").sees('"App server" is nearest to its limit')
         # A server that listened on every address would also answer on this second loopback address.
         with socket.socket() as probe:
             probe.settimeout(2)

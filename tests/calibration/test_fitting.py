@@ -187,7 +187,7 @@ def test_a_load_test_recovers_a_machine_repairman(fit, servers):
         throughput = weights @ speeds / (1 + weights.sum())
         rows.append([users, *(np.array([throughput, 1000 * (users / throughput - 1)]) * random.normal(1, 0.01, 2))])
     found = fit(pd.DataFrame(rows, columns=["Users", "Throughput", "Avg response time (ms)"]))
-    assert found.model.centers[0].servers / by_pair(found)["users", "Bottleneck"] == pytest.approx(40, rel=0.02)
+    assert found.model.centers[0].servers / by_pair(found)["users", "Unknown device"] == pytest.approx(40, rel=0.02)
     assert found.demands["demand"].sum() == pytest.approx(0.05 + 0.025 * servers, rel=0.03)
     assert found.model.classes[0].think_time == pytest.approx(1, rel=0.02)
     assert not said(found, "saturation")

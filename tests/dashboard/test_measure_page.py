@@ -65,3 +65,18 @@ def test_the_heavier_loads_are_offered_for_the_sample_study_and_not_for_its_name
     work = app.session_state["session"].work
     work.open(work.state.model.model_copy(update={"measured": ()}))
     assert not is_offered()
+
+
+def test_a_fit_s_warnings_follow_its_model_to_other_pages_until_they_are_removed(app):
+    def is_shown():
+        return any("does not show which device" in text.value for text in page(app, "results").markdown)
+
+    state = app.session_state["session"]
+    state.measuring.fitting.add({"test.csv": b"throughput,response time\n1,0.111\n5,0.2\n9,1\n"})
+    press(checked(app), "Use this model")
+    assert is_shown()
+    press(app, "Remove the warnings")
+    assert not is_shown()
+    assert state.work.state.model.to_dict()["fit"].keys() == {"summary"}
+    press(app, "Undo")
+    assert is_shown()

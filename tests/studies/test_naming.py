@@ -107,4 +107,6 @@ def test_a_name_is_not_read_as_part_of_the_sentence():
     model = one_class(terminal("users", 5, 10), {"Nothing": 1})
     assert sentences.limit_sentence(model, qnlib.bottlenecks(model)).startswith('"Nothing" saturates first')
     model = one_class(terminal("users", 5, 10), {"Bottleneck": 1})
-    assert qnlib.compare(model, confirm=False).findings["Baseline"][1].startswith('The bottleneck is "Bottleneck", at')
+    assert (
+        qnlib.compare(model, confirm=False).findings["Baseline"][1].startswith('"Bottleneck" is nearest to its limit')
+    )

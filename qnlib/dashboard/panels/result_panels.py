@@ -13,7 +13,7 @@ from qnlib.solvers.methods import method_used
 from qnlib.solvers.solution import Solution
 from qnlib.studies.bottlenecks import bottleneck, busiest_centers
 from qnlib.support import wording
-from qnlib.support.errors import ModelError
+from qnlib.support.errors import ModelError, capitalized
 
 
 @st.fragment
@@ -64,10 +64,8 @@ def utilization(solution: Solution) -> None:
     if busiest is None:
         show.lead("No queueing center has any work at this load.")
         return
-    names = wording.listed([f'"{name}"' for name in busiest.centers])
-    subject = "The bottleneck is" if len(busiest.centers) == 1 else "The bottlenecks are"
     on_average = " The bars show the average." if busiest.level else ""
-    show.lead(f"{subject} {names}, at {wording.percentage(busiest.used)} of capacity{busiest.at_level}.{on_average}")
+    show.lead(capitalized(f"{busiest.clause()}.{on_average}"))
     show.chart(results.utilization_chart(solution), "utilization", "Utilization of each center")
     if len(paths := solution.paths["utilization"]):
         busiest_element = f'"{paths.idxmax()}", at {wording.percentage(paths.max())}'

@@ -11,6 +11,7 @@ from qnlib.dashboard.editing import address
 from qnlib.dashboard.editing.workspace import Workspace
 from qnlib.dashboard.launch import LOOPBACK
 from qnlib.dashboard.panels import jobs, session, show
+from qnlib.dashboard.panels.fit_warnings import fit_warnings
 from qnlib.formats import json_file, links, model_workbook
 from qnlib.formats.files import from_bytes, to_bytes
 from qnlib.formats.samples import BLANK, grouped_samples
@@ -61,8 +62,10 @@ def toolbar() -> None:
                 else:
                     st.info(show.plain("\n".join(abridged(current.notices))), icon=":material/info:")
                 st.button("Dismiss", on_click=session.action(lambda _: None))
-        elif description := work.state.draft.get("description"):
-            st.caption(show.plain(description))
+        elif (description := work.state.draft.get("description", "")) or work.state.model.fit:
+            with st.container(horizontal=True, vertical_alignment="center"):
+                st.caption(show.plain(description), width="stretch")
+                fit_warnings(work)
 
 
 def _samples() -> None:
