@@ -7,6 +7,7 @@ import sys
 
 import qnlib
 from qnlib.formats.samples import samples
+from qnlib.solvers.capabilities import is_separable
 from qnlib.support import compiled
 from qnlib.support.installation import PACKAGE
 
@@ -20,18 +21,27 @@ def start() -> None:
 
 
 def _compile_all() -> None:
-    """Solve every sample, which between them use every compiled loop. Stop early if the dashboard has exited."""
+    """Solve every sample, which between them use the compiled loops. Stop early if the dashboard has exited.
+
+    The separable solvers come first, since they compile in seconds, and then the simulator, which cannot run as plain
+    Python. A loop that a visitor is waiting for goes before any of them: see `compile_turns`.
+    """
     if hasattr(os, "nice"):
         os.nice(19)
     parent = os.getppid()
     if not compiled.has_cache():
         return
-    for model in samples():
-        for method in ("auto", "schweitzer"):
-            if os.getppid() != parent:
-                return
+    compiled.give_way()
+    solutions = [(model, method) for model in samples() for method in ("auto", "schweitzer")]
+    solutions.sort(key=lambda solution: not is_separable(solution[0]))
+    solutions.insert(sum(is_separable(model) for model, _ in solutions), (samples()[0], "simulation"))
+    for model, method in solutions:
+        if os.getppid() != parent:
+            return
+        if method == "simulation":
+            qnlib.solve(model, method, precision=0.5)
+        else:
             qnlib.solve(model, method)
-    qnlib.solve(samples()[0], "simulation", precision=0.5)
 
 
 if __name__ == "__main__":

@@ -2,10 +2,11 @@
 
 A `kernel` is a compiled function that Python calls. A `helper` or an `outlined` function is one that kernels call.
 
-Loading Numba takes most of a second, and compiling a kernel up to ten. So the command and the dashboard let the first
-few small models run the same kernels as plain Python. The two ways can differ in the last digit.
+Loading Numba takes most of a second, and compiling a kernel up to fifteen. So the command and the dashboard let the
+first few small models run the same kernels as plain Python. The two ways can differ in the last digit.
 """
 
+import contextlib
 import functools
 import threading
 import zlib
@@ -14,6 +15,8 @@ from pathlib import Path
 from typing import Any, Generic, ParamSpec, TypeVar
 
 import numpy as np
+
+from qnlib.support.compile_turns import Turns
 
 Arguments = ParamSpec("Arguments")
 Result = TypeVar("Result")
@@ -33,6 +36,7 @@ _interpreted_steps_left = 0.0
 # Helpers and outlined functions, with their options. They wait here so that importing them does not load Numba.
 _unregistered: list[tuple[Callable[..., Any], dict[str, Any]]] = []
 _lock = threading.Lock()
+_turns = Turns()
 
 
 class Kernel(Generic[Arguments, Result]):
@@ -41,13 +45,23 @@ class Kernel(Generic[Arguments, Result]):
     def __init__(self, function: Callable[Arguments, Result]) -> None:
         self._function = function
         self._dispatcher: Any = None
+        self._loading = threading.Lock()
 
     def __call__(self, *arguments: Arguments.args, **options: Arguments.kwargs) -> Result:
-        if self._dispatcher is None:
-            with _lock:
-                self._dispatcher = self._dispatcher or _dispatcher(self._function)
+        if not (self._dispatcher and self._dispatcher.overloads):
+            self._load(arguments)
         result: Result = self._dispatcher(*arguments, **options)
         return result
+
+    def _load(self, arguments: tuple[Any, ...]) -> None:
+        """Load the kernel from the cache or else compile it, unless another process is about to put it there."""
+        with _lock:
+            _join_turns()
+            self._dispatcher = self._dispatcher or _dispatcher(self._function)
+        with self._loading:
+            if not self._dispatcher.overloads:
+                with _turns.turn(f"{self._function.__module__}.{self._function.__name__}"):
+                    self._dispatcher.compile(tuple(map(self._dispatcher.typeof_pyval, arguments)))
 
     def sized(self, steps: float) -> Callable[Arguments, Result]:
         """Return the quicker way to make one call of about this many steps.
@@ -94,9 +108,53 @@ def allow_interpreted_start() -> None:
     _interpreted_steps_left = INTERPRETED_STEPS
 
 
+def is_compiling() -> bool:
+    """Return True if a thread of this process is compiling a kernel, or waiting for another process to. It is quick."""
+    return _turns.waiting > 0
+
+
+def is_awaited_anywhere() -> bool:
+    """As `is_compiling`, for all the processes that share the cache except those that `give_way`. It loads Numba."""
+    with _lock:
+        _join_turns()
+    return is_compiling() or _turns.is_awaited()
+
+
+def give_way() -> None:
+    """From now on, let this process begin on no kernel while another process is waiting for one."""
+    _turns.gives_way = True
+
+
 def has_cache() -> bool:
     """Return True if Numba has a folder in which to keep compiled kernels for other processes."""
-    return _dispatcher(lambda: None).stats.cache_path is not None
+    with _lock:
+        _join_turns()
+    return _turns.folder is not None
+
+
+@functools.cache
+def _join_turns() -> None:
+    """Load Numba, find its cache, and have it say when it compiles. It says nothing when it loads from the cache."""
+    from numba.core import event
+
+    class Listener(event.Listener):  # type: ignore[misc]
+        def __init__(self) -> None:
+            self.stack = contextlib.ExitStack()
+            self.depth = 0  # helpers are compiled in the course of their kernel. Numba lets in one thread at a time
+
+        def on_start(self, _: object) -> None:
+            if not self.depth:
+                self.stack.enter_context(_turns.compiling())
+            self.depth += 1
+
+        def on_end(self, _: object) -> None:
+            self.depth -= 1
+            if not self.depth:
+                self.stack.close()
+
+    event.register("numba:compile", Listener())
+    folder = _dispatcher(lambda: None).stats.cache_path
+    _turns.folder = Path(folder) if folder else None
 
 
 def _arrays_in(values: Iterable[object]) -> Iterator[Any]:

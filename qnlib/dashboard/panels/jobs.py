@@ -18,6 +18,7 @@ import streamlit as st
 from qnlib.dashboard import worker
 from qnlib.dashboard.panels import session, show
 from qnlib.dashboard.worker import Call, StoppedError
+from qnlib.support import compiled
 from qnlib.support.errors import ModelError
 
 T = TypeVar("T")
@@ -31,6 +32,7 @@ CHECKS_VARIABLE = "QNLIB_BACKGROUND_CHECKS"  # "off" keeps quiet jobs from start
 PAUSE_SECONDS = 1.0  # before a quiet job starts, so that a series of edits starts none
 PARTIAL_SECONDS = 3.0  # the least time between redraws for partial results
 QUIET_AT_ONCE = 2
+COMPILING = "Compiling the solvers. This happens once after installation, and can take half a minute."
 MOST_KEPT_BYTES = 50_000_000  # of the finished quiet jobs
 
 
@@ -182,7 +184,14 @@ def quiet_progress(name: str, label: str) -> None:
 
 @st.fragment(run_every=POLL_SECONDS)
 def _quiet_progress_bar(job: Job, label: str) -> None:
-    st.progress(min(job.fraction_done, 1.0), label)
+    _show_progress(job, label, compiling=not job.fraction_done and compiled.is_awaited_anywhere())
+
+
+def _show_progress(job: Job, label: str, *, compiling: bool) -> None:
+    if compiling:
+        st.markdown(f":material/hourglass_top: {COMPILING}", width="stretch")
+    else:
+        st.progress(min(job.fraction_done, 1.0), label)
 
 
 def cancel(name: str) -> None:
@@ -247,5 +256,5 @@ def _progress_bar(name: str, job: Job) -> None:
     if job.done.is_set() or job.stopped:
         st.rerun()
     with st.container(horizontal=True, vertical_alignment="center"):
-        st.progress(min(job.fraction_done, 1.0), "Working…")
+        _show_progress(job, "Working…", compiling=compiled.is_compiling())
         st.button("Stop", key=f"stop-{name}", on_click=job.stop, icon=":material/stop:")

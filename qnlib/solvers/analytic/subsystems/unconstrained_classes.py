@@ -23,7 +23,7 @@ def solve_open_priorities(batch: Batch, classes: Flags, outcome: Outcome) -> Out
     overloaded_elsewhere = np.where(at_priority, NOT_OVERLOADED, outcome.overloaded)
     outcome = outcome._replace(queues=outcome.queues.copy(), overloaded=overloaded_elsewhere)
     from qnlib.solvers.analytic.scheduling.arrivals import NetworkState
-    from qnlib.solvers.analytic.scheduling.equations import solve_open_classes
+    from qnlib.solvers.analytic.scheduling.equations import STEPS_PER_EQUATION, solve_open_classes
 
     scheduling = batch.scheduling._replace(disciplines=np.where(by_priority, batch.scheduling.disciplines, DELAY))
     rules = rules_of(replace(batch.network, is_open=chosen), scheduling, AUTO, textbook=False)
@@ -32,7 +32,8 @@ def solve_open_priorities(batch: Batch, classes: Flags, outcome: Outcome) -> Out
         customers = np.where(batch.network.is_open, np.inf, loads)
         state = NetworkState(customers, outcome.throughput[point].copy(), outcome.queues[point].copy())
         times = ratio(state.queues, state.throughput[:, None])
-        overloaded = solve_open_classes(rules, Work(*(array[point].copy() for array in all_work)), state, times, matrix)
+        solve = solve_open_classes.sized(STEPS_PER_EQUATION * times.size)
+        overloaded = solve(rules, Work(*(array[point].copy() for array in all_work)), state, times, matrix)
         outcome.queues[point] = np.where(chosen[:, None] & by_priority, state.queues, outcome.queues[point])
         outcome.overloaded[point] = max(outcome.overloaded[point], overloaded)
     return outcome
