@@ -63,6 +63,20 @@ def reaching_end(axis: Axis) -> float:
     return min(rounded(step * math.ceil(MARGIN * last / step)), axis.furthest)
 
 
+def heaviest_measured(axis: Axis) -> float:
+    """The furthest position on the axis at which one measurement had at least the load of every class that grows."""
+    origin, after_step = axis.loads(np.array([0.0, step := min(1.0, axis.furthest)]))
+    direction = (after_step - origin) / step
+    varies = direction > 0
+    measured = (_measured_loads(axis.model, measurement) for measurement in axis.model.measured)
+    positions = [(loads[varies] / direction[varies]).min() for loads in measured if loads is not None and varies.any()]
+    return float(max(positions, default=0))
+
+
+def is_beyond_measurements(axis: Axis, position: float) -> bool:
+    return position > (1 + LOAD_TOLERANCE) * heaviest_measured(axis)
+
+
 def _measured_loads(model: Model, measurement: Measurement) -> Floats | None:
     """Every class's load when a value was measured; None if it names a class that the model lacks."""
     index = {customer_class.name: c for c, customer_class in enumerate(model.classes)}

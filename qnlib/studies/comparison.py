@@ -160,6 +160,11 @@ def compare(
     )
 
 
+def all_cases(comparison: Comparison) -> tuple[Case, ...]:
+    """The baseline, and then each scenario."""
+    return comparison._cases
+
+
 def baseline_case(comparison: Comparison) -> Case:
     return comparison._cases[0]
 

@@ -91,7 +91,7 @@ def most_load(
     for_class = f" for {quoted(class_name)}" if class_name is not None and len(model.classes) > 1 else ""
 
     def answer(boundary: Boundary) -> str:
-        value = boundary.meeting if axis.counts_customers else _to_four_digits(boundary.meeting, math.floor)
+        value = boundary.meeting if axis.counts_customers else to_four_digits(boundary.meeting, math.floor)
         load = load_in_words(axis, value) + for_class
         if boundary.failing is None:
             return f"The goals are still met at {load}, where the search ended."
@@ -146,7 +146,7 @@ def least_speed_up(
     def answer(boundary: Boundary) -> str:
         if boundary.meeting == 1:
             return f"The goals are met already, with no speed-up of {name}."
-        factor = wording.figure(_to_four_digits(boundary.meeting, math.ceil))
+        factor = wording.figure(to_four_digits(boundary.meeting, math.ceil))
         return f"{name} must be {factor} times as fast to meet the goals."
 
     def words(factor: float) -> str:
@@ -268,7 +268,7 @@ def _furthest_useful_load(axis: Axis) -> float:
     return float(min(min(ends, default=unbounded_end), axis.furthest))
 
 
-def _to_four_digits(value: float, direction: Callable[[float], int]) -> float:
+def to_four_digits(value: float, direction: Callable[[float], int]) -> float:
     """The value rounded by `math.floor` or `math.ceil`, so that the figure shown still meets the goals."""
     unit = 10.0 ** (math.floor(math.log10(value)) - 3)
     return direction(round(value / unit, 2)) * unit

@@ -29,10 +29,10 @@ def test_a_report_has_a_plan_for_a_scenario_that_misses_a_goal():
         "upgrades": upgrades,
         "scenarios": [{"name": "Growth", "changes": [{"op": "scale_load", "factor": 1.8}]}],
     }
-    findings = qnlib.report(Model.from_dict(study)).partition(">Findings<")[2].partition("<h2")[0]
-    assert "On top of Growth: The cheapest plan costs 700" in findings
-    assert "For the baseline: The goals are met" in findings
-    assert "Goal missed: Response time of api" in findings
+    page = qnlib.report(Model.from_dict(study))
+    assert "a goal is missed; upgrades that cost 700 would mend that" in page.partition(">Findings<")[2].split("<h2")[0]
+    assert "On top of Growth: The cheapest plan costs 700" in page
+    assert "For the baseline: The goals are met" in page
     study["scenarios"][0]["cost"] = 12345
     assert "Growth, which itself costs 12,345: The cheapest plan costs 700" in qnlib.report(Model.from_dict(study))
 
@@ -54,9 +54,8 @@ def test_growth_is_reported_for_the_baseline_whatever_the_scenarios_are_called()
         scenarios=[{"name": "Baseline", "changes": [{"op": "speed_up", "center": "CPU", "factor": 10}]}],
     ).to_dict()
     document["classes"][0]["growth"] = 0.2
-    findings = sections.sections(Model.from_dict(document), "auto", Budget(), confirm=True)[0].blocks[0]
-    assert findings[-1].startswith("With growth, in the baseline: ")
-    assert findings[-1].endswith("fails first, in period 3.")
+    summary = sections.sections(Model.from_dict(document), "auto", Budget(), confirm=True)[0].blocks[0]
+    assert summary.answers[0].explanation.endswith("fails first, in period 3.")
 
 
 def test_a_study_that_fails_is_left_out_but_a_cluster_that_fails_ends_the_report(monkeypatch):
@@ -83,7 +82,7 @@ def test_a_report_simulates_each_system_once_and_agrees_with_itself(monkeypatch)
         return simulate(interpretation, *rest)
 
     monkeypatch.setattr(confirmation, "simulated_as_check", counted)
-    monkeypatch.setattr(sections, "_headroom", lambda *_: ["Headroom."])
+    monkeypatch.setattr(sections, "_headroom", lambda *_: [])
     stated = [time_goal(1.2), time_goal(9, percentile=95)]
     system = pool(goals=stated, scenarios=[threads(3)], upgrades=[threads(3) | {"cost": 5}])
     found = dict(section[:2] for section in sections.sections(system, "auto", Budget(seconds=AMPLE), confirm=True))
@@ -93,7 +92,7 @@ def test_a_report_simulates_each_system_once_and_agrees_with_itself(monkeypatch)
     times = results["Response time (s)"].tolist()
     assert times == pytest.approx([4 / 3, 1.045], rel=0.03)
     assert frontier["Response time (s)"].tolist() == pytest.approx(times)
-    assert found["The baseline in detail"][1]["Response time (s)"].tolist() == pytest.approx(times[:1])
+    assert found["The baseline in detail"][2]["Response time (s)"].tolist() == pytest.approx(times[:1])
     assert [cell[0] for cell in goal_table.iloc[:, 1]] == [cell[0] for cell in frontier["Goals"]] == ["✗", "✓"]
     assert 'exponential at "Remote"' in assumption
     assert found["Method"][1] == ["Solved by simulation, which corrects the approximation: Baseline, 3 threads."]

@@ -11,6 +11,7 @@ from plotly.offline import get_plotlyjs
 from qnlib.formats import report_file
 from qnlib.model.model import Model
 from qnlib.presentation.reporting.sections import sections
+from qnlib.presentation.reporting.summary import Summary
 from qnlib.solvers.stochastic.budget import Budget
 from qnlib.support import wording
 
@@ -27,12 +28,15 @@ def render(model: Model, method: str, budget: Budget, *, confirm: bool) -> str:
         undefined=jinja2.StrictUndefined,
     )
     environment.tests.update(
-        table=lambda block: isinstance(block, pd.DataFrame), chart=lambda block: isinstance(block, go.Figure)
+        table=lambda block: isinstance(block, pd.DataFrame),
+        chart=lambda block: isinstance(block, go.Figure),
+        summary=lambda block: isinstance(block, Summary),
     )
     environment.filters.update(cell=_cell_text, chart=_chart_json)
     return environment.get_template("page.html").render(
         title=model.name or "Untitled model",
-        description=model.description,
+        # A fit makes its summary the description, and the findings give that already.
+        description="" if model.fit and model.fit.summary == model.description else model.description,
         sections=sections(model, method, budget, confirm=confirm),
         model_link=report_file.link_target(model),
         plotly=Markup(get_plotlyjs()),

@@ -19,6 +19,7 @@ from qnlib.presentation.charts import results
 from qnlib.presentation.charts.load import load_chart
 from qnlib.presentation.charts.what_if import scenario_chart
 from qnlib.presentation.load_levels import level_blocks
+from qnlib.presentation.reporting.summary import Evidence, load_axis, summary
 from qnlib.solvers.methods import CHECKED, method_used
 from qnlib.solvers.stochastic.budget import Budget
 from qnlib.studies.allowance import Allowance
@@ -27,10 +28,10 @@ from qnlib.studies.bottlenecks import bottlenecks
 from qnlib.studies.comparison import Comparison, awaits_simulation, baseline_case, compare, overlaid_curves
 from qnlib.studies.confirmation import check_goals, remembering_verdicts
 from qnlib.studies.curves import MEASURES, curve
-from qnlib.studies.findings import basis_sentence
 from qnlib.studies.goal_seek import most_load
-from qnlib.studies.goals import FAILED, UNDECIDED, applies
+from qnlib.studies.goals import FAILED, applies
 from qnlib.studies.growth import forecast
+from qnlib.studies.naming import quoted
 from qnlib.studies.plans import cheapest_plan
 from qnlib.studies.sensitivity import sensitivity
 from qnlib.studies.upgrade_sets import with_upgrades
@@ -50,7 +51,7 @@ CHECK_CLAUSES = {
 }
 
 Blocks = list[object]
-"""What a section shows, in order: paragraphs (str), bullet lists (lists of str), tables and figures."""
+"""What a section shows, in order: paragraphs (str), bullet lists (lists of str), tables, figures, the Summary."""
 
 
 class Section(NamedTuple):
@@ -67,7 +68,6 @@ class _Study(NamedTuple):
     title: str
     applies: bool  # whether the model has the inputs that it needs
     run: Callable[[Budget], Blocks]
-    in_findings: bool = False  # whether its first block is repeated under Findings
     has_section: bool = True
     simulates: bool = False  # whether it may, and so has a share of the time
 
@@ -91,11 +91,12 @@ def sections(model: Model, method: str, budget: Budget, *, confirm: bool) -> lis
         with allowance.part(COMPARISON_TIME if model.goals else 1) as part:
             progress = part_of(budget.progress, 0, COMPARISON_PROGRESS)
             comparison = compare(model, **settings.options(replace(part, progress=progress)))
-        studies = [study for study in _studies(model, comparison, settings) if study.applies]
+        evidence = Evidence(model, comparison)
+        studies = [study for study in _studies(evidence, settings) if study.applies]
         rest = replace(budget, progress=part_of(budget.progress, COMPARISON_PROGRESS, 1))
-        conclusions, study_sections = _run(studies, allowance, rest)
+        study_sections = list(_run(studies, evidence, allowance, rest))
     return [
-        Section("Findings", _findings(comparison, conclusions)),
+        Section("Findings", [summary(evidence)]),
         *_scenario_sections(model, comparison),
         *study_sections,
         Section("Inputs", _inputs(model)),
@@ -103,50 +104,34 @@ def sections(model: Model, method: str, budget: Budget, *, confirm: bool) -> lis
     ]
 
 
-def _findings(comparison: Comparison, conclusions: list[object]) -> Blocks:
-    """The baseline's findings and the studies' conclusions, and then each scenario in one line."""
-    baseline, *scenarios = comparison.findings
-    table, summaries = comparison.goals, {name: f"{name}. {comparison.findings[name][0]}" for name in scenarios}
-    failed = table["status"].isin(FAILED)
-    outcomes = {
-        "missed": failed & table["established"],
-        "probably missed": failed & ~table["established"],
-        "undecided": table["status"] == UNDECIDED,
-    }
-    for outcome, has_it in outcomes.items():
-        for name, rows in table[has_it & table["scenario"].isin(scenarios)].groupby("scenario"):
-            summaries[str(name)] += f" Goal {outcome}: {'; '.join(rows['goal'])}."
-    findings: Blocks = [[*comparison.findings[baseline], *conclusions]]
-    return [*findings, "The scenarios:", list(summaries.values())] if scenarios else findings
-
-
-def _studies(model: Model, comparison: Comparison, settings: _Settings) -> list[_Study]:
+def _studies(evidence: Evidence, settings: _Settings) -> list[_Study]:
+    """Those that are given the evidence add their results to it."""
+    model, comparison = evidence.model, evidence.comparison
     names, has_goals = list(comparison.findings), bool(model.goals)
     failed = set(comparison.goals["scenario"][comparison.goals["status"].isin(FAILED)])
     has_growth = any(customer_class.growth for customer_class in model.classes)
     has_open_percentiles = any(goal.percentile for goal in model.goals) and not settings.confirm
-    decision = partial(_Study, in_findings=True, simulates=True)
+    decision = partial(_Study, simulates=True)
     return [
         decision(
             "Upgrades",
             has_goals and bool(model.upgrades),
-            partial(_plans, model, [name for name in names[1:] if name in failed], settings),
+            partial(_plans, evidence, [name for name in names[1:] if name in failed], settings),
         ),
-        decision("Headroom", has_goals, partial(_headroom, model, settings), has_section=False),
-        decision("Growth", has_goals and has_growth, partial(_growth, model, names, settings)),
-        decision("Load levels", bool(model.load_levels), partial(_levels, model, comparison, settings)),
+        _Study("The limit", True, partial(_limits, evidence), has_section=False),
+        decision("The safe load", has_goals, partial(_headroom, evidence, settings), has_section=False),
+        decision("Growth", has_goals and has_growth, partial(_growth, evidence, names, settings)),
+        decision("Load levels", bool(model.load_levels), partial(_levels, evidence, settings)),
         _Study("Against load", True, partial(_curves, model, comparison, settings.method)),
         _Study("Goals by simulation", has_open_percentiles, partial(_simulated_goals, model, settings), simulates=True),
         _Study("What matters most", True, partial(_sensitivity, model, settings.method)),
-        _Study("Against measurements", bool(model.measured), partial(_validation, model), in_findings=True),
+        _Study("Against measurements", bool(model.measured), partial(_validation, evidence)),
         _Study("The baseline in detail", True, lambda _: _detail(comparison)),
     ]
 
 
-def _run(studies: list[_Study], allowance: Allowance, budget: Budget) -> tuple[list[object], list[Section]]:
-    """The sentences that the studies add to Findings, and their sections. A study that fails gives the reason."""
-    conclusions: list[object] = []
-    study_sections = []
+def _run(studies: list[_Study], evidence: Evidence, allowance: Allowance, budget: Budget) -> Iterator[Section]:
+    """Run the studies, and give their sections. A study that fails gives the reason."""
     for number, study in enumerate(studies):
         progress = part_of(budget.progress, number / len(studies), (number + 1) / len(studies))
         share = 1 / sum(later.simulates for later in studies[number:]) if study.simulates else 0
@@ -157,12 +142,9 @@ def _run(studies: list[_Study], allowance: Allowance, budget: Budget) -> tuple[l
             raise
         except ModelError as error:
             blocks = [f"This study is left out. {error}"]
-        else:
-            if study.in_findings:
-                conclusions += blocks[0] if isinstance(blocks[0], list) else blocks[:1]
+            evidence.omissions.append(f"The study {quoted(study.title)} is left out. {error}")
         if study.has_section:
-            study_sections.append(Section(study.title, blocks))
-    return conclusions, study_sections
+            yield Section(study.title, blocks)
 
 
 def _scenario_sections(model: Model, comparison: Comparison) -> Iterator[Section]:
@@ -191,9 +173,10 @@ def _inputs(model: Model) -> Blocks:
     ]
 
 
-def _validation(model: Model, budget: Budget) -> Blocks:
+def _validation(evidence: Evidence, budget: Budget) -> Blocks:
     """The model beside its measurements. Only a model of one class gets charts, since a curve assumes one mix."""
-    validated = validation.compared(without_alternatives(model), budget.progress)
+    model = evidence.model
+    validated = evidence.validation = validation.compared(without_alternatives(model), budget.progress)
     blocks: Blocks = [validated.verdict, report_tables.validation_table(validated), report_tables.VALIDATION_NOTE]
     axis = Axis.of(model, model.classes[0].name)
     if len(model.classes) == 1 and any(on_axis.points_on(axis, measure) for measure in MEASURES):
@@ -223,28 +206,40 @@ def _simulated_goals(model: Model, settings: _Settings, budget: Budget) -> Block
     return [study_tables.goal_status_table(model, check_goals(model, **settings.options(budget)))]
 
 
-def _levels(model: Model, comparison: Comparison, settings: _Settings, budget: Budget) -> Blocks:
-    return level_blocks(model, baseline_case(comparison).solution, **settings.options(budget))
+def _levels(evidence: Evidence, settings: _Settings, budget: Budget) -> Blocks:
+    blocks = level_blocks(evidence.model, baseline_case(evidence.comparison).solution, **settings.options(budget))
+    evidence.peak = str(blocks[0])
+    return blocks
 
 
-def _headroom(model: Model, settings: _Settings, budget: Budget) -> Blocks:
-    class_name = model.classes[0].name if len(model.classes) == 1 else None
-    return [sentences.for_system(model, None, most_load(model, class_name, **settings.options(budget)).sentence)]
+def _limits(evidence: Evidence, _: Budget) -> Blocks:
+    if (axis := load_axis(evidence.model)).kind == "class":
+        evidence.limits = bottlenecks(axis.model, axis.model.classes[axis.c].name)
+    return []
 
 
-def _growth(model: Model, scenario_names: list[str], settings: _Settings, budget: Budget) -> Blocks:
+def _headroom(evidence: Evidence, settings: _Settings, budget: Budget) -> Blocks:
+    axis = load_axis(evidence.model)
+    class_name = axis.model.classes[axis.c].name if axis.kind == "class" else None
+    evidence.headroom = most_load(axis.model, class_name, **settings.options(budget))
+    return []
+
+
+def _growth(evidence: Evidence, scenario_names: list[str], settings: _Settings, budget: Budget) -> Blocks:
+    model = evidence.model
     growth_forecast = forecast(model, **settings.options(budget))
     charts = [
         plan_charts.growth_chart(model, growth_forecast, scenario_names, goal)
         for goal in growth_forecast.failures["goal"][:1]
     ]
-    sentence = f"With growth, in the baseline: {study_tables.forecast_outcome(growth_forecast, scenario_names[0])}"
+    outcome = study_tables.forecast_outcome(growth_forecast, scenario_names[0])
+    sentence, evidence.growth = f"With growth, in the baseline: {outcome}", f"With growth, {outcome}"
     return [sentence, study_tables.forecast_table(growth_forecast), *charts, list(growth_forecast.warnings)]
 
 
-def _plans(model: Model, failing_scenarios: list[str], settings: _Settings, budget: Budget) -> Blocks:
+def _plans(evidence: Evidence, failing_scenarios: list[str], settings: _Settings, budget: Budget) -> Blocks:
     """The cheapest plan for the baseline and for each scenario that misses a goal. The first block lists them."""
-    names, answers = [None, *failing_scenarios[:MOST_SCENARIOS_PLANNED]], []
+    model, names, answers = evidence.model, [None, *failing_scenarios[:MOST_SCENARIOS_PLANNED]], []
     blocks: Blocks = [[sentences.ON_TOP]] if failing_scenarios else []
     allowance = Allowance(budget)
     for number, name in enumerate(names):
@@ -257,7 +252,9 @@ def _plans(model: Model, failing_scenarios: list[str], settings: _Settings, budg
             raise
         except ModelError as error:
             answers.append(sentences.for_system(model, name, f"There is no plan. {error}"))
+            evidence.omissions.append(answers[-1])
             continue
+        evidence.plans[name] = plan
         answers.append(sentences.for_system(model, name, plan.sentence))
         if not plan.frontier.empty:
             caption = sentences.for_system(model, name, study_tables.frontier_caption(system, plan))
@@ -289,8 +286,8 @@ def _detail(comparison: Comparison) -> Blocks:
         assert baseline.error is not None
         raise baseline.error
     frames = [tables.class_table(solution), *tables.subsystem_tables(solution).values(), tables.center_table(solution)]
-    notes = [*([basis_sentence(baseline)] if solution.simulation else []), *solution.warnings]
-    return [results.utilization_chart(solution), *frames, tables.UTILIZATION_NOTE, notes]
+    findings = comparison.findings[baseline.name]
+    return [findings, results.utilization_chart(solution), *frames, tables.UTILIZATION_NOTE]
 
 
 def _upgrade_inputs(model: Model) -> list[pd.DataFrame]:
