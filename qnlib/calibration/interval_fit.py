@@ -203,11 +203,12 @@ def _warn_of_unexplained_time(model: Model, demands: Demands) -> None:
 
 
 def _summary(intervals: Intervals, by_load: Intervals, demands: Demands) -> str:
+    load = "heaviest" if _levels_with_all_populations(by_load).any() else "mean"
+    given = f"The fit gave the model their {load} load."  # which stays true when the load is edited
     if not intervals.centers:
-        return f"Fitted to the response times of a load test, at {len(by_load)} loads."
+        return f"Fitted to the response times of a load test, at {len(by_load)} loads. {given}"
     regressed = any(estimate.source == REGRESSION for estimate in demands.estimates)
     method = "regression" if regressed else "the operational laws"
     if len(intervals) == 1:
         return f"Fitted by {method}, from one interval."
-    load = "heaviest" if _levels_with_all_populations(by_load).any() else "mean"
-    return f"Fitted by {method}, from {len(intervals):,} intervals. The model has their {load} load."
+    return f"Fitted by {method}, from {len(intervals):,} intervals. {given}"

@@ -1,7 +1,10 @@
 import io
+import re
 
 import openpyxl
 from playwright.sync_api import expect
+
+from tests.calibration.test_fit_record import OVERLOADED
 
 
 def add_file(dashboard, place, name, text):
@@ -50,3 +53,22 @@ def test_a_foreign_table_is_mapped_by_hand(visit, server):
     assert dashboard.go_to("Plan").go_to("Measure").click("Use this model").saved()["demands"] == {
         "web": {"CPU": 0.025}
     }
+
+
+def test_from_a_load_test_to_a_report_worth_forwarding(visit, server, open_page, tmp_path):
+    dashboard = add_file(visit(f"{server}/measure"), "fit_upload", "test.csv", OVERLOADED)
+    dashboard.click("Use this model").go_to("Plan").press_row("goals", 0)
+    dashboard.page.get_by_role("option", name="Response time of users").click()
+    dashboard.settled().press_row("goals", 0, x=410)
+    dashboard.type("300 ms")
+    dashboard.sees("The most load that meets the goals")
+    dashboard.click("Report").page.get_by_role("textbox", name="Title").fill("Checkout")
+    dashboard.press("Enter")
+    expect(dashboard.page.get_by_role("heading", name="Checkout")).to_be_visible()
+    page = dashboard.settled().download(dashboard.page.get_by_role("button", name="Download the report"))
+    (tmp_path / "study.html").write_bytes(page)
+    reader = open_page((tmp_path / "study.html").as_uri())
+    reader.set_viewport_size({"width": 1280, "height": 720})
+    expect(reader.locator("h1")).to_have_text("Checkout")
+    expect(reader.locator(".answers strong").first).to_have_text(re.compile(r"Up to \d+ users"))
+    expect(reader.locator(".warnings").get_by_text("too optimistic")).to_be_in_viewport(ratio=1)

@@ -40,7 +40,7 @@ def shorts(found):
 def test_goals_that_are_met_need_nothing(summary):
     found = summary(queue(5, goals=[GOAL]))
     expected = ["Up to 6 arrivals/s", "CPU", "Nothing for now", "Nothing"]
-    assert shorts(found) == [*expected, "Exact for the model; not compared with measurements"]
+    assert shorts(found) == [*expected, "Not compared with measurements; solved exactly"]
     assert found.warnings == []
 
 
@@ -87,6 +87,13 @@ def test_without_goals_the_answer_is_saturation_and_says_so(summary, classes, ex
     assert answer.explanation.startswith("The model has no goals, so this is only where the system saturates")
 
 
+def test_a_safe_load_past_the_knee_is_explained(summary):
+    """The knee is at 20 users. Far past it the response time is 0.1 N − 1.9 s, so 49 users take 3 s."""
+    found = summary(one_class(terminal("api", 5, 1.9), {"CPU": 0.1}, goals=[GOAL | {"limit": 3.05}]))
+    assert found.answers[LOAD].short == "Up to 49 users"
+    assert "about 20 users; throughput cannot pass 10/s. More load then mostly adds" in found.answers[LIMIT].explanation
+
+
 def test_a_goal_that_applies_to_nothing_gives_no_safe_load(summary):
     found = summary(queue(5, goals=[GOAL | {"class": "apj"}]))
     assert found.answers[LOAD].short == "Not known"
@@ -100,10 +107,9 @@ def test_a_goal_that_applies_to_nothing_gives_no_safe_load(summary):
 def test_trust_depends_on_the_measurements_and_their_range(summary, rate, time, expected):
     measured = {"measure": "response_time", "value": time, "at": [{"class": "api", "load": rate}]}
     answer = summary(queue(3, goals=[GOAL], measured=[measured])).answers[SURE]
-    assert expected in answer.short
-    assert ("The safe load lies beyond the measured loads, which reach 4 arrivals/s" in answer.explanation) == (
-        rate == 4
-    )
+    assert expected in answer.short.lower()
+    is_beyond = "The safe load lies beyond the measured loads, which reach 4 arrivals/s" in answer.explanation
+    assert is_beyond == (rate == 4)
 
 
 def test_an_approximation_is_called_so_and_the_warnings_of_every_case_are_carried(summary):
@@ -113,7 +119,7 @@ def test_an_approximation_is_called_so_and_the_warnings_of_every_case_are_carrie
     changed = qnlib.modify(system, lone["changes"])
     expected = {*qnlib.solve(system).warnings, *qnlib.solve(changed).warnings}
     found = summary(system, confirm=False)
-    assert found.answers[SURE].short.startswith("Approximate")
+    assert found.answers[SURE].short.endswith("approximate")
     assert found.answers[LOAD].short.startswith("Probably")
     assert all(any(warning in line for line in found.warnings) for warning in expected)
     assert [line[:10] for line in found.warnings[-2:]] == ['In "Lone":', 'In "Stale"']
@@ -124,7 +130,7 @@ def test_a_plan_that_simulation_has_established_says_so(summary, monkeypatch):
     approximating(monkeypatch, 0.5)
     monkeypatch.setattr(sections, "_headroom", lambda *_: [])
     found = summary(pool(goals=[time_goal(1.2)], upgrades=[threads(3) | {"cost": 5}]))
-    assert shorts(found)[ACTION:] == ["Buy: 3 threads", "5", "Confirmed by simulation; not compared with measurements"]
+    assert shorts(found)[ACTION:] == ["Buy: 3 threads", "5", "Not compared with measurements; confirmed by simulation"]
 
 
 def test_the_report_of_a_saved_fit_opens_with_its_warnings(tmp_path):
@@ -132,4 +138,4 @@ def test_the_report_of_a_saved_fit_opens_with_its_warnings(tmp_path):
     qnlib.save(qnlib.fit(tmp_path / "test.csv").model, tmp_path / "model.json")
     page = qnlib.report(qnlib.load(tmp_path / "model.json"))
     findings = page.partition(">Findings<")[2].partition("<h2")[0]
-    assert all(words in findings for words in ("too optimistic there", "load test, at 4 loads", "misses some"))
+    assert all(words in findings for words in ("too optimistic there", "load test, at 4 loads", "Misses some"))

@@ -20,6 +20,10 @@ from qnlib.support.errors import ModelError
 
 NAME = "fit"
 MOST_SERVER_INPUTS = 12
+NEXT_STEPS = (
+    "Next, type the load that you expect on the **Model** page, and a goal on the **Plan** page. "
+    "**Report** then says how much load is safe."
+)
 
 
 def fit_panel() -> None:
@@ -56,9 +60,10 @@ def fit_panel() -> None:
 def show_fit(fit: Fit, name: str) -> None:
     """Draw a fit's summary, the button that makes it the current model, its warnings and its demands."""
     work = session.current().work
+    is_in_use = work.state.model == fit.model and not work.state.problems
     with st.container(horizontal=True, vertical_alignment="center"):
         st.markdown(f"**{show.plain(fit.summary)}**", width="stretch")
-        if work.state.model == fit.model and not work.state.problems:
+        if is_in_use:
             st.caption(":material/check: This is now your model.", width="content")
         else:
             st.button(
@@ -68,6 +73,8 @@ def show_fit(fit: Fit, name: str) -> None:
                 help="It replaces the present model, with its goals and scenarios. Undo brings that back.",
                 on_click=session.action(lambda work: work.open(fit.model)),
             )
+    if is_in_use:
+        st.markdown(NEXT_STEPS)
     if fit.warnings:
         st.warning("\n\n".join(map(show.plain, fit.warnings)), icon=":material/info:")
     show.table(report_tables.demand_table(fit), f"{name}-demands")

@@ -10,7 +10,7 @@ import streamlit as st
 from qnlib.dashboard.editing import address
 from qnlib.dashboard.editing.workspace import Workspace
 from qnlib.dashboard.launch import LOOPBACK
-from qnlib.dashboard.panels import jobs, session, show
+from qnlib.dashboard.panels import choices, jobs, session, show
 from qnlib.dashboard.panels.fit_warnings import fit_warnings
 from qnlib.formats import json_file, links, model_workbook
 from qnlib.formats.files import from_bytes, to_bytes
@@ -164,12 +164,19 @@ def _share(work: Workspace) -> None:
 
 
 def _report(work: Workspace) -> None:
+    def rename(name: str) -> None:
+        session.collect_edits()
+        work.edit(lambda draft: draft.update(name=name), redraw=True)
+
     popover = st.popover("Report", icon=":material/description:", key="report", on_change="rerun")
-    with popover:
-        if popover.open and (page := jobs.result("report", report, work.state.model)) is not None:
-            st.write(
-                "One page with the inputs, scenarios, findings and charts. It opens offline, and Open reads it back."
-            )
+    if not popover.open:
+        return
+    with popover, st.container(width=420):
+        st.write("One page to send, with the findings first. It opens offline, and Open reads it back.")
+        st.text_input("Title", **choices.tied("report_title", work.state.draft.get("name", ""), rename))
+        if not work.state.model.goals:
+            st.caption("Without a goal it cannot say how much load is safe. Add one on the Plan page.")
+        if (page := jobs.result("report", report, work.state.model)) is not None:
             name = _file_name(work.state.model.name, "html")
             st.download_button("Download the report", page, name, "text/html", on_click="ignore", type="primary")
 

@@ -150,7 +150,9 @@ def _run(studies: list[_Study], evidence: Evidence, allowance: Allowance, budget
 def _scenario_sections(model: Model, comparison: Comparison) -> Iterator[Section]:
     """The tables that compare the scenarios, then each scenario's changes, findings and changed inputs."""
     if model.scenarios or model.goals:
-        shown: Blocks = [study_tables.comparison_table(model, comparison), study_tables.comparison_note(comparison)]
+        shown: Blocks = []
+        if model.scenarios:
+            shown += [study_tables.comparison_table(model, comparison), study_tables.comparison_note(comparison)]
         if model.goals:
             shown += [study_tables.goal_comparison_table(model, comparison), study_tables.percentile_notes(model)]
         yield Section("Scenarios" if model.scenarios else "Goals", shown)

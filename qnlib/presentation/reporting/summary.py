@@ -26,8 +26,8 @@ from qnlib.support.wording import figure, listed, rate
 
 FULL = 0.99  # a resource with more of its capacity in use has nothing to spare
 NO_GOALS = (
-    "The model has no goals, so this is only where the system saturates{}. Waiting grows steeply before that, so the "
-    "safe load is lower. A goal for the response time would give it."
+    "The model has no goals, so this is only where the system saturates{}. Waiting grows steeply near that point, so "
+    "it takes a goal for the response time to say what is safe."
 )
 
 
@@ -74,15 +74,14 @@ def summary(evidence: Evidence) -> Summary:
     axis, limit = load_axis(model), _limit(evidence)
     action = recommended(model, comparison, evidence.plans, limit)
     load, position = _safe_load(evidence, axis) if model.goals else _saturating_load(evidence, axis)
-    warnings = list(dict.fromkeys(_warnings(evidence)))
     answers = [
         load,
         _answer("What limits it?", limit or "Nothing", _limit_sentences(evidence)),
         _answer("What should be done?", action.short, action.reasons),
         _answer("What does that cost?", action.cost, [action.breakdown]),
-        _how_sure(evidence, action, axis, position, len(warnings)),
+        _how_sure(evidence, action, axis, position),
     ]
-    return Summary(answers, warnings)
+    return Summary(answers, list(dict.fromkeys(_warnings(evidence))))
 
 
 def load_axis(model: Model) -> Axis:
@@ -151,16 +150,19 @@ def _limit(evidence: Evidence) -> str | None:
 
 
 def _limit_sentences(evidence: Evidence) -> list[str]:
-    busiest, culprit = evidence.baseline.bottleneck, evidence.headroom.center if evidence.headroom else None
+    busiest, seek, limits = evidence.baseline.bottleneck, evidence.headroom, evidence.limits
+    culprit = seek.center if seek else None
     is_busiest = busiest and culprit in [resource.label for resource in busiest.resources]
+    is_past_knee = seek and seek.value and limits and limits.n_star and seek.value > round(limits.n_star)
     return [
         f"The goals fail first because of {quoted(culprit)}." if culprit and not is_busiest else "",
-        sentences.limit_sentence(evidence.model, evidence.limits) if evidence.limits else "",
+        sentences.limit_sentence(evidence.model, limits) if limits else "",
+        "More load then mostly adds waiting, of which the goals allow some." if is_past_knee else "",
         evidence.peak or (f"At the present load, {busiest.clause()}." if busiest else "No queue has any work."),
     ]
 
 
-def _how_sure(evidence: Evidence, action: Action, axis: Axis, safe: float | None, warning_count: int) -> Answer:
+def _how_sure(evidence: Evidence, action: Action, axis: Axis, safe: float | None) -> Answer:
     bases = {"the results at the present load": trust.of_case(evidence.baseline)}
     if evidence.headroom:
         bases["the safe load"] = trust.of_check(evidence.headroom.check)
@@ -172,14 +174,13 @@ def _how_sure(evidence: Evidence, action: Action, axis: Axis, safe: float | None
         for name, position in positions.items()
         if position and trust.statuses(evidence.validation)
     }
-    short = f"{max(bases.values()).words}; {trust.against_reality(evidence.validation, any(beyond.values()))}"
+    reality = trust.against_reality(evidence.validation, any(beyond.values()))
     explanation = [
-        *trust.basis_sentences(bases),
         *trust.measurement_sentences(evidence.model, evidence.validation),
         *trust.range_sentences(axis, beyond),
-        {0: "", 1: "See the warning below."}.get(warning_count, f"See the {warning_count} warnings below."),
+        *trust.basis_sentences(bases),
     ]
-    return _answer("How sure are we?", short, explanation)
+    return _answer("How sure are we?", capitalized(f"{reality}; {max(bases.values()).words}"), explanation)
 
 
 def _warnings(evidence: Evidence) -> Iterator[str]:

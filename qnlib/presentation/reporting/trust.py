@@ -24,7 +24,7 @@ class Basis(IntEnum):
 
     @property
     def words(self) -> str:
-        return ("Exact for the model", "Confirmed by simulation", "Approximate", "Undecided")[self]
+        return ("solved exactly", "confirmed by simulation", "approximate", "undecided")[self]
 
     @property
     def probably(self) -> str:
@@ -67,7 +67,7 @@ def _of_goals(table: pd.DataFrame) -> Basis:
 def basis_sentences(bases: Mapping[str, Basis]) -> Iterator[str]:
     """Which of the named answers rest on what, the weakest first."""
     for basis in sorted(set(bases.values()), reverse=True):
-        yield f"{basis.words}: {listed([name for name in bases if bases[name] == basis])}."
+        yield f"{capitalized(basis.words)}: {listed([name for name in bases if bases[name] == basis])}."
 
 
 def statuses(validation: Validation | None) -> set[str]:
