@@ -3,7 +3,7 @@
 import streamlit as st
 
 from qnlib.dashboard.launch import SHELL
-from qnlib.dashboard.panels import session
+from qnlib.dashboard.panels import browser, session
 from qnlib.dashboard.panels.toolbar import toolbar
 from qnlib.support.installation import ROOT
 
@@ -21,9 +21,9 @@ page = st.navigation(
     ],
     position="top",
 )
-st.container(key="shell").html(SHELL.with_suffix(".html"), unsafe_allow_javascript=True)
 with session.running(page.url_path):
     session.mirror_to_address()
+    browser.shell()
     toolbar_place = st.container(key="toolbar")
     toolbar_last = session.current().on_model_page and session.current().charts_first
     if toolbar_last:

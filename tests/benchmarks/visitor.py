@@ -11,7 +11,7 @@ from websockets.sync.client import connect
 from qnlib.formats import links
 
 PATIENCE = 120
-POLL_SECONDS = 1.0  # as in shell.html
+POLL_SECONDS = 1.0  # as in quiet_jobs.js
 FINISHED = (ForwardMsg.FINISHED_SUCCESSFULLY, ForwardMsg.FINISHED_FRAGMENT_RUN_SUCCESSFULLY)
 
 

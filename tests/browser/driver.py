@@ -58,13 +58,15 @@ class Dashboard:
         self.page.get_by_role("button", name="Samples").wait_for()
         for _ in range(2):
             self.page.wait_for_timeout(300)
+            self.page.locator("head:not([data-input-waits])").wait_for(state="attached")
             self.page.locator('[data-test-script-state="notRunning"]').wait_for()
         self.page.wait_for_function(DRAWN)
         expect(self.page.get_by_test_id("stException")).to_have_count(0)
         return self
 
     def click(self, name, role="button"):
-        self.page.get_by_role(role, name=name).first.click()
+        exactly = self.page.get_by_role(role).filter(has=self.page.get_by_text(name, exact=True)).filter(visible=True)
+        (exactly if exactly.count() else self.page.get_by_role(role, name=name)).first.click()
         return self.settled()
 
     def go_to(self, title):

@@ -1,17 +1,30 @@
 """No edit is ever lost."""
 
 import pytest
+from playwright.sync_api import expect
 
 
-def test_quick_edits_in_both_tables_all_count(dashboard):
+def test_fast_typing_on_a_slow_computer_loses_nothing(dashboard):
     dashboard.select("centers", 0, 1)
-    for text in ("1", "2", "3"):
-        dashboard.type(text)
-    dashboard.select("classes", 0, 2)
-    dashboard.type("7")
-    saved = dashboard.settled().saved()
-    assert [d["visits"] * d["service_time"] for d in saved["demands"]["users"].values()] == pytest.approx([1, 2, 3])
-    assert saved["classes"][0]["population"] == 7
+    processor, keyboard = dashboard.page.context.new_cdp_session(dashboard.page), dashboard.page.keyboard
+    processor.send("Emulation.setCPUThrottlingRate", {"rate": 4})
+    keyboard.type("0.26\n1.37\n", delay=90)
+    # Now without any pause: a correction, a new row, and a choice that makes the server replace the table.
+    new_row = ["Home", *"Tape", "Tab", *"0.5", "Tab", "Tab", *"load", "Enter"]
+    for key in [*"0.49", "Backspace", "8", "Enter", *new_row, "ArrowUp", "Home", *"Drum", "Enter"]:
+        keyboard.press(key)
+    processor.send("Emulation.setCPUThrottlingRate", {"rate": 1})
+    dashboard.settled().select("classes", 0, 2)
+    keyboard.type("7\n")
+    dashboard.settled()
+    assert [row[:2] for row in dashboard.cells("centers")] == [
+        ["CPU", "0.26"],
+        ["Disk 1", "1.37"],
+        ["Disk 2", "0.48"],
+        ["Drum", "0.5"],
+    ]
+    assert dashboard.cells("centers")[3][3] == "load_dependent"
+    assert dashboard.cells("classes")[0][2] == "7"
 
 
 def test_an_edit_right_before_a_page_switch_counts(dashboard):
@@ -66,14 +79,16 @@ def test_a_half_filled_row_survives_a_page_switch_and_a_reload(dashboard):
 
 def test_paste_delete_and_undo(dashboard):
     before = dashboard.saved()
-    dashboard.sample("New model").paste("centers", 0, 0, "Web\t0.5\t2\r\n磁盘\t0,25\t\r\nNet\t1e-3\t\r\n")
+    block = "Center\tType\tDemand (ms)\r\nWeb\tQueueing\t500\r\n磁盘\t\t0,25 s\r\nNet\tDELAY\t1e0\r\n"
+    dashboard.click("New model").paste("centers", 0, 0, block).paste("centers", 0, 2, "2")
     pasted = dashboard.saved()
+    assert pasted["centers"][2]["type"] == "delay"
     assert pasted["demands"] == {"users": {"Web": 0.5, "磁盘": 0.25, "Net": 0.001}}
     assert pasted["centers"][0]["servers"] == 2
     assert dashboard.delete_row("centers", 1).saved()["demands"] == {"users": {"Web": 0.5, "Net": 0.001}}
     assert dashboard.click("Undo").saved() == pasted
     assert [row[0] for row in dashboard.cells("centers")] == ["Web", "磁盘", "Net"]
-    assert dashboard.click("Undo").click("Undo").saved() == before
+    assert dashboard.click("Undo").click("Undo").click("Undo").saved() == before
 
 
 def test_the_keyboard_stays_in_a_new_row_while_the_page_redraws(dashboard):
@@ -89,3 +104,19 @@ def test_routing_sets_the_visits(dashboard):
     dashboard.select("routing", 1, 2)
     dashboard.type("90%")
     assert [row[1] for row in dashboard.settled().cells("centers")] == ["10", "9", "1.8"]
+
+
+def test_a_model_survives_opening_a_sample_and_reloading(dashboard):
+    page = dashboard.page
+    page.evaluate("""localStorage.setItem("qnlib.recent", '[null, {"id": 1}, {"id"')""")
+    dashboard.edit("classes", 0, 2, "33").sample("Batch beside").reload().click("Open")
+    recent = page.get_by_test_id("stPopoverBody").get_by_role("listitem")
+    expect(recent).to_have_count(1)
+    recent.get_by_role("button").first.click()
+    assert dashboard.settled().cells("classes")[0][2] == "33"
+
+    dashboard.click("Open").click("Forget all").sees("None yet")
+    assert page.evaluate('localStorage.getItem("qnlib.recent")') is None
+    page.keyboard.press("Escape")
+    page.evaluate("() => { Storage.prototype.setItem = () => { throw new DOMException('', 'QuotaExceededError') } }")
+    assert dashboard.edit("classes", 0, 2, "34").saved()["classes"][0]["population"] == 34

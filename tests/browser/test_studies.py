@@ -83,7 +83,7 @@ def test_the_cheapest_plan_becomes_a_scenario_and_a_report(dashboard, browser, t
     assert len(requests) == 1
     reader.context.close()
     dashboard.press("Escape")
-    assert dashboard.sample("New model").upload("study.html", page).saved() == saved
+    assert dashboard.click("New model").upload("study.html", page).saved() == saved
 
 
 def test_long_work_shows_progress_survives_a_click_and_stops(dashboard):

@@ -5,6 +5,7 @@ from collections.abc import Callable, Mapping, Sequence
 from typing import Any
 
 from qnlib.dashboard.editing.draft import Draft, new_id
+from qnlib.dashboard.editing.pasting import Paste, filling
 from qnlib.dashboard.editing.sheets import Sheet
 from qnlib.formats.cells import Cell
 
@@ -21,6 +22,7 @@ class TableEdits:
     def __init__(self, sheet: Sheet) -> None:
         self.sheet = sheet
         self.drawn = sheet.cells()
+        self._columns = sheet.columns  # as last drawn, since labels change without a redraw
         self._drawn_ids = [row["id"] for row in sheet.rows]
         self._added_ids: list[str] = []
         self._reported: dict[str, Row] = {key: dict(row) for key, row in zip(self._drawn_ids, self.drawn, strict=True)}
@@ -33,6 +35,7 @@ class TableEdits:
         before, edited_here = self._checked, self._edited_ids
         now = {row["id"]: cells for row, cells in zip(sheet.rows, sheet.cells(), strict=True)}
         self._checked, self._edited_ids = now, set()
+        self._columns = sheet.columns
         return bool(_differing(before, now) - edited_here)
 
     def apply(self, draft: Draft, report: Mapping[str, Any]) -> None:
@@ -46,7 +49,20 @@ class TableEdits:
         }
         self._added_ids = self._ids_of(added)
         on_screen |= {key: dict(row) for key, row in zip(self._added_ids, added, strict=True)}
+        self._write(draft, on_screen)
 
+    def paste(self, draft: Draft, paste: Paste) -> list[str]:
+        """Write a block into the draft, and return remarks on it. The table must then be drawn afresh."""
+        ids, rows = list(self._reported), list(self._reported.values())
+        cells, remarks = filling(paste, self._columns, rows, can_grow=self.sheet.section is not None)
+        on_screen = dict(self._reported)
+        for position, row in cells.items():
+            key = ids[position] if position < len(ids) else new_id()
+            on_screen[key] = on_screen.get(key, {}) | row
+        self._write(draft, on_screen)
+        return remarks
+
+    def _write(self, draft: Draft, on_screen: dict[str, Row]) -> None:
         section = self.sheet.section
         existing = {row["id"]: row for row in (draft.get(section, []) if section else self.sheet.rows)}
         rows = {key: existing.get(key, {"id": key}) for key in on_screen}

@@ -40,6 +40,7 @@ class Column:
     numeric: bool = True
     width: int | None = None
     several: bool = False  # a cell holds a list of the options
+    synonyms: tuple[str, ...] = field(default=(), compare=False)  # other headings that a pasted block may give it
 
 
 @dataclass(frozen=True)
@@ -68,8 +69,8 @@ def class_sheet(draft: Draft) -> Sheet:
         _type_column(
             LOAD_FIELDS,
             None,
-            "Terminal: users who think between requests. Batch: jobs that restart at once. "
-            "Transaction: requests that arrive from outside at a steady rate. Empty: follows from the cells filled in.",
+            "Terminal: give a population and a think time. Batch: give a population. "
+            "Transaction: give the arrivals. Empty: follows from the cells filled in.",
         ),
         number_column("population", "Population", "count", unit, "N: users of a terminal class, or batch jobs."),
         number_column("think_time", f"Think time ({unit})", "time", unit, "Z: a terminal user's pause."),
@@ -127,7 +128,7 @@ def routing_sheet(draft: Draft, class_id: str) -> Sheet:
             routing.setdefault("next", {}).setdefault(row["id"], {})
             put(probabilities(routing, row), center["id"], cells.number(cell, "share"))
 
-        return Column(f"to {center['id']}", f"to {center['name']}", show, write)
+        return Column(f"to {center['id']}", f"to {center['name']}", show, write, synonyms=(center["name"],))
 
     centers = named_rows(draft, "centers")
     first = Column("from", "From", lambda row: row["name"], None, numeric=False)
@@ -203,7 +204,8 @@ def _total_columns(draft: Draft, class_id: str, name: str, routed: dict[str, flo
 
     label = f"{name} ({unit})" if len(draft["classes"]) > 1 else f"Demand ({unit})"
     explanation = "D: the service time that one request of this class needs here, over all its visits."
-    return [Column(f"demand {class_id}", label, show, write, explanation)]
+    synonyms = (name, f"{name} demand", *(("service demand", "demands") if len(draft["classes"]) == 1 else ()))
+    return [Column(f"demand {class_id}", label, show, write, explanation, synonyms=synonyms)]
 
 
 def _visit_columns(draft: Draft, class_id: str, name: str, routed: dict[str, float] | None) -> list[Column]:

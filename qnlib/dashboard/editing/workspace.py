@@ -3,10 +3,20 @@
 import copy
 import threading
 from collections import deque
-from collections.abc import Callable
+from collections.abc import Callable, Mapping
 from typing import NamedTuple
 
-from qnlib.dashboard.editing.draft import Draft, convert_unit, draft_of, ids_by_name, names_by_id, normalize, read
+from qnlib.dashboard.editing.deletions import still_used
+from qnlib.dashboard.editing.draft import (
+    Draft,
+    convert_unit,
+    draft_of,
+    ids_by_name,
+    names_by_id,
+    new_id,
+    normalize,
+    read,
+)
 from qnlib.dashboard.editing.scenario_names import with_names_followed, with_titles
 from qnlib.model.changes.base import free_name
 from qnlib.model.document import relabelled, renamed
@@ -23,13 +33,15 @@ class State(NamedTuple):
     model: Model  # what the draft describes if it has no problems, and otherwise the last complete model
     problems: list[Problem]
     notes: list[Problem]
+    origin: str  # the same in all the states that come from one opening of a model
+    remarks: Mapping[str, list[str]] = {}  # on the edit that led here, by the name of the table that they go under
 
 
 class Workspace:
     """Holds the current state. Every edit goes through it, and is one step to undo."""
 
     def __init__(self, model: Model, draft: Draft | None = None) -> None:
-        self.state = _state(draft_of(model) if draft is None else draft, model)
+        self.state = _state(draft_of(model) if draft is None else draft, model, new_id())
         self.epoch = 0  # rises whenever the draft changes other than through the tables, which are then redrawn
         self.loads = 0  # rises whenever another model is opened
         self._undo: deque[State] = deque(maxlen=UNDO_STEPS)
@@ -57,12 +69,24 @@ class Workspace:
             change(draft)
             normalize(draft, self.state.draft)
             if draft != self.state.draft:
-                self._push(_state(draft, self.state.model))
+                remarks = still_used(self.state.draft, draft)
+                self._push(_state(draft, self.state.model, self.state.origin)._replace(remarks=remarks))
                 self.epoch += redraw
 
-    def open(self, model: Model) -> None:
+    def paste(self, table: str, write: Callable[[Draft], list[str]]) -> None:
+        """Let `write` put a block into the draft. What it returns or raises is remarked under the table."""
         with self.lock:
-            self._push(_state(draft_of(model), model))
+            remarks: list[str] = []
+            try:
+                self.edit(lambda draft: remarks.extend(write(draft)))
+            except ModelError as error:
+                remarks.append(str(error))
+            self.state = self.state._replace(remarks={table: remarks})
+            self.epoch += 1
+
+    def open(self, model: Model, draft: Draft | None = None) -> None:
+        with self.lock:
+            self._push(_state(draft_of(model) if draft is None else draft, model, new_id()))
             self.epoch += 1
             self.loads += 1
 
@@ -121,7 +145,7 @@ class Workspace:
             if "goals" in (old := self.state.draft):
                 by_name = renamed({"goals": old["goals"]}, *names_by_id(old))
                 draft |= renamed(by_name, *ids_by_name(draft))
-            self._push(_state(draft, model))
+            self._push(_state(draft, model, self.state.origin))
             self.epoch += 1
 
     def undo(self) -> None:
@@ -145,10 +169,10 @@ class Workspace:
                 self.epoch += 1
 
 
-def _state(draft: Draft, last_complete: Model) -> State:
+def _state(draft: Draft, last_complete: Model, origin: str) -> State:
     reading = read(draft)
     model = with_names_followed(reading.model, last_complete) if reading.model else last_complete
     if reading.model and model.scenarios:
         rows = zip(draft["scenarios"], model.scenarios, strict=True)
         draft = draft | {"scenarios": [row | {"name": scenario.name} for row, scenario in rows]}
-    return State(draft, model, reading.problems, reading.notes)
+    return State(draft, model, reading.problems, reading.notes, origin)

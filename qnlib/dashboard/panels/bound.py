@@ -1,5 +1,7 @@
 """Tables and text fields that edit the draft model. `session.collect_edits` applies what is typed in them."""
 
+from collections.abc import Mapping
+from functools import partial
 from typing import Any
 
 import pandas as pd
@@ -7,8 +9,11 @@ import streamlit as st
 
 from qnlib.dashboard.editing.draft import Draft
 from qnlib.dashboard.editing.edits import TableEdits
+from qnlib.dashboard.editing.pasting import Paste
 from qnlib.dashboard.editing.sheets import Column, Sheet
+from qnlib.dashboard.editing.workspace import Workspace
 from qnlib.dashboard.panels import session, show
+from qnlib.support.errors import abridged
 
 NO_EDITS: dict[str, Any] = {"edited_rows": {}, "added_rows": [], "deleted_rows": []}
 
@@ -44,7 +49,7 @@ def table(name: str, sheet: Sheet) -> None:
         or binding.initial.is_outdated(sheet)
     ):
         edits = TableEdits(sheet)
-        binding = session.Binding(current.new_key(name), current.work.epoch, edits.apply, NO_EDITS, edits)
+        binding = session.Binding(current.new_key(f"sheet-{name}"), current.work.epoch, edits.apply, NO_EDITS, edits)
         current.bindings[name] = binding
     frame = pd.DataFrame(binding.initial.drawn, columns=[column.key for column in sheet.columns], dtype=object)
     with st.container(key=name):
@@ -57,6 +62,8 @@ def table(name: str, sheet: Sheet) -> None:
             placeholder="",
             alt=f"The model's {name}",
         )
+        if remarks := current.work.state.remarks.get(name):
+            st.warning(show.plain("\n".join(abridged(remarks))), icon=":material/warning:")
     if (
         binding.applied_value
         and any(binding.applied_value.values())
@@ -65,6 +72,18 @@ def table(name: str, sheet: Sheet) -> None:
         # Streamlit has discarded the table's edits. The draft still has them, so draw a new table from the draft.
         del current.bindings[name]
         st.rerun()
+
+
+def paste(work: Workspace, sent: Mapping[str, Any]) -> None:
+    """Put a block that table_paste.js has sent into the table that it was pasted in."""
+    in_sight = ({int(place): words for place, words in sent[key].items()} for key in ("headings", "names"))
+    block = Paste(sent["text"], sent["row"], sent["column"], *in_sight)
+    bindings = session.current().bindings
+    for name, binding in bindings.items():
+        if binding.key == sent["key"] and binding.epoch == work.epoch:
+            work.paste(name, partial(binding.initial.paste, paste=block))
+            return
+    session.current().alert = "The table changed while the block was being pasted. Paste it again."
 
 
 def _option_label(option: object) -> str:

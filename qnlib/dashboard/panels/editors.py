@@ -25,6 +25,10 @@ def class_table() -> None:
     bound.table("classes", class_sheet(work.state.draft))
     bound.findings("classes")
     with st.container():
+        st.caption(
+            "**Terminal:** a fixed number of users, who think between requests. **Batch:** a fixed number of jobs, "
+            "which restart at once. **Transaction:** requests that arrive from outside."
+        )
         if work.state.model.load_levels:
             st.caption("These loads are means over the load levels below. Changing one scales its levels.")
 

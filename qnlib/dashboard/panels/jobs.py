@@ -162,7 +162,7 @@ def quiet(name: str, study: Callable[..., Iterator[T] | T], *arguments: Any, **o
     current.quiet_names.add(name)
     job.last_watched = time.monotonic()
     done, seen, value = job.done.is_set(), job.value_count, job.value  # in this order, so that no news is missed
-    # shell.html hides these buttons, and presses them while the user is not dragging or typing. A fragment with
+    # These buttons are hidden. quiet_jobs.js presses them while the user is not dragging or typing. A fragment with
     # `run_every` would not do: it cannot rerun the fragment around it, and would not wait for the user.
     with st.container(key=f"quiet-job-{name}"):
         if not done or job.stopped:

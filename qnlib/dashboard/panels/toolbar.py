@@ -1,8 +1,7 @@
-"""The toolbar on every page: the model's name, and Samples, Open, Save, Export, Share, Report, Undo and Redo."""
+"""The toolbar on every page: the model's name, and the buttons that open, save and share it, and undo its edits."""
 
 import re
 from functools import lru_cache, partial
-from typing import Any
 from urllib.parse import urlencode, urlsplit
 
 import streamlit as st
@@ -10,14 +9,13 @@ import streamlit as st
 from qnlib.dashboard.editing import address
 from qnlib.dashboard.editing.workspace import Workspace
 from qnlib.dashboard.launch import LOOPBACK
-from qnlib.dashboard.panels import choices, jobs, session, show
+from qnlib.dashboard.panels import browser, choices, jobs, session, show
 from qnlib.dashboard.panels.fit_warnings import fit_warnings
 from qnlib.formats import json_file, links, model_workbook
 from qnlib.formats.files import from_bytes, to_bytes
 from qnlib.formats.samples import BLANK, grouped_samples
 from qnlib.formats.sheet import DECIMAL_MARKS, Conventions
 from qnlib.formats.workbook import MEDIA_TYPE
-from qnlib.model.model import Model
 from qnlib.presentation.reporting import report
 from qnlib.support import limits
 from qnlib.support.errors import ModelError, abridged
@@ -38,6 +36,7 @@ def toolbar() -> None:
     work = current.work
     with st.container(horizontal=True, vertical_alignment="center", gap="xsmall"):
         st.subheader(show.plain(work.state.draft.get("name", "")[:200]) or "Untitled model", anchor=False)
+        st.button("New model", on_click=session.action(lambda work: work.open(BLANK)), icon=":material/add:")
         _samples()
         _open()
         st.download_button(
@@ -69,9 +68,6 @@ def toolbar() -> None:
 
 
 def _samples() -> None:
-    def sample_button(model: Model, **appearance: Any) -> None:
-        st.button(show.plain(model.name), on_click=session.action(lambda work: work.open(model)), **appearance)
-
     # A new key closes the popover once a model has been opened.
     key = f"samples-{session.current().work.loads}"
     popover = st.popover("Samples", icon=":material/library_books:", key=key, on_change="rerun")
@@ -82,8 +78,8 @@ def _samples() -> None:
             with st.container(width=320, gap=None):
                 st.markdown(f"**{group}**")
                 for model in models:
-                    sample_button(model, type="tertiary")
-        sample_button(BLANK, icon=":material/add:")
+                    opener = session.action(partial(Workspace.open, model=model))
+                    st.button(show.plain(model.name), on_click=opener, type="tertiary")
 
 
 def _open() -> None:
@@ -101,7 +97,8 @@ def _open() -> None:
             except ModelError as error:
                 current.alert = f"{error}\nYour model is unchanged."
 
-    with st.popover("Open", icon=":material/folder_open:", key=f"open-{key}"):
+    with st.popover("Open", icon=":material/folder_open:", key=f"open-{key}-{current.work.loads}"):
+        browser.recent_models()
         label = "A model (.json, .xlsx, .csv or .jmva), or a report (.html)"
         st.file_uploader(
             label, key=key, max_upload_size=limits.FILE_BYTES // 10**6, on_change=session.action(open_upload)
