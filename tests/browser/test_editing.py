@@ -78,7 +78,12 @@ def test_a_half_filled_row_survives_a_page_switch_and_a_reload(dashboard):
 
 
 def test_paste_delete_and_undo(dashboard):
-    before = dashboard.saved()
+    before = dashboard.paste("centers", 0, 0, "Center\tServers\nDisk 2\t3").saved()
+    assert [(row["name"], row.get("servers")) for row in before["centers"]] == [
+        ("CPU", None),
+        ("Disk 1", None),
+        ("Disk 2", 3),
+    ]
     block = "Center\tType\tDemand (ms)\r\nWeb\tQueueing\t500\r\n磁盘\t\t0,25 s\r\nNet\tDELAY\t1e0\r\n"
     dashboard.click("New model").paste("centers", 0, 0, block).paste("centers", 0, 2, "2")
     pasted = dashboard.saved()

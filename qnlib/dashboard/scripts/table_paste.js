@@ -3,14 +3,19 @@
 
 let sendBlock = null;  // set by shell.js
 
-// The grid prefers to read the clipboard itself. That takes time and a permission, and fails on a plain http address.
+// A grid may hear of a paste before this script does, and then reads the clipboard itself. So while the user's own event
+// lasts, the clipboard never answers. For a replayed event it cannot be read at all, so the grid takes the event's data.
+const clipboard = navigator.clipboard;
+Object.defineProperty(navigator, "clipboard", {
+  configurable: true,
+  get() {
+    if (window.event?.type !== "paste") return clipboard;
+    return window.event.isTrusted ? { read: () => new Promise(() => {}) } : {};
+  },
+});
+
 function pasteInGrid(clipboardData) {
-  Object.defineProperty(navigator, "clipboard", { value: {}, configurable: true });
-  try {
-    document.activeElement.dispatchEvent(Object.assign(new Event("paste", { bubbles: true }), { clipboardData }));
-  } finally {
-    delete navigator.clipboard;
-  }
+  document.activeElement.dispatchEvent(Object.assign(new Event("paste", { bubbles: true }), { clipboardData }));
 }
 
 async function closeEditor() {
