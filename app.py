@@ -6,8 +6,8 @@ one page reaches a server that has just started.
 
 import streamlit as st
 
-from qnlib.dashboard import warm_up
+from qnlib.dashboard import assets, warm_up
 from qnlib.dashboard.launch import SHELL
 
 warm_up.start()
-app = st.App(SHELL)
+app = st.App(SHELL, routes=assets.routes())

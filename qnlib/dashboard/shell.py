@@ -3,7 +3,7 @@
 import streamlit as st
 
 from qnlib.dashboard.launch import SHELL
-from qnlib.dashboard.panels import browser, session
+from qnlib.dashboard.panels import browser, question_panel, session
 from qnlib.dashboard.panels.toolbar import toolbar
 from qnlib.support.installation import ROOT
 
@@ -22,13 +22,15 @@ page = st.navigation(
     position="top",
 )
 with session.running(page.url_path):
-    session.mirror_to_address()
-    browser.shell()
-    toolbar_place = st.container(key="toolbar")
-    toolbar_last = session.current().on_model_page and session.current().charts_first
-    if toolbar_last:
-        page.run()
-    with toolbar_place:
-        toolbar()
-    if not toolbar_last:
-        page.run()
+    if not question_panel.hides_page():
+        session.mirror_to_address()
+        browser.shell()
+        toolbar_place = st.container(key="toolbar")
+        toolbar_last = session.current().on_model_page and session.current().charts_first
+        if toolbar_last:
+            page.run()
+        with toolbar_place:
+            toolbar()
+            question_panel.answer()
+        if not toolbar_last:
+            page.run()

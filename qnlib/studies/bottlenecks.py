@@ -184,18 +184,24 @@ class Bottleneck(NamedTuple):
         return f"{self.in_words} {nearest}, at {percentage(self.used)} of capacity{self.at_level}"
 
 
-def busiest_centers(solution: Solution) -> Busiest | None:
-    """The centers that are nearest to their capacity with all classes together, or None if none has any work.
+def capacity_used(model: Model, throughput: Floats, utilization: Floats) -> Floats:
+    """The share of each center's capacity that is in use. The last axes are the classes' and the centers'.
 
-    At a load-dependent center the share of capacity in use can be below the utilization: a center that is never empty
-    may still work faster with a longer queue.
+    At a load-dependent center it can be below the utilization: a center that is never empty may still work faster with
+    a longer queue.
     """
-    network = network_of(solution.model)
-    used = solution.centers["utilization"].to_numpy() * ~network.is_delay
-    used += [center.io.foreign if center.io else 0 for center in solution.model.centers]
-    work_per_capacity = solution.classes["throughput"].to_numpy() @ network.demands / network.capacities
-    for k in network.load_dependent:
-        used[k] = min(used[k], work_per_capacity[k])  # the second is too high where short queues are served faster
+    network = network_of(model)
+    used = utilization * ~network.is_delay + [center.io.foreign if center.io else 0 for center in model.centers]
+    work_per_capacity = throughput @ network.demands / network.capacities
+    for k in network.load_dependent:  # the work per capacity is too high where short queues are served faster
+        used[..., k] = np.minimum(used[..., k], work_per_capacity[..., k])
+    return np.asarray(used)
+
+
+def busiest_centers(solution: Solution) -> Busiest | None:
+    """The centers that are nearest to their capacity with all classes together, or None if none has any work."""
+    throughput, utilization = solution.classes["throughput"].to_numpy(), solution.centers["utilization"].to_numpy()
+    used = capacity_used(solution.model, throughput, utilization)
     tied = np.flatnonzero(used >= used.max() * (1 - 1e-9))
     return Busiest([solution.model.centers[k].name for k in tied], float(used.max())) if used.any() else None
 

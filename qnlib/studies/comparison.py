@@ -18,7 +18,6 @@ from qnlib.solvers.solution import records
 from qnlib.solvers.stochastic.budget import Budget
 from qnlib.studies import goals
 from qnlib.studies.allowance import Allowance
-from qnlib.studies.axes import Axis
 from qnlib.studies.cases import (
     DOES_NOT_APPLY,
     NOT_SOLVED,
@@ -28,7 +27,7 @@ from qnlib.studies.cases import (
     solved_case,
     with_percentiles,
 )
-from qnlib.studies.curves import MEASURES, Curve, curve
+from qnlib.studies.curves import MEASURES
 from qnlib.studies.differences import differences
 from qnlib.studies.findings import NOTICEABLE_CHANGE, findings_of
 from qnlib.studies.progress import tracked
@@ -41,9 +40,6 @@ from qnlib.support.fixed_points import NotConvergedError
 # What a sentence says of a scenario that has neither results nor a saturated model.
 FAILURE_PHRASES = {DOES_NOT_APPLY: "does not apply", NOT_SOLVED: "could not be solved"}
 SOLVING_PROGRESS = 0.5  # the part of the progress bar that comes before the simulations
-# Overlaid curves end at most this many times as far as the shortest would, so that one very fast scenario does not
-# squeeze the others into a corner.
-MOST_AXIS_STRETCH = 3
 
 
 class Variant(NamedTuple):
@@ -223,30 +219,6 @@ def missing_goals(
         elif (is_unmet := ~checked["status"].isin([goals.MET, goals.NOT_APPLICABLE])).any() or not case.solution:
             unmet_goals[case.name] = checked[is_unmet]
     return unmet_goals
-
-
-def overlaid_curves(
-    comparison: Comparison, class_name: str, method: str = "auto", *, progress: Progress = None
-) -> dict[str, Curve]:
-    """The curve of one class in each scenario that has it, all over the same range of loads.
-
-    Populations and arrival rates cannot share an axis, so the class must be open or closed as it is in the first.
-    """
-    axes = {
-        case.name: Axis.of(case.model, class_name)
-        for case in comparison._cases
-        if case.model and any(customer_class.name == class_name for customer_class in case.model.classes)
-    }
-    counts_customers = next((axis.counts_customers for axis in axes.values()), None)
-    axes = {name: axis for name, axis in axes.items() if axis.counts_customers == counts_customers}
-    usual_ends = [axis.usual_end for axis in axes.values()] or [1]
-    end = min(max(usual_ends), MOST_AXIS_STRETCH * min(usual_ends))
-    end = max([end, *(1.1 * axis.current for axis in axes.values())])  # every current load stays in view
-    end = math.ceil(end) if counts_customers else end
-    return {
-        name: curve(axis.model, class_name, axis.points(min(end, axis.furthest)), method)
-        for name, axis in tracked(axes.items(), progress)
-    }
 
 
 def _cases(unsolved: list[Variant], method: str, budget: Budget, *, confirm: bool) -> list[Case]:

@@ -18,7 +18,7 @@ from qnlib.solvers.interpretation.interpreted import Interpretation
 from qnlib.solvers.results import Results
 from qnlib.solvers.solution import finite, or_none
 from qnlib.studies.axes import Axis
-from qnlib.studies.bottlenecks import Bottlenecks, bottlenecks, center_bottlenecks, proven_bounds
+from qnlib.studies.bottlenecks import Bottlenecks, bottlenecks, capacity_used, center_bottlenecks, proven_bounds
 from qnlib.studies.naming import resource_in_words
 from qnlib.support import limits
 from qnlib.support.array_types import Floats
@@ -58,6 +58,7 @@ class Curve:
     points: pd.DataFrame = field(repr=False)
     residence_times: pd.DataFrame = field(repr=False)
     _needs_check: bool = field(default=False, repr=False)  # as in `Results`
+    _capacity_used: Floats | None = field(default=None, repr=False)  # points × centers
 
     def to_dict(self) -> dict[str, Any]:
         """The curve as strict JSON.
@@ -144,6 +145,7 @@ def curve(
         points=pd.DataFrame(columns | _bound_columns(interpretation, loads, c)),
         residence_times=pd.DataFrame(residence, pd.Index(positions, name="load"), places),
         _needs_check=results.needs_check,
+        _capacity_used=capacity_used(model, measures.throughput, measures.utilization.sum(axis=1)),
     )
 
 

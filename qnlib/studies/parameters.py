@@ -43,6 +43,25 @@ class Parameter(NamedTuple):
     def step(self) -> float:
         return 1.0 if self.whole else round_step((self.high - self.low) / SLIDER_STEPS)
 
+    @property
+    def is_workload(self) -> bool:
+        """Whether it is a load or a think time, which is the same whatever is done to the system."""
+        load_fields = {field for fields in LOAD_FIELDS.values() for field in fields}
+        return self.template["op"] == "scale_load" or self.template.get("field") in load_fields
+
+    def is_load_of(self, class_name: str, model: Model) -> bool:
+        """Whether it varies only that class's population or arrival rate."""
+        if self.template["op"] == "scale_load":
+            return len(model.classes) == 1
+        return self.is_workload and self.template["class"] == class_name and self.template["field"] != "think_time"
+
+    def stops(self, most: int) -> list[float]:
+        """The current value, and up to about `most` round ones over the range."""
+        step = max(round_step((self.high - self.low) / most), float(self.whole))
+        multiples = range(math.ceil(self.low / step - 1e-9), math.floor(self.high / step + 1e-9) + 1)
+        others = (float(f"{multiple * step:.12g}") for multiple in multiples)
+        return sorted([self.current, *(value for value in others if not math.isclose(value, self.current))])
+
     def values(self, low: float, high: float, count: int) -> list[float]:
         """At most `count` evenly spaced, distinct values."""
         values = np.linspace(low, high, count)

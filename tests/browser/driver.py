@@ -2,6 +2,7 @@
 
 import contextlib
 import json
+import re
 import socket
 import subprocess
 import tempfile
@@ -12,9 +13,10 @@ from pathlib import Path
 from playwright.sync_api import expect
 
 ROOT = Path(__file__).parents[2]
-ROW_HEIGHT = 33
+ROW_HEIGHT, THUMB = 33, 16
 DRAWN = """() => !document.querySelector('[data-testid=stSkeleton]')
-    && [...document.querySelectorAll('.stPlotlyChart')].every(chart => chart.querySelector('.main-svg'))"""
+    && [...document.querySelectorAll('.qn-chart')].every(it => !it.clientWidth || it.querySelector('.main-svg'))
+    && (!window.qnlibScript || window.qnlib?.View)"""
 POINTS = """(plot, name) => {
     const {x, y} = plot._fullData.find(trace => trace.name == name);
     return [...x].map((load, i) => [load, isNaN(y[i]) ? null : y[i]]);
@@ -155,6 +157,32 @@ class Dashboard:
         """A chart's line, as {load: value}."""
         plot = self.page.locator(f".st-key-{chart} .js-plotly-plot")
         return dict(plot.evaluate(POINTS, name))
+
+    def figure(self, label):
+        """A headline figure, with its label, value and remark."""
+        return self.page.locator(".qn-figure").filter(has_text=label).first
+
+    def number(self, label):
+        return float(re.search(r"[\d.]+", self.figure(label).locator(".qn-value").inner_text().replace(",", ""))[0])
+
+    def drag(self, label, value):
+        """Takes a slider to a value of its own scale, and keeps hold of it."""
+        slider = self.page.get_by_role("slider", name=label)
+        slider.scroll_into_view_if_needed()
+        box, (now, most) = slider.bounding_box(), slider.evaluate("slider => [+slider.value, +slider.max]")
+        start, end = (box["x"] + THUMB / 2 + (box["width"] - THUMB) * each / most for each in (now, value))
+        self.page.mouse.move(start, box["y"] + box["height"] / 2)
+        self.page.mouse.down()
+        self.page.mouse.move(end, box["y"] + box["height"] / 2, steps=4)
+        self.page.evaluate("new Promise((done) => requestAnimationFrame(() => setTimeout(done, 100)))")
+
+    def release(self):
+        self.page.mouse.up()
+        return self.settled()
+
+    def frames_solved(self):
+        self.page.locator(".qn-view[data-frames-wanted='0']").wait_for()
+        return self.settled()
 
     def download(self, button):
         with self.page.expect_download() as download:

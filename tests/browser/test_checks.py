@@ -14,11 +14,11 @@ CHECK_MS = 240_000
 
 
 def response_time(dashboard):
-    return dashboard.page.get_by_test_id("stMetric").filter(has_text="Response time")
+    return dashboard.figure("Response time")
 
 
 def seconds(dashboard):
-    return float(response_time(dashboard).get_by_test_id("stMetricValue").inner_text().split()[0])
+    return dashboard.number("Response time")
 
 
 def has_news(dashboard):
@@ -64,14 +64,14 @@ def test_a_wrong_approximation_is_corrected_while_a_cell_is_being_edited(model_p
 def test_a_result_leaves_a_popover_open_and_waits_for_typing_and_dragging(model_page):
     page, slider = model_page.page, model_page.page.get_by_role("slider")
     slider.press("ArrowRight")
-    model_page.sees("Trying 4")
+    model_page.settled()
     page.get_by_role("button", name="Chart").click()
     is_simulated(model_page)
     expect(page.get_by_test_id("stPopoverBody")).to_be_visible()
 
     page.keyboard.press("Escape")
     slider.press("ArrowRight")
-    model_page.sees("Trying 5")
+    model_page.settled()
     page.get_by_role("button", name="Chart").click()
     end = page.get_by_label("End of the load axis", exact=True)
     end.fill("7")
@@ -80,13 +80,8 @@ def test_a_result_leaves_a_popover_open_and_waits_for_typing_and_dragging(model_
     expect(end).to_have_value("7")
     end.fill("")
 
-    box = page.get_by_test_id("stSliderThumbValue").bounding_box()
-    page.mouse.move(box["x"] + box["width"] / 2, box["y"] + box["height"] + 6)
-    page.mouse.down()
-    page.mouse.move(box["x"] + 80, box["y"] + box["height"] + 6, steps=3)
-    dragged_to = page.get_by_test_id("stSliderThumbValue").inner_text()
+    page.keyboard.press("Escape")
+    model_page.drag("Population", 2)
     page.wait_for_timeout(1000)
-    expect(page.get_by_test_id("stSliderThumbValue")).to_have_text(dragged_to)
-    page.mouse.up()
-    assert int(dragged_to) > 5
-    model_page.sees(f"Trying {dragged_to}")
+    expect(slider).to_have_value("2")
+    expect(model_page.release().page.get_by_role("slider")).to_have_value("2")

@@ -52,7 +52,7 @@ def test_choices_survive_page_switches(dashboard):
         dashboard.go_to(page)
         expect(dashboard.page.get_by_role("slider")).to_have_value("40")
         expect(dashboard.page.get_by_role("combobox", name="Method")).to_have_value("Linearizer")
-    dashboard.edit("centers", 0, 1, "0.07").sees("Throughput at 40 users")
+    expect(dashboard.edit("centers", 0, 1, "0.07").page.get_by_role("slider", name="buyers")).to_have_value("40")
 
 
 def test_an_approximation_is_drawn_beside_the_exact_curve(dashboard):

@@ -40,7 +40,7 @@ def test_build_a_scenario_compare_it_and_reopen_it_from_its_link(dashboard, visi
     colleague.sees(f"to {textbook_mva([0.605, 0.7, 1.35], 15, 10):.4g}/s")
 
     saved = colleague.saved()
-    colleague.page.get_by_role("slider").focus()
+    colleague.page.get_by_role("slider", name="Speed of").focus()
     colleague.press("End")
     colleague.settled().sees(f"to {textbook_mva([0.605, 0.7, 0.27], 15, 10):.4g}/s")
     assert colleague.saved() == saved
@@ -105,21 +105,19 @@ def test_long_work_shows_progress_survives_a_click_and_stops(dashboard):
     dashboard.sees("Stopped.")
 
 
-def test_the_slider_can_be_moved_while_its_comparison_is_still_running(dashboard):
+def test_a_choice_can_be_changed_while_a_comparison_is_still_running(dashboard):
     classes = [terminal(f"c{c}", 38, 1 + c) for c in range(4)]
     slow = document(classes, {part["name"]: {f"k{k}": 0.01 + k / 1000 for k in range(20)} for part in classes})
     slow["scenarios"] = [
         {"name": f"s{s}", "changes": [{"op": "speed_up", "center": "k19", "factor": 1 + s / 10}]} for s in range(1, 99)
     ]
     dashboard.go_to("What if").upload("slow.json", json.dumps(slow).encode())
-    for key in ("End", "ArrowLeft"):
-        dashboard.page.get_by_role("slider").focus()
-        dashboard.press(key)
-        dashboard.page.wait_for_timeout(1500)
-        expect(dashboard.page.get_by_role("progressbar")).to_be_visible()
-    dashboard.page.get_by_role("button", name="Stop").last.click()
-    dashboard.sees("Stopped.")
-    expect(dashboard.page.get_by_role("slider")).to_be_visible()
+    expect(dashboard.page.get_by_role("progressbar")).to_have_count(2)  # of the curves, and of the comparison
+    dashboard.choose("Class", "c1")
+    for left in (1, 0):
+        dashboard.page.get_by_role("button", name="stop Stop").last.click()
+        expect(dashboard.page.get_by_role("progressbar")).to_have_count(left)
+    expect(dashboard.page.get_by_text("Stopped.")).to_have_count(2)
 
 
 def test_verify_a_model_and_lay_simulated_points_over_its_curve(dashboard):

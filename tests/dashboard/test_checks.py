@@ -11,7 +11,7 @@ from qnlib.studies import spot_checks
 from qnlib.support.errors import SaturationError, UnsupportedError
 from qnlib.support.fixed_points import NotConvergedError
 from tests.builders import SAMPLES, domain, misjudged, one_class, terminal, transaction
-from tests.dashboard.test_pages import box, charts, checked, opened, page
+from tests.dashboard.test_pages import box, charts, checked, figures, mounted, opened, page
 
 pytestmark = pytest.mark.usefixtures("background_checks")
 # MVA is approximate for this, and about 1% off.
@@ -25,11 +25,12 @@ def few_points_without_a_time_limit(monkeypatch):
 
 
 def notes(app):
-    return " ".join(caption.value for caption in app.caption).replace("\\", "")
+    captions = [caption.value.replace("\\", "") for caption in app.caption]
+    return " ".join([*captions, *(view["note"] for view in mounted(app, "view"))])
 
 
 def seconds(app):
-    return float(app.metric[1].value.split()[0])
+    return float(figures(app)[1].text.split()[0])
 
 
 def traces(chart):
@@ -46,7 +47,7 @@ def test_an_exact_model_starts_nothing():
 def test_a_good_approximation_is_confirmed_and_its_warning_goes():
     app = opened(LIMITED)
     assert seconds(app) == pytest.approx(qnlib.solve(LIMITED).classes["response_time"].iloc[0], rel=1e-3)
-    assert [metric.delta for metric in app.metric[:2]] == ["confirmed by simulation"] * 2
+    assert [figure.remark for figure in figures(app)[:2]] == ["confirmed by simulation"] * 2
     assert ("Simulation confirms the curve" in notes(app), "These results are approx" in notes(app)) == (True, False)
     assert [len(traces(chart)["Simulation"]["x"]) for chart in charts(app)[-2:]] == [3, 3]
 
@@ -54,12 +55,12 @@ def test_a_good_approximation_is_confirmed_and_its_warning_goes():
 def test_a_wrong_approximation_gives_way_on_both_pages_unless_its_method_was_chosen():
     truth = qnlib.solve(misjudged(), "markov").classes["response_time"]["quick"]
     app = opened(misjudged())
-    assert (seconds(app), app.metric[1].delta[:12]) == (pytest.approx(truth, rel=0.03), "simulated, ±")
+    assert (seconds(app), figures(app)[1].remark[:12]) == (pytest.approx(truth, rel=0.03), "simulated, ±")
     assert "Method: simulation. Corrected by simulation" in notes(page(app, "results"))
     checked(box(page(app, "model"), "Method").select_index(1))
     textbook = qnlib.solve(misjudged(), "mva").classes["response_time"]["quick"]
     assert seconds(app) == pytest.approx(textbook, rel=1e-3)
-    error = float(app.metric[1].delta.removesuffix("% from simulation"))
+    error = float(figures(app)[1].remark.removesuffix("% from simulation"))
     assert 1 + error / 100 == pytest.approx(textbook / truth, rel=0.03)
 
 
@@ -81,7 +82,7 @@ def test_simulation_gives_the_figures_that_mva_cannot(monkeypatch, failure):
 def test_an_unchecked_answer_says_why_and_keeps_its_warning(monkeypatch):
     monkeypatch.setattr("qnlib.solvers.checking.simulated", Mock(side_effect=UnsupportedError("It is too large.")))
     app = opened(LIMITED.model_copy(update={"name": "Too large"}))
-    assert app.metric[1].delta == "approximate, unchecked"
+    assert figures(app)[1].remark == "approximate, unchecked"
     assert ("Unchecked. It is too large." in notes(app), "These results are approximate" in notes(app)) == (True, True)
 
 
@@ -96,7 +97,7 @@ def test_a_percentile_is_drawn_with_its_own_goal_and_assumption(monkeypatch, swi
     choice = next(group for group in app.get("button_group") if "p95" in group.options)
     assert choice.options == ["Mean", "p90", "p95", "p99"]
     checked(choice.set_value(99.0))
-    assert (app.metric[1].label, seconds(app)) == ("Response time, p99", pytest.approx(2 * math.log(100), rel=0.05))
+    assert (figures(app)[1].label, seconds(app)) == ("Response time, p99", pytest.approx(2 * math.log(100), rel=0.05))
     chart = charts(app)[1]
     points = traces(chart)["p99, simulated"]
     assert points["y"] == pytest.approx([math.log(100) / (1 - load) for load in points["x"]], rel=0.06)

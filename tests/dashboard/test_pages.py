@@ -2,6 +2,7 @@
 
 import base64
 import json
+from types import SimpleNamespace
 
 import numpy as np
 import pytest
@@ -11,7 +12,6 @@ import qnlib
 from qnlib.dashboard.editing.scenarios import new_changes
 from qnlib.dashboard.launch import SHELL
 from qnlib.dashboard.panels import jobs
-from qnlib.dashboard.panels.show import plain
 from qnlib.formats import links
 from qnlib.model.modify import in_scenario
 from qnlib.support.installation import ROOT
@@ -54,12 +54,25 @@ def box(app, label):
     return next(box for box in app.selectbox if box.label == label)
 
 
-def charts(app):
+def mounted(block, *kinds):
+    """The content of each chart or live view in a part of the page."""
+
     def unpacked(part):
         """Plotly sends an array as base64."""
         return np.frombuffer(base64.b64decode(part["bdata"]), part["dtype"]).tolist() if "bdata" in part else part
 
-    return [json.loads(chart.proto.spec, object_hook=unpacked) for chart in app.get("plotly_chart")]
+    sent = [json.loads(element.proto.json or element.proto.mixed.json) for element in block.get("bidi_component")]
+    return [json.loads(data["content"], object_hook=unpacked) for data in sent if data.get("kind") in kinds]
+
+
+def charts(app):
+    return [chart["figure"] for each in mounted(app, "chart", "view") for chart in each.get("charts", [each])]
+
+
+def figures(app):
+    """The headline figures, each with its label, text and remark."""
+    cards = [card for view in mounted(app, "view") for card in view["figures"]]
+    return [SimpleNamespace(label=card["label"], **card["settled"]) for card in cards]
 
 
 @pytest.mark.parametrize("path", SAMPLES[:11], ids=lambda path: path.stem)
@@ -95,8 +108,8 @@ def test_odd_models_draw_on_every_axis(system):
 
 
 def test_approximate_headline_figures_say_so():
-    assert "approximate" in opened(EDGE_CASES["wide"]).metric[0].delta
-    assert not opened(EDGE_CASES["only delay"]).metric[0].delta
+    assert "approximate" in figures(opened(EDGE_CASES["wide"]))[0].remark
+    assert not figures(opened(EDGE_CASES["only delay"]))[0].remark
 
 
 def test_a_saturated_model_names_the_center_and_still_draws():
@@ -108,7 +121,7 @@ def test_a_saturated_model_names_the_center_and_still_draws():
 
 def test_subsystems_that_conflict_are_named_and_not_solved():
     app = opened(one_class(batch("jobs", 3), {"cpu": 1}, memory=[domain(2, "jobs"), domain(1, "jobs", name="other")]))
-    assert ("more than one memory domain" in app.error[0].value, len(app.metric)) == (True, 0)
+    assert ("more than one memory domain" in app.error[0].value, figures(app)) == (True, [])
     assert ("more than one memory domain" in page(app, "results").error[0].value, charts(app)) == (True, [])
 
 
@@ -121,9 +134,9 @@ def test_a_demand_that_arrives_together_with_a_rename_counts():
 
 def test_a_new_time_unit_converts_unless_told_otherwise():
     app = opened(one_class(batch("jobs", 1), {"cpu": 2}))
-    assert checked(box(app, "Time unit").select("ms")).metric[1].value == plain("2,000 ms")
+    assert figures(checked(box(app, "Time unit").select("ms")))[1].text == "2,000 ms"
     keep = next(button for button in app.button if button.label.startswith("Keep the old"))
-    assert checked(keep.click()).metric[1].value == "2 ms"
+    assert figures(checked(keep.click()))[1].text == "2 ms"
 
 
 def with_study(system):
@@ -168,7 +181,7 @@ def test_odd_models_get_an_answer_or_a_message_in_every_study(name, wait_for_stu
         for label in labels:
             app.session_state[f"{title}_tab"] = label
             tab = next(tab for tab in checked(app).tabs if tab.label == label)
-            assert tab.markdown or tab.error or tab.get("plotly_chart")
+            assert tab.markdown or tab.error or charts(tab)
     assert "Findings" in qnlib.report(with_study(EDGE_CASES[name]), confirm=False)
 
 
@@ -221,7 +234,6 @@ def test_a_widget_that_the_browser_draws_late_starts_from_the_right_value():
     app = checked(page(opened(qnlib.load(SAMPLES[10])), "what_if"))
     app = checked(checked(box(app, "Scenario").select_index(1)))
     assert {toggle.proto.default for toggle in app.toggle} == {True}
-    assert list(app.slider[0].proto.default) == [1]
     assert box(app, "Scenario").proto.default == 1
 
 

@@ -20,7 +20,7 @@ from qnlib.learn.lessons.catalog import LESSONS
 from qnlib.learn.lessons.frame import tex
 from qnlib.support.installation import ROOT
 from tests.builders import DATA, model, terminal, transaction
-from tests.dashboard.test_pages import EDGE_CASES, box, checked
+from tests.dashboard.test_pages import EDGE_CASES, box, charts, checked
 
 SCREENS = {f"{lesson.key}/{screen.key}": (lesson, screen) for lesson in LESSONS for screen in lesson.screens}
 FIRST = samples()[0]
@@ -199,7 +199,7 @@ def test_the_page_draws_every_lesson():
         box(app, "Lesson").select(lesson.key)
         app.session_state["learning"].parts[lesson.key] = screen.key
         assert not checked(app).error, (lesson.key, screen.key)
-        assert app.get("plotly_chart") or app.get("graphviz_chart")
+        assert charts(app) or app.get("graphviz_chart")
         assert app.query_params["part"] in (screen.key, [screen.key])
 
 

@@ -8,7 +8,8 @@ from qnlib import ModelError
 from qnlib.dashboard.editing.scenarios import new_changes
 from qnlib.formats.samples import samples
 from qnlib.solvers.capabilities import is_separable
-from qnlib.studies.comparison import missing_goals, overlaid_curves
+from qnlib.studies.comparison import missing_goals
+from qnlib.studies.overlays import Overlay
 from qnlib.studies.parameters import parameters
 from qnlib.support.errors import UnsupportedError
 from tests.builders import DATA, SAMPLES, batch, model, one_class, transaction
@@ -28,7 +29,7 @@ def test_section_5_3_1_the_8130_wins_at_light_load_and_loses_at_heavy():
     found, (old, slower_cpu, faster_cpu) = response_times(10)
     assert faster_cpu < old < slower_cpu
     assert found.findings["IBM 8130"][0].startswith('Worse for "users"')
-    light = [curve.points["response_time"][0] for curve in overlaid_curves(found, "users").values()]
+    light = [course.curve.points["response_time"][0] for course in Overlay(samples()[9], "users").courses().values()]
     assert light == pytest.approx([8.6, 7.0, 5.0])
 
 

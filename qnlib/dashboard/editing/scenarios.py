@@ -3,7 +3,7 @@
 from qnlib.calibration.validation import background_classes
 from qnlib.dashboard.editing.scenario_names import with_names_followed
 from qnlib.model.changes import kinds
-from qnlib.model.changes.base import MenuContext, free_name
+from qnlib.model.changes.base import MenuContext
 from qnlib.model.changes.kinds import Scenario
 from qnlib.model.fields import Document
 from qnlib.model.model import Model, without_alternatives
@@ -57,13 +57,3 @@ def _on_top_of(scenario: Scenario, baseline: Scenario) -> Scenario:
     if had_them_all and scenario.cost and baseline.cost:
         update["cost"] = max(scenario.cost - baseline.cost, 0)
     return scenario.model_copy(update=update)
-
-
-def with_trial(model: Model, on_top_of: int | None, change: Document) -> Model:
-    """The model with one more scenario, the last, which tries a change on top of a scenario or of the baseline."""
-    document = model.to_dict()
-    scenarios = document.setdefault("scenarios", [])
-    earlier = [] if on_top_of is None else scenarios[on_top_of]["changes"]
-    name = free_name("Quick try", (scenario["name"] for scenario in scenarios))
-    scenarios.append({"name": name, "changes": [*earlier, change]})
-    return Model.from_dict(document)

@@ -3,12 +3,15 @@
 import functools
 import threading
 from collections.abc import Callable
+from concurrent.futures import Future, wait
+from contextlib import nullcontext
 from typing import Any, ParamSpec, TypeVar
 
 import cachetools.keys
 import streamlit as st
 
 import qnlib
+from qnlib.dashboard.worker import StoppedError
 from qnlib.model.model import bytes_held
 from qnlib.solvers.analytic.scheduling.rules import TECHNIQUES
 from qnlib.studies.axes import Axis
@@ -18,6 +21,7 @@ Arguments = ParamSpec("Arguments")
 Result = TypeVar("Result")
 
 MOST_BYTES = 100_000_000
+SLOW_SECONDS = 0.7
 # Each entry is an answer and its size in bytes, which includes the model in its key.
 _answers: cachetools.LRUCache[Any, tuple[Any, int]] = cachetools.LRUCache(MOST_BYTES, lambda entry: entry[1])
 # Visitors who ask for the same answer at the same time wait for one computation of it.
@@ -29,7 +33,7 @@ def _cached(function: Callable[Arguments, Result]) -> Callable[Arguments, Result
 
     @cachetools.cached(_answers, functools.partial(cachetools.keys.hashkey, function), condition=_solving)
     def entry(subject: Any, *rest: Any) -> tuple[Any, int]:
-        with fair_use.watched(_stop_if_outdated):
+        with nullcontext() if fair_use.is_watched() else fair_use.watched(_stop_if_outdated):
             answer: Any = function(subject, *rest)  # type: ignore[call-arg]
         tables = [answer.points, answer.residence_times] if isinstance(answer, qnlib.Curve) else [answer]
         numbers = sum(getattr(table, "size", 0) for table in tables)
@@ -40,6 +44,35 @@ def _cached(function: Callable[Arguments, Result]) -> Callable[Arguments, Result
         return result
 
     return answer
+
+
+def unless_slow(solve: Callable[[], Result], meanwhile: Callable[[], object]) -> Result:
+    """The result of `solve`, which uses this cache. If it takes long, `meanwhile` is called first, to show something.
+
+    It runs in another thread, since compiling a solver cannot be interrupted.
+    """
+    abandoned, future = threading.Event(), Future[Result]()
+
+    def stop_if_abandoned() -> None:
+        if abandoned.is_set():
+            raise StoppedError
+
+    def run() -> None:
+        try:
+            with fair_use.watched(stop_if_abandoned):
+                future.set_result(solve())
+        except BaseException as error:  # raised again on the page
+            future.set_exception(error)
+
+    threading.Thread(target=run, daemon=True).start()
+    try:
+        if not wait([future], SLOW_SECONDS).done:
+            meanwhile()
+        while not wait([future], fair_use.POLL_SECONDS).done:
+            _stop_if_outdated()
+    finally:
+        abandoned.set()
+    return future.result()
 
 
 def _stop_if_outdated() -> None:

@@ -8,7 +8,9 @@ import pandas as pd
 import plotly.graph_objects as go
 import streamlit as st
 
+from qnlib.dashboard.panels import component, session
 from qnlib.formats import csv_export
+from qnlib.presentation.live import script
 from qnlib.support import wording
 from qnlib.support.errors import abridged
 
@@ -16,7 +18,6 @@ PUNCTUATION = re.compile(r"([\\`*_{}\[\]<>#+=|~$&:-]|(?<=\d)[.)](?=\s|$))")
 # Streamlit finds links, emoji codes and arrows after it has read the escapes. An invisible character stops that.
 AUTO_FORMATTED = re.compile(r"(:(?=//|[\w/+-]+:)|(?<=www)(?=\.)|@(?=\w)|[-<>~](?=[-=>]))", re.IGNORECASE)
 TYPED = "%.15g"  # a number input's format that hides no digit that was typed
-CHART_SETTINGS = {"displaylogo": False, "displayModeBar": False}
 
 
 def plain(text: str) -> str:
@@ -50,8 +51,8 @@ def lead(sentence: str) -> None:
 
 
 def chart(figure: go.Figure, key: str, description: str) -> None:
-    """Show a figure. `description` is its text for screen readers."""
-    st.plotly_chart(figure, key=key, config=CHART_SETTINGS, alt=description)
+    """Show a figure. `description` is its text for screen readers, and the title of a picture that is saved of it."""
+    component.mount("chart", key, script.chart(figure, description, session.current().work.state.model.name))
 
 
 def table(frame: pd.DataFrame, key: str, **settings: Any) -> None:

@@ -9,7 +9,7 @@ import streamlit as st
 from qnlib.dashboard.editing import address
 from qnlib.dashboard.editing.workspace import Workspace
 from qnlib.dashboard.launch import LOOPBACK
-from qnlib.dashboard.panels import browser, choices, jobs, session, show
+from qnlib.dashboard.panels import browser, choices, jobs, question_panel, session, show
 from qnlib.dashboard.panels.fit_warnings import fit_warnings
 from qnlib.formats import json_file, links, model_workbook
 from qnlib.formats.files import from_bytes, to_bytes
@@ -148,6 +148,7 @@ def _share(work: Workspace) -> None:
         page = st.context.url or "http://localhost:8501"
         st.write("This link contains the whole model, but not the sliders' positions. Nothing is stored on the server.")
         page_parameters = {key: value for key, value in st.query_params.items() if key not in address.KEYS}
+        page_parameters |= question_panel.form(work.state.model)
         st.code(f"{page}?{urlencode(page_parameters | {links.PARAMETER: token})}", language=None, width=420)
         if urlsplit(page).hostname in LOOPBACK:
             st.caption(

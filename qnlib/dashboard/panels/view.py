@@ -1,6 +1,7 @@
 """The controls that several pages share: the class, load axis, method, load and scenario to show."""
 
 from dataclasses import dataclass
+from functools import partial
 
 import streamlit as st
 
@@ -9,7 +10,8 @@ from qnlib.dashboard.panels import cached, choices, session, show
 from qnlib.model.model import Model
 from qnlib.model.modify import in_scenario
 from qnlib.model.system import demand_cells
-from qnlib.presentation import sentences
+from qnlib.presentation.live import view as live_view
+from qnlib.presentation.live.view import shown_load
 from qnlib.solvers.analytic.scheduling.rules import TECHNIQUES
 from qnlib.solvers.capabilities import has_variable_times, is_separable
 from qnlib.solvers.methods import method_title
@@ -100,19 +102,18 @@ def _method(model: Model) -> str:
 
 def axis_end(axis: Axis) -> float:
     """The load at which the axis ends: the user's choice, or else the default."""
-    return choices.remembered(_choice_name("end", axis), None, lambda end: end is not None and end > 0) or reaching_end(
-        axis
-    )
+    shown = choices.remembered(_choice_name("end", axis), None, lambda end: end is not None and end > 0)
+    return shown / axis.factor if shown else reaching_end(axis)
 
 
 def axis_end_input(axis: Axis) -> None:
     """Draw the input for the end of the load axis. The axis of a mix has a fixed end, and gets none."""
     if axis.kind != "mix":
-        default = reaching_end(axis)
+        default = shown_load(axis, reaching_end(axis))
         st.number_input(
             "End of the load axis",
             1.0 if axis.counts_customers else default / 1e6,
-            float(min(axis.furthest, default * 1e6)),
+            float(min(axis.furthest * axis.factor, default * 1e6)),
             step=axis.step(default),
             format="%g",
             placeholder=f"Automatic ({wording.figure(default)})",
@@ -120,40 +121,64 @@ def axis_end_input(axis: Axis) -> None:
         )
 
 
+def tried_load(axis: Axis, end: float) -> float:
+    """Where the slider is that tries a load without changing the model. Editing the model's load resets it."""
+    name = _choice_name("load", axis)
+    if choices.remembered(f"start of {name}", None) != axis.current:
+        choices.remember(f"start of {name}", axis.current)
+        try_load(axis, axis.current)
+    return float(choices.remembered(name, axis.current, lambda load: load <= max(end, axis.current)))
+
+
+def try_load(axis: Axis, load: float) -> None:
+    choices.remember(_choice_name("load", axis), load)
+
+
+def try_shown_load(axis: Axis, shown: float) -> float:
+    """`try_load` for a load in the unit that is shown. Returns it in the model's unit."""
+    load = axis.current if shown == shown_load(axis, axis.current) else float(f"{shown / axis.factor:.12g}")
+    try_load(axis, load)
+    return load
+
+
+def keep_load(axis: Axis, load: float) -> None:
+    """Write a tried load into the model."""
+    session.action(lambda work: work.take_loads(axis.model_at(load)))()
+
+
+def chosen_view(axis: Axis, method: str) -> View:
+    end = axis_end(axis)
+    return View(axis, method, end, tried_load(axis, end))
+
+
 def load_slider(axis: Axis, method: str) -> View:
-    """Draw the slider that tries a load without changing the model. Editing the model's load resets it."""
-    end, model_load, name = axis_end(axis), axis.current, _choice_name("load", axis)
-    if choices.remembered(f"start of {name}", None) != model_load:
-        choices.remember(f"start of {name}", model_load)
-        _reset_slider(axis)
-    load = st.slider(
-        show.plain(sentences.axis_title(axis)),
+    """Draw the slider for the load, on a page that has no live view."""
+    chosen = chosen_view(axis, method)
+    slider = live_view.load_slider(axis, chosen.end, chosen.load)
+    key = f"load-{hash((_choice_name('load', axis), slider['max'], slider['own']))}"
+    st.slider(
+        show.plain(slider["label"]),
         0.0,
-        float(max(end, model_load)),
-        step=axis.step(end) if not axis.counts_customers or end > 1000 else 1.0,
+        slider["max"],
+        step=slider["step"],
         format="plain" if axis.counts_customers else "%.4g",
-        **choices.kept(name, model_load, lambda load: load <= max(end, model_load), (end, model_load)),
+        **choices.tied(key, slider["value"], partial(try_shown_load, axis)),
     )
-    return View(axis, method, end, float(load))
+    return chosen
 
 
 def trial_notice(view: View) -> None:
-    """If the slider is not at the model's load, say so, and offer to go back or to keep the slider's load."""
+    """If that slider is not at the model's load, say so, and offer to go back or to keep the slider's load."""
     axis, place = view.axis, st.empty()
     if view.load == axis.current:
         return
     with place.container(horizontal=True, vertical_alignment="center", gap="xsmall"):
         tried, in_model = load_in_words(axis, view.load), load_in_words(axis, axis.current)
         st.caption(show.plain(f"Trying {tried}; the model has {in_model}."), width="content")
-        st.button("Go back", on_click=_reset_slider, args=(axis,), type="tertiary", icon=":material/undo:")
+        st.button("Go back", on_click=try_load, args=(axis, axis.current), type="tertiary", icon=":material/undo:")
         if not session.current().work.state.problems and st.button("Keep", type="tertiary", icon=":material/check:"):
-            _reset_slider(axis)
-            session.current().work.take_loads(axis.model_at(view.load))
+            keep_load(axis, view.load)
             st.rerun()
-
-
-def _reset_slider(axis: Axis) -> None:
-    choices.remember(_choice_name("load", axis), axis.current)
 
 
 def _choice_name(choice: str, axis: Axis) -> str:

@@ -1,4 +1,7 @@
-"""Throughput or response time against load, inside the asymptotic and balanced bounds."""
+"""Throughput or response time against load, inside its bounds.
+
+A trace of a curve names its series and columns in `meta`, so that a live view can move it.
+"""
 
 import itertools
 import math
@@ -10,7 +13,7 @@ import plotly.graph_objects as go
 
 from qnlib.calibration.on_axis import points_on
 from qnlib.model.system import index_of
-from qnlib.model.wording import measure_title
+from qnlib.model.wording import measure_factor, measure_title
 from qnlib.presentation import sentences
 from qnlib.presentation.charts import style
 from qnlib.presentation.charts.goal_lines import MOST_STRETCH, goal_limits, mark_goals, top_including_goals
@@ -18,9 +21,10 @@ from qnlib.presentation.charts.measured import measured_trace
 from qnlib.presentation.charts.simulated import estimates, joined_estimates, percentile_title
 from qnlib.solvers.methods import method_used
 from qnlib.studies.axes import Axis
-from qnlib.studies.curves import MEASURES, Curve
+from qnlib.studies.curves import BANDS, MEASURES, Curve
 from qnlib.studies.spot_checks import percentile_measure
 from qnlib.support import wording
+from qnlib.support.array_types import Floats
 from qnlib.support.errors import capitalized
 
 HOVER = f"%{{y:{style.NUMBER}}}"
@@ -32,6 +36,14 @@ SATURATED_FILL = style.faded(style.ALARM, 0.14)
 NEAR_SATURATION = 0.9
 # An unbounded band is drawn up to this many times the height of the axis.
 OFF_THE_CHART = 50
+NOW = "Now"  # the name of the dot and the line that mark the current load
+ONLY_SERIES, BOUNDED_SERIES = "0", "bounded"
+# The opacity of each band's shading, and the line of its edges.
+BAND_LOOKS: dict[str, tuple[float, dict[str, Any]]] = {
+    "asymptotic": (0.11, {"dash": "dash", "width": 1.3}),
+    "balanced": (0.15, {"width": 0}),
+    "tight": (0.4, {"width": 0}),
+}
 
 
 def load_chart(
@@ -63,10 +75,10 @@ def load_chart(
     if simulated is not None:
         top = max(top, top_of_points(simulated, measure, load, top))
     top = max([top_including_goals(top, limits), *(1.08 * value for _, value in measured[measure])])
-    traces = [
-        *bands(curve, measure, top, colour),
-        line_trace(points["load"], points[measure], _method_name(curve), {"color": colour, "width": 3}, legendrank=1),
-    ]
+    traces = bands(curve, measure, top, colour)
+    if curve.method:  # otherwise it has only bounds
+        line = {"color": colour, "width": 3}
+        traces.append(curve_trace(curve, measure, ONLY_SERIES, _method_name(curve), line) | {"legendrank": 1})
     if exact is not None:
         line = {"color": style.colour(axis.c + 3), "width": 1.8, "dash": "dot"}
         traces.append(line_trace(exact.points["load"], exact.points[measure], _method_name(exact), line, legendrank=2))
@@ -78,8 +90,9 @@ def load_chart(
     mark_goals(layout, limits, measure, unit)
     # The two charts are stacked: the upper one has the legend, and the lower one names the load.
     if measure == "throughput":
-        layout["xaxis"]["title"] = None
-    return go.Figure(traces, layout | {"showlegend": measure == "throughput"})
+        layout["meta"] = {"x_title": layout["xaxis"].pop("title")["text"]}
+    figure = go.Figure(traces, layout | {"showlegend": measure == "throughput"})
+    return style.rescaled(figure, axis.factor, measure_factor(measure, unit))
 
 
 def percentile_chart(curve: Curve, axis: Axis, percent: float, simulated: pd.DataFrame, *, load: float) -> go.Figure:
@@ -91,7 +104,7 @@ def percentile_chart(curve: Curve, axis: Axis, percent: float, simulated: pd.Dat
     mean = line_trace(curve.points["load"], curve.points["response_time"], "Mean", {"color": colour, "width": 1.5})
     layout = load_layout(curve, axis, percentile_title(percent, unit), top_including_goals(top, limits), HEIGHT, load)
     mark_goals(layout, limits, "response_time", unit)
-    return go.Figure([points, mean], layout | {"showlegend": True})
+    return style.rescaled(go.Figure([points, mean], layout | {"showlegend": True}), axis.factor)
 
 
 def top_of_points(simulated: pd.DataFrame, measure: str, load: float, top: float) -> float:
@@ -102,33 +115,44 @@ def top_of_points(simulated: pd.DataFrame, measure: str, load: float, top: float
 
 
 def bands(curve: Curve, measure: str, top: float, colour: str) -> list[Trace]:
-    """The traces of the asymptotic and balanced bounds, for an axis that ends at `top`."""
-    return [
-        *_band(curve, "asymptotic", measure, top, style.faded(style.GREY, 0.13), {"dash": "dash", "width": 1.3}),
-        *_band(curve, "balanced", measure, top, style.faded(colour, 0.22), {"width": 0}),
-    ]
+    """The traces of each pair of bounds, for an axis that ends at `top`."""
+    return [trace for band in BANDS for trace in _band(curve, band, measure, top, colour)]
+
+
+def drawn_bounds(curve: Curve, band: str, measure: str) -> dict[str, Floats]:
+    """A band's lower and upper bounds, by column name. They are left out at loads that have no solution."""
+    is_solved = curve.points["throughput"].notna().to_numpy() if curve.method else True
+    names = [f"{band}_{measure}_{side}" for side in ("lower", "upper")]
+    return {name: np.where(is_solved, curve.points[name].to_numpy(), np.nan) for name in names}
+
+
+def curve_trace(curve: Curve, measure: str, series: str, name: str, line: dict[str, Any]) -> Trace:
+    """The line of one measure of a curve."""
+    meta = {"series": series, "column": measure}
+    return line_trace(curve.points["load"], curve.points[measure], name, line, meta=meta)
 
 
 def marker(load: float, value: float, colour: str) -> go.Scatter:
     """The dot that marks the current load on a curve."""
     dot = {"color": colour, "size": 12, "line": {"color": "white", "width": 2}}
     y = [value if math.isfinite(value) else None]
-    return go.Scatter(x=[load], y=y, mode="markers", marker=dot, showlegend=False, hoverinfo="skip", name="Now")
+    return go.Scatter(x=[load], y=y, mode="markers", marker=dot, showlegend=False, hoverinfo="skip", name=NOW)
 
 
 def load_layout(curve: Curve, axis: Axis, title: str, top: float, height: int, load: float) -> dict[str, Any]:
     """The layout of a chart against load, with the current load, the knee N* and the saturated loads marked."""
     end = float(curve.points["load"].max())
-    shapes, notes = [style.upright(load, {"color": style.faded(style.colour(axis.c), 0.5), "width": 1})], []
+    now = style.upright(load, {"color": style.faded(style.colour(axis.c), 0.5), "width": 1}) | {"name": NOW}
+    shapes, notes = [now], []
     knee, saturation = curve.bottlenecks.n_star if axis.counts_customers else None, axis.saturation
     if knee and knee < end:
         shapes.append(style.upright(knee, {"color": style.GREY, "width": 1, "dash": "dot"}))
         notes.append(style.note(knee, f"N* = {wording.figure(knee, 3)}", "left" if knee < 0.8 * end else "right"))
     if saturation and saturation < end:
         shapes.append(_saturated_region(saturation, end))
-        notes.append(style.note(saturation, f"Saturated from {wording.figure(saturation)}", "right"))
+        notes.append(style.note(saturation, f"Saturated from {wording.figure(saturation * axis.factor)}", "right"))
         notes[-1].update(y=0, yanchor="bottom")  # the curves leave through the top
-    if axis.kind == "mix":  # a mix can be saturated at either end, or at both
+    if axis.kind == "mix" and curve.method:  # a mix can be saturated at either end, or at both
         points = zip(curve.points["load"].tolist(), curve.points["throughput"].isna().tolist(), strict=True)
         for is_saturated, run in itertools.groupby(points, lambda point: bool(point[1])):
             if is_saturated:
@@ -147,7 +171,7 @@ def load_layout(curve: Curve, axis: Axis, title: str, top: float, height: int, l
 
 def response_time_top(curve: Curve, axis: Axis, current: float) -> float:
     """The top of a response-time axis. It covers the curve, except for the steep climb just before saturation."""
-    times = curve.points.set_index("load")["response_time"].dropna()
+    times = _outline(curve, "response_time", "lower").set_axis(curve.points["load"]).dropna()
     if times.empty:
         return 1.0
     top = times.max()
@@ -160,9 +184,14 @@ def response_time_top(curve: Curve, axis: Axis, current: float) -> float:
 
 def throughput_top(curve: Curve, secondary: list[float]) -> float:
     """The top of a throughput axis. It covers the curve, and the bottlenecks' ceilings that are not far above it."""
-    highest = float(curve.points["throughput"].fillna(0).max())
+    highest = float(_outline(curve, "throughput", "upper").fillna(0).max())
     ceilings = [*secondary, curve.points["asymptotic_throughput_upper"].max()]
     return 1.15 * max([highest, *(ceiling for ceiling in ceilings if ceiling < MOST_STRETCH * highest)]) or 1.0
+
+
+def _outline(curve: Curve, measure: str, side: str) -> "pd.Series[float]":
+    """The values that an axis must cover: the solved ones, or else the asymptotic bound on that side."""
+    return curve.points[measure if curve.method else f"asymptotic_{measure}_{side}"]
 
 
 def _method_name(curve: Curve) -> str:
@@ -175,35 +204,37 @@ def line_trace(x: Any, y: Any, name: str, line: dict[str, Any], **settings: Any)
     return {"x": x, "y": y, "name": name, "mode": "lines", "line": line, "hovertemplate": HOVER} | settings
 
 
-def _band(curve: Curve, band: str, measure: str, top: float, fill: str, edge: dict[str, Any]) -> list[Trace]:
+def _band(curve: Curve, band: str, measure: str, top: float, colour: str) -> list[Trace]:
     """The shading and edges of one pair of bounds. Where a bound is missing, the shading runs to the chart's edge."""
-    columns = ("load", "throughput", f"{band}_{measure}_lower", f"{band}_{measure}_upper")
-    table = np.array([curve.points[name].to_numpy() for name in columns])
-    is_solved, has_a_bound = ~np.isnan(table[1]), ~np.isnan(table[2:]).all(axis=0)
-    loads, _, lower, upper = table[:, is_solved & has_a_bound]
-    if not len(loads):
+    sides = drawn_bounds(curve, band, measure)
+    has_a_bound = ~np.isnan(list(sides.values())).all(axis=0)
+    if not has_a_bound.any():
         return []
+    loads, sides = curve.points["load"].to_numpy()[has_a_bound], {name: sides[name][has_a_bound] for name in sides}
     # An open class's throughput has only an upper bound. Shading from there to zero would just fill the chart.
     is_ceiling = measure == "throughput" and any(
         customer_class.is_open and customer_class.name == curve.class_name for customer_class in curve.model.classes
     )
-    name = f"{band.capitalize()} bounds"
+    lower, upper = sides
+    floor, (opacity, edge) = upper if is_ceiling else lower, BAND_LOOKS[band]
+    is_grey = band == "asymptotic"
     shade = {
         "x": np.append(loads, loads[::-1]),
-        "y": np.append(upper if is_ceiling else np.nan_to_num(lower), np.fmin(upper, OFF_THE_CHART * top)[::-1]),
-        "name": name,
+        "y": np.append(np.nan_to_num(sides[floor]), np.fmin(sides[upper], OFF_THE_CHART * top)[::-1]),
+        "name": f"{band.capitalize()} bounds",
         "legendgroup": band,
         "mode": "none",
         "fill": "toself",
-        "fillcolor": fill,
+        "fillcolor": style.faded(style.GREY if is_grey else colour, opacity),
         "hoverinfo": "skip",
+        # With a tint, it takes the colour of whichever curve it bounds.
+        "meta": {"series": BOUNDED_SERIES, "shade": [floor, upper], "tint": None if is_grey else opacity},
     }
-    line = {"color": style.GREY} | edge
-    sides = {"lower": lower, "upper": upper}
     return [shade] + [
-        line_trace(loads, values, f"{band.capitalize()} {side}", line, legendgroup=band, showlegend=False)
-        for side, values in sides.items()
-        if not np.isnan(values).all()
+        line_trace(loads, sides[column], f"{band.capitalize()} {side}", {"color": style.GREY} | edge)
+        | {"legendgroup": band, "showlegend": False, "meta": {"series": BOUNDED_SERIES, "column": column}}
+        for side, column in (("lower", lower), ("upper", upper))
+        if not np.isnan(sides[column]).all()
     ]
 
 

@@ -1,6 +1,6 @@
 """Charts that compare scenarios, and that show a sweep of one or two inputs."""
 
-from collections.abc import Sequence
+from collections.abc import Mapping
 
 import numpy as np
 import pandas as pd
@@ -19,62 +19,56 @@ from qnlib.presentation.charts.goal_lines import (
     top_near_current,
 )
 from qnlib.presentation.charts.simulated import joined_estimates, percentile_title
-from qnlib.studies.axes import Axis
 from qnlib.studies.curves import Curve
+from qnlib.studies.overlays import Course
 from qnlib.studies.parameters import Parameter
 from qnlib.studies.spot_checks import percentile_measure
 
-HEIGHT = 330
+HEIGHT = 300
 DASHES = ("solid", "dash", "dot", "dashdot")
 
 
-def scenario_chart(curves: dict[str, Curve], order: Sequence[str], chosen: str | None, measure: str) -> go.Figure:
-    """Each scenario's curve with its current load marked, and the bounds of the `chosen` scenario.
-
-    `order` lists the baseline and the scenarios, and gives each its colour.
-    """
-    axes = {name: Axis.of(curve.model, curve.class_name) for name, curve in curves.items()}
-    current_values = {name: _value_at(curves[name], axis.current, measure) for name, axis in axes.items()}
-    first, unit = next(iter(curves)), next(iter(curves.values())).model.time_unit
+def scenario_chart(courses: Mapping[str, Course], chosen: str, measure: str, baseline_load: float) -> go.Figure:
+    """Each scenario's curve, and the bounds of the `chosen` one. The axis suits their values at this load."""
+    first = next(iter(courses.values()))
+    unit, limits = first.curve.model.time_unit, goal_limits(first.curve.model, measure, first.curve.class_name)
     if measure == "throughput":
-        top = max(load.throughput_top(curve, []) for curve in curves.values())
+        top = max(load.throughput_top(course.curve, []) for course in courses.values())
     else:
-        top = max(load.response_time_top(curves[name], axis, current_values[name]) for name, axis in axes.items())
-    limits = goal_limits(curves[first].model, measure, curves[first].class_name)
-    if measure == "response_time":
-        top = top_near_current(top, list(current_values.values()), limits)
-    top = top_including_goals(top, limits)
-    traces = load.bands(curves[chosen], measure, top, style.colour(order.index(chosen))) if chosen in curves else []
+        values = [_value_at(course.curve, course.load_at(baseline_load), measure) for course in courses.values()]
+        pairs = zip(courses.values(), values, strict=True)
+        top = max(load.response_time_top(course.curve, course.axis, value) for course, value in pairs)
+        top = top_near_current(top, values, limits)
+    top, traces = top_including_goals(top, limits), []
+    if bounded := courses.get(chosen):
+        traces = load.bands(bounded.curve, measure, top, style.colour(bounded.position))
     for trace in traces:
-        trace.update(showlegend=False, hoverinfo="skip", hovertemplate=None)
-    for name, curve in curves.items():
-        position = order.index(name)
-        line = {"color": style.colour(position), "width": 3.5 if name == chosen else 2}
-        line["dash"] = DASHES[position // len(style.COLOURS) % len(DASHES)]
-        traces.append(load.line_trace(curve.points["load"], curve.points[measure], style.label(name), line))
-    traces += [
-        load.marker(axis.current, current_values[name], style.colour(order.index(name))) for name, axis in axes.items()
-    ]
+        trace.update(hoverinfo="skip", hovertemplate=None)
+    for name, course in courses.items():
+        line = {"color": style.colour(course.position), "width": 3.5 if name == chosen else 2}
+        line["dash"] = DASHES[course.position // len(style.COLOURS) % len(DASHES)]
+        trace = load.curve_trace(course.curve, measure, str(course.position), style.label(name), line)
+        traces.append(trace | {"legendrank": 1})
     layout = style.layout(
         HEIGHT,
-        xaxis=style.axis(sentences.axis_title(axes[first]), 1.01 * curves[first].points["load"].max()),
+        xaxis=style.axis(sentences.axis_title(first.axis), 1.01 * first.curve.points["load"].max()),
         yaxis=style.axis(measure_title(measure, unit), top),
         hovermode="x unified",
-        showlegend=True,
     )
     mark_goals(layout, limits, measure, unit)
-    return go.Figure(traces, layout)
+    return style.rescaled(go.Figure(traces, layout), first.axis.factor, measure_factor(measure, unit))
 
 
 def scenario_percentile_chart(
-    curves: dict[str, Curve], order: Sequence[str], points: dict[str, pd.DataFrame], percent: float
+    courses: Mapping[str, Course], points: Mapping[str, pd.DataFrame], percent: float
 ) -> go.Figure:
-    """A percentile of response time at each scenario's simulated `points`, with the current loads marked."""
-    first, measure = next(iter(curves.values())), percentile_measure(percent)
-    unit, limits = first.model.time_unit, goal_limits(first.model, "response_time", first.class_name, percent)
+    """A percentile of response time at each scenario's simulated `points`. A dot marks the scenario's own load."""
+    first, measure = next(iter(courses.values())), percentile_measure(percent)
+    model = first.curve.model
+    limits = goal_limits(model, "response_time", first.curve.class_name, percent)
     traces, current_values, top = [], [], 0.0
     for name, table in points.items():
-        colour, current = style.colour(order.index(name)), Axis.of(curves[name].model, first.class_name).current
+        colour, current = style.colour(courses[name].position), courses[name].axis.current
         at_current = table["value"][(table["measure"] == measure) & (table["load"] == current)]
         current_values.append(next(iter(at_current), np.nan))
         top = max(top, load.top_of_points(table, measure, current, np.inf))
@@ -83,14 +77,12 @@ def scenario_percentile_chart(
     top = top_including_goals(top_near_current(top, current_values, limits) or 1, limits)
     layout = style.layout(
         HEIGHT,
-        xaxis=style.axis(
-            sentences.axis_title(Axis.of(first.model, first.class_name)), 1.01 * first.points["load"].max()
-        ),
-        yaxis=style.axis(percentile_title(percent, unit), top),
+        xaxis=style.axis(sentences.axis_title(first.axis), 1.01 * first.curve.points["load"].max()),
+        yaxis=style.axis(percentile_title(percent, model.time_unit), top),
         showlegend=True,
     )
-    mark_goals(layout, limits, "response_time", unit)
-    return go.Figure(traces, layout)
+    mark_goals(layout, limits, "response_time", model.time_unit)
+    return style.rescaled(go.Figure(traces, layout), first.axis.factor)
 
 
 def sweep_chart(

@@ -1,22 +1,21 @@
 """Lays the sections of a report out as HTML."""
 
 import importlib.metadata
+from functools import partial
 
 import jinja2
 import pandas as pd
 import plotly.graph_objects as go
 from markupsafe import Markup
-from plotly.offline import get_plotlyjs
 
 from qnlib.formats import report_file
 from qnlib.model.model import Model
+from qnlib.presentation.live.script import chart, script, to_json
+from qnlib.presentation.reporting.live_curves import LiveView
 from qnlib.presentation.reporting.sections import sections
 from qnlib.presentation.reporting.summary import Summary
 from qnlib.solvers.stochastic.budget import Budget
 from qnlib.support import wording
-
-# Fits A4 and Letter. A chart that resized with the window would print at the width of the screen.
-CHART_WIDTH = 680
 
 
 def render(model: Model, method: str, budget: Budget, *, confirm: bool) -> str:
@@ -27,19 +26,20 @@ def render(model: Model, method: str, budget: Budget, *, confirm: bool) -> str:
         trim_blocks=True,
         undefined=jinja2.StrictUndefined,
     )
-    environment.tests.update(
-        table=lambda block: isinstance(block, pd.DataFrame),
-        chart=lambda block: isinstance(block, go.Figure),
-        summary=lambda block: isinstance(block, Summary),
+    kinds = {"table": pd.DataFrame, "chart": go.Figure, "live": LiveView, "summary": Summary}
+    environment.tests.update({name: partial(_is_a, kind) for name, kind in kinds.items()})
+    environment.filters.update(
+        cell=_cell_text,
+        chart=lambda figure, title: Markup(to_json(chart(figure, title, model.name))),
+        live=lambda view: Markup(to_json(view._asdict())),
     )
-    environment.filters.update(cell=_cell_text, chart=_chart_json)
     return environment.get_template("page.html").render(
         title=model.name or "Untitled model",
         # A fit makes its summary the description, and the findings give that already.
         description="" if model.fit and model.fit.summary == model.description else model.description,
         sections=sections(model, method, budget, confirm=confirm),
         model_link=report_file.link_target(model),
-        plotly=Markup(get_plotlyjs()),
+        script=Markup(script()),
         version=_version(),
     )
 
@@ -48,9 +48,8 @@ def _cell_text(value: object) -> str:
     return value if isinstance(value, str) else wording.figure(value if isinstance(value, int | float) else None)
 
 
-def _chart_json(figure: go.Figure) -> object:
-    figure.update_layout(template="plotly_white", width=CHART_WIDTH, font={"family": "system-ui, sans-serif"})
-    return figure.to_plotly_json()
+def _is_a(kind: type, block: object) -> bool:
+    return isinstance(block, kind)
 
 
 def _version() -> str:

@@ -17,15 +17,14 @@ from qnlib.presentation import report_tables, sentences, study_tables, tables
 from qnlib.presentation.charts import plan as plan_charts
 from qnlib.presentation.charts import results
 from qnlib.presentation.charts.load import load_chart
-from qnlib.presentation.charts.what_if import scenario_chart
 from qnlib.presentation.load_levels import level_blocks
+from qnlib.presentation.reporting.live_curves import curve_blocks
 from qnlib.presentation.reporting.summary import Evidence, load_axis, summary
 from qnlib.solvers.methods import CHECKED, method_used
 from qnlib.solvers.stochastic.budget import Budget
 from qnlib.studies.allowance import Allowance
 from qnlib.studies.axes import Axis
-from qnlib.studies.bottlenecks import bottlenecks
-from qnlib.studies.comparison import Comparison, awaits_simulation, baseline_case, compare, overlaid_curves
+from qnlib.studies.comparison import Comparison, awaits_simulation, baseline_case, compare
 from qnlib.studies.confirmation import check_goals, remembering_verdicts
 from qnlib.studies.curves import MEASURES, curve
 from qnlib.studies.goal_seek import most_load
@@ -39,7 +38,6 @@ from qnlib.support import wording
 from qnlib.support.errors import ClusterError, ModelError
 from qnlib.support.executors import part_of
 
-MOST_CLASSES_DRAWN = 4
 MOST_SCENARIOS_PLANNED = 4
 SENSITIVITY_CHANGE = 0.1  # each input is lowered and raised by this fraction
 COMPARISON_PROGRESS = 0.3  # the part of the progress bar that comparing the scenarios takes
@@ -122,7 +120,7 @@ def _studies(evidence: Evidence, settings: _Settings) -> list[_Study]:
         decision("The safe load", has_goals, partial(_headroom, evidence, settings), has_section=False),
         decision("Growth", has_goals and has_growth, partial(_growth, evidence, names, settings)),
         decision("Load levels", bool(model.load_levels), partial(_levels, evidence, settings)),
-        _Study("Against load", True, partial(_curves, model, comparison, settings.method)),
+        _Study("Against load", True, partial(curve_blocks, model, comparison, settings.method)),
         _Study("Goals by simulation", has_open_percentiles, partial(_simulated_goals, model, settings), simulates=True),
         _Study("What matters most", True, partial(_sensitivity, model, settings.method)),
         _Study("Against measurements", bool(model.measured), partial(_validation, evidence)),
@@ -185,23 +183,6 @@ def _validation(evidence: Evidence, budget: Budget) -> Blocks:
         load_curve = curve(model, at=axis.points(on_axis.reaching_end(axis)))
         blocks += [load_chart(load_curve, axis, measure, load=axis.current, value=math.nan) for measure in MEASURES]
     return [*blocks, list(validated.warnings)]
-
-
-def _curves(model: Model, comparison: Comparison, method: str, budget: Budget) -> Blocks:
-    scenario_names = list(comparison.findings)
-    blocks: Blocks = [
-        "A dot marks each scenario's current load. The bands are the baseline's asymptotic and balanced bounds.",
-        study_tables.curve_note(comparison),
-    ]
-    for customer_class in model.classes[:MOST_CLASSES_DRAWN]:
-        curves = overlaid_curves(comparison, customer_class.name, method, progress=budget.progress)
-        blocks += [sentences.limit_sentence(model, bottlenecks(model, customer_class.name))]
-        blocks += [scenario_chart(curves, scenario_names, scenario_names[0], measure) for measure in reversed(MEASURES)]
-        approximate = [load_curve for load_curve in curves.values() if not load_curve.exact]
-        blocks.append(list(dict.fromkeys(note for load_curve in approximate for note in load_curve.warnings)))
-    if len(model.classes) > MOST_CLASSES_DRAWN:
-        blocks.append(f"Only the first {MOST_CLASSES_DRAWN} classes are drawn.")
-    return blocks
 
 
 def _simulated_goals(model: Model, settings: _Settings, budget: Budget) -> Blocks:
