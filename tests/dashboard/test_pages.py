@@ -2,6 +2,7 @@
 
 import base64
 import json
+import threading
 from types import SimpleNamespace
 
 import numpy as np
@@ -11,7 +12,7 @@ from streamlit.testing.v1 import AppTest
 import qnlib
 from qnlib.dashboard.editing.scenarios import new_changes
 from qnlib.dashboard.launch import SHELL
-from qnlib.dashboard.panels import jobs
+from qnlib.dashboard.panels import cached, jobs, live
 from qnlib.formats import links
 from qnlib.model.modify import in_scenario
 from qnlib.support.installation import ROOT
@@ -255,3 +256,26 @@ def test_more_load_leaves_a_fits_background_alone():
     system = model(classes, demands, measured=measured)
     busier = qnlib.modify(system, [new_changes(system)["More load"] | {"factor": 2}])
     assert qnlib.solve(busier).centers["utilization"]["cpu"] == pytest.approx(0.55)
+
+
+def test_the_bounds_are_drawn_while_a_slow_curve_is_solved(monkeypatch):
+    shown, solve, show = [], cached.curve, live.show
+    provisional = threading.Event()
+
+    def slow_curve(*arguments):
+        assert provisional.wait(60)
+        return solve(*arguments)
+
+    def recorded(name, data, *arguments, **options):
+        shown.append(data)
+        show(name, data, *arguments, **options)
+        provisional.set()
+
+    monkeypatch.setattr(cached, "curve", slow_curve)
+    monkeypatch.setattr(cached, "SLOW_SECONDS", 0)
+    monkeypatch.setattr(live, "show", recorded)
+    app = opened(one_class(terminal("users", 3, 8), {"cpu": 2}, memory=[domain(2, "users")]))
+    first = shown[0]["series"]["0"]
+    assert ("throughput" in first, "bounds are drawn" in shown[0]["note"]) == (False, True)
+    assert first["asymptotic_throughput_upper"] == pytest.approx([min(users / 10, 0.5) for users in first["load"]])
+    assert "throughput" in mounted(app, "view")[0]["series"]["0"]

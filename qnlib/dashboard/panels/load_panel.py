@@ -10,7 +10,7 @@ import streamlit as st
 from streamlit.delta_generator import DeltaGenerator
 
 from qnlib.dashboard.panels import cached, checks, choices, headline, live, show, view
-from qnlib.dashboard.panels.jobs import Latest
+from qnlib.dashboard.panels.jobs import COMPILING, Latest
 from qnlib.dashboard.panels.view import View
 from qnlib.model.model import without_alternatives
 from qnlib.model.wording import MEASURE_NAMES
@@ -21,7 +21,7 @@ from qnlib.presentation.live import view as live_view
 from qnlib.solvers.capabilities import is_separable
 from qnlib.studies.curves import MEASURES, Curve, bounds_curve
 from qnlib.studies.spot_checks import CurveErrors, curve_errors, joined, points_at
-from qnlib.support import wording
+from qnlib.support import compiled, wording
 from qnlib.support.errors import ModelError
 
 VIEW = "load"
@@ -92,7 +92,7 @@ def _charts(chosen: View, curve: Curve, answer: checks.Answer | None, **options:
 
 def _bounds_while_solving(chosen: View, place: DeltaGenerator) -> None:
     """Show the bounds, which need no solver, and say what the page is waiting for."""
-    note = f"{'Solving…'} The bounds are drawn meanwhile."
+    note = f"{COMPILING if compiled.is_compiling() else 'Solving…'} The bounds are drawn meanwhile."
     with contextlib.suppress(ModelError), place:
         curve, axis = bounds_curve(chosen.axis, chosen.end), chosen.axis.without_solving
         charts = _charts(replace(chosen, axis=axis), curve, None)

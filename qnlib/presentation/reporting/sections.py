@@ -24,6 +24,7 @@ from qnlib.solvers.methods import CHECKED, method_used
 from qnlib.solvers.stochastic.budget import Budget
 from qnlib.studies.allowance import Allowance
 from qnlib.studies.axes import Axis
+from qnlib.studies.bottlenecks import bottlenecks
 from qnlib.studies.comparison import Comparison, awaits_simulation, baseline_case, compare
 from qnlib.studies.confirmation import check_goals, remembering_verdicts
 from qnlib.studies.curves import MEASURES, curve
