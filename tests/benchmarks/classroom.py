@@ -47,7 +47,7 @@ def student(address, number, over):
         visitor.type("classes", "think_time", str(think_time))
         times.append((time.monotonic(), visitor.run()))
         assert [heading.body for heading in visitor.of_kind("heading")] == [f"Student {number}"]
-        shown = float(visitor.of_kind("metric")[0].body.partition("/")[0])
+        shown = float(visitor.figures()[0]["text"].partition("/")[0])
         assert abs(shown / textbook_mva(list(centers.values()), think_time, users) - 1) < 1e-3
     visitor.socket.close()
     return times

@@ -27,6 +27,12 @@ class Visitor:
     def of_kind(self, kind):
         return [getattr(element, kind) for element in self.elements if element.WhichOneof("type") == kind]
 
+    def figures(self):
+        """The text and remark of each headline figure."""
+        sent = [json.loads(own.json or own.mixed.json) for own in self.of_kind("bidi_component")]
+        views = [json.loads(data["content"]) for data in sent if data.get("kind") == "view"]
+        return [figure["settled"] for view in views[-1:] for figure in view["figures"]]
+
     def send(self):
         states = self.request.rerun_script.widget_states.widgets
         del states[:]
@@ -68,7 +74,7 @@ class Visitor:
             polls = [key for key in buttons if "-quiet-poll-" in key or "-quiet-news-" in key]
             if any("-quiet-news-" in answer for key in polls for answer in self._press(key)):
                 buttons = self._press(next(key for key in buttons if "-quiet-redraw-" in key))
-                if any("simulat" in metric.delta for metric in self.of_kind("metric")):
+                if any("simulat" in (figure["remark"] or "") for figure in self.figures()):
                     shown_after = shown_after or time.monotonic() - began
         time.sleep(max(began + seconds - time.monotonic(), 0))
         self.elements = page
