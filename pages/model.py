@@ -5,7 +5,7 @@ import streamlit as st
 from qnlib.dashboard.panels import editors, session, subsystem_editors
 from qnlib.dashboard.panels.load_panel import load_panel
 
-tables, charts = st.columns([45, 55], gap="medium")
+tables, charts = st.columns(editors.page_shares(), gap="medium")
 charts_first = session.current().charts_first
 if charts_first:  # after an edit, so that the curves move at once
     with charts.container(key="curves"):

@@ -9,6 +9,8 @@ from qnlib import Model
 ROOT = Path(__file__).parents[1]
 DATA = Path(__file__).parent / "data"
 SAMPLES = sorted((ROOT / "sample_models").glob("*.json"))
+# An exponent, a rate per less than a second, or a number with too many digits.
+UNREADABLE = r".*(?:\de[-+]\d|10\^|(?:/|per )(?:ms|µs|ns)\b|\d{10}|\.\d{9}).*"
 
 
 def terminal(name, population, think_time):

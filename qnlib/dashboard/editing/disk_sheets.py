@@ -48,7 +48,7 @@ def path_sheet(draft: Draft) -> Sheet:
         return written_paths(paths or ()) or None
 
     paths = nested_column(
-        "centers", ("io", "paths"), "Paths", parsed_paths, PATHS_HELP, words, numeric=False, width=250
+        "centers", ("io", "paths"), "Paths", parsed_paths, PATHS_HELP, words, numeric=False, width=220
     )
     settings = declared_columns(draft, "centers", InputOutput, rows, inside=("io",))
     return Sheet((label_column("Center"), paths, *settings), rows, None)

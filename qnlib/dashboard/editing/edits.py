@@ -22,7 +22,7 @@ class TableEdits:
     def __init__(self, sheet: Sheet) -> None:
         self.sheet = sheet
         self.drawn = sheet.cells()
-        self._columns = sheet.columns  # as last drawn, since labels change without a redraw
+        self._columns = sheet.columns + sheet.continued  # as last drawn, since labels change without a redraw
         self._drawn_ids = [row["id"] for row in sheet.rows]
         self._added_ids: list[str] = []
         self._reported: dict[str, Row] = {key: dict(row) for key, row in zip(self._drawn_ids, self.drawn, strict=True)}
@@ -35,7 +35,7 @@ class TableEdits:
         before, edited_here = self._checked, self._edited_ids
         now = {row["id"]: cells for row, cells in zip(sheet.rows, sheet.cells(), strict=True)}
         self._checked, self._edited_ids = now, set()
-        self._columns = sheet.columns
+        self._columns = sheet.columns + sheet.continued
         return bool(_differing(before, now) - edited_here)
 
     def apply(self, draft: Draft, report: Mapping[str, Any]) -> None:
@@ -72,6 +72,9 @@ class TableEdits:
             for column in self.sheet.columns:
                 if column.write and cells.get(column.key) != self._reported.get(key, {}).get(column.key):
                     column.write(draft, rows[key], cells.get(column.key))
+            for column in self.sheet.continued:
+                if column.write and column.key in cells:
+                    column.write(draft, rows[key], cells[column.key])
         self._edited_ids |= _differing(self._reported, on_screen)
         self._reported = on_screen
 

@@ -60,7 +60,7 @@ def goal_sheet(draft: Draft) -> Sheet:
         return f"{cells.written(100 * limit)}%" if kind_of(row) == "share" and isinstance(limit, float) else limit
 
     columns = (
-        Column("goal", "Goal", words, write_goal, options=tuple(options), numeric=False, width=310),
+        Column("goal", "Goal", words, write_goal, options=tuple(options), numeric=False, width=300),
         Column("limit", "Limit", show_limit, write_limit, "A number, or with its unit: 500 ms, 30/min, 70%."),
     )
     explanation = "Peak: it must hold at every load level. Average: only over all the levels together."

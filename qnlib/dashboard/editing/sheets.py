@@ -51,6 +51,7 @@ class Sheet:
     rows: Sequence[Document]
     section: str | None  # the draft's list that added and deleted rows change; None if the rows are fixed
     derived: object = None  # any other data that its cells depend on; the table is redrawn when this changes
+    continued: tuple[Column, ...] = ()  # further columns, in a table below, into which a pasted block runs on
 
     def cells(self) -> list[dict[str, Any]]:
         return [

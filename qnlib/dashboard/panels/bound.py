@@ -7,12 +7,13 @@ from typing import Any
 import pandas as pd
 import streamlit as st
 
+from qnlib.dashboard.editing import wrapping
 from qnlib.dashboard.editing.draft import Draft
 from qnlib.dashboard.editing.edits import TableEdits
 from qnlib.dashboard.editing.pasting import Paste
 from qnlib.dashboard.editing.sheets import Column, Sheet
 from qnlib.dashboard.editing.workspace import Workspace
-from qnlib.dashboard.panels import session, show
+from qnlib.dashboard.panels import choices, session, show
 from qnlib.support.errors import abridged
 
 NO_EDITS: dict[str, Any] = {"edited_rows": {}, "added_rows": [], "deleted_rows": []}
@@ -36,8 +37,20 @@ def _binding(name: str) -> session.Binding | None:
     return binding if binding and binding.epoch == current.work.epoch and binding.key in st.session_state else None
 
 
-def table(name: str, sheet: Sheet) -> None:
-    """Draw an editable table of part of the draft.
+def table(name: str, sheet: Sheet, room: int) -> None:
+    """Draw an editable table of part of the draft. Columns that do not fit in `room` pixels continue below."""
+    # The breaks stay while the table does, since moving one would redraw it while the user is typing.
+    columns, starts = choices.remembered(f"breaks of {name}", ((), []))
+    if not _binding(name) or columns != sheet.columns:
+        starts = wrapping.breaks(sheet, room)
+        choices.remember(f"breaks of {name}", (sheet.columns, starts))
+    with st.container():
+        for number, part in enumerate(wrapping.wrapped(sheet, starts), start=1):
+            _editor(name if number == 1 else f"{name}_{number}", part)
+
+
+def _editor(name: str, sheet: Sheet) -> None:
+    """Draw one widget.
 
     The widget is given the same data on every run, until something other than the table changes that data. Streamlit's
     editor loses edits and the keyboard focus if its own output is fed back to it.

@@ -11,10 +11,12 @@ from qnlib.presentation.charts import plan as charts
 from qnlib.studies.plans import cheapest_plan
 from qnlib.studies.upgrade_sets import with_upgrades
 
+ROOM_FOR_UPGRADES = 752  # pixels
+
 
 def cheapest_plan_panel(model: Model, system: Model) -> None:
     """The upgrades on offer, and the cheapest set of them that meets the goals."""
-    bound.table("upgrades", upgrade_sheet(session.current().work.state.draft))
+    bound.table("upgrades", upgrade_sheet(session.current().work.state.draft), ROOM_FOR_UPGRADES)
     unused_rows("upgrades")
     if not has_goals(system):
         return

@@ -5,8 +5,9 @@ from typing import Any
 import streamlit as st
 
 from qnlib.dashboard.editing.draft import row_names
-from qnlib.dashboard.editing.sheets import center_sheet, class_sheet, routing_sheet
+from qnlib.dashboard.editing.sheets import Sheet, center_sheet, class_sheet, routing_sheet
 from qnlib.dashboard.editing.workspace import Workspace
+from qnlib.dashboard.editing.wrapping import width_of
 from qnlib.dashboard.panels import bound, choices, session, view
 from qnlib.model import units
 
@@ -14,6 +15,23 @@ DEMAND_FORMS = {False: "Totals", True: "Visits × service time"}
 MOST_ROUTING_COLUMNS = 100
 # Controls stay on the left: a table's own toolbar floats above its right end.
 HEADING_WIDTH = 160
+# The shares of the page for the tables and the charts, and the pixels that this leaves the tables.
+USUAL_SHARES, USUAL_ROOM = (45, 55), 533
+WIDE_SHARES, WIDE_ROOM = (53, 47), 630
+EXPANDER_PADDING = 32
+
+
+def page_shares() -> tuple[int, int]:
+    """How to divide the page. The tables get more of it if they need it."""
+    draft = session.current().work.state.draft
+    sheets = (class_sheet(draft), center_sheet(draft, by_visits=bool(choices.remembered("by_visits", False))))
+    choices.remember("wide tables", is_wide := any(width_of(sheet) > USUAL_ROOM for sheet in sheets))
+    return WIDE_SHARES if is_wide else USUAL_SHARES
+
+
+def table_in_expander(name: str, sheet: Sheet) -> None:
+    room = WIDE_ROOM if choices.remembered("wide tables", False) else USUAL_ROOM
+    bound.table(name, sheet, room - EXPANDER_PADDING)
 
 
 def class_table() -> None:
@@ -22,7 +40,7 @@ def class_table() -> None:
         st.markdown("**Classes**", width=HEADING_WIDTH)
         _time_unit(work)
     _unit_notice(work)
-    bound.table("classes", class_sheet(work.state.draft))
+    bound.table("classes", class_sheet(work.state.draft), WIDE_ROOM)
     bound.findings("classes")
     with st.container():
         st.caption(
@@ -46,7 +64,7 @@ def center_table() -> None:
             **choices.as_default(choices.kept("by_visits", False)),
         )
     if view.fits_on_a_page(session.current().work.state.model, "Edit the demands in the model file."):
-        bound.table("centers", center_sheet(draft, by_visits=bool(by_visits)))
+        bound.table("centers", center_sheet(draft, by_visits=bool(by_visits)), WIDE_ROOM)
     bound.findings("centers", "demands", "overhead", "scenarios", "upgrades", "name", "description")
     st.caption(
         "Double-click a cell to edit it, or paste a block. To delete a row, tick its left edge and press Delete."
@@ -70,7 +88,7 @@ def routing_table() -> None:
             if len(draft["centers"]) > MOST_ROUTING_COLUMNS:
                 st.write(f"With more than {MOST_ROUTING_COLUMNS} centers, edit the routing in the model file.")
             else:
-                bound.table("routing", routing_sheet(draft, class_id))
+                table_in_expander("routing", routing_sheet(draft, class_id))
     with st.container():
         bound.findings("routing")
 

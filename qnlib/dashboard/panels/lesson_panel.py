@@ -196,7 +196,7 @@ def _show_answer(answer: Answer) -> None:
         columns["diagram"].container(key="lesson-diagram").graphviz_chart(answer.diagram)
     if answer.table is not None:
         with columns["table"]:
-            show.table(
+            show.grid(
                 answer.table,
                 "lesson",
                 row_height=ROW_HEIGHT,

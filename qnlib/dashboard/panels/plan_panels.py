@@ -34,13 +34,14 @@ T = TypeVar("T")
 
 QUESTIONS = {"load": "The most load", "speed": "The least speed-up", "servers": "The fewest servers"}
 SEEKS: dict[str, Callable[..., Seek]] = {"load": most_load, "speed": least_speed_up, "servers": fewest_servers}
+TABLE_ROOM = 434  # pixels, for the goals and for the growth rates
 NO_GOALS = "Add a goal in the table to use this. Click its empty row, choose the goal, and type its limit."
 
 
 def goal_panel(model: Model) -> Model | None:
     """Draw the goals and their status. Return the baseline or scenario to plan for, or None if its changes fail."""
     st.markdown("**Goals**")
-    bound.table("goals", goal_sheet(session.current().work.state.draft))
+    bound.table("goals", goal_sheet(session.current().work.state.draft), TABLE_ROOM)
     unused_rows("goals")
     system = view.system_choice(model, "Plan for")
     if system and model.goals:
@@ -142,7 +143,7 @@ def growth_panel(model: Model) -> None:
     """The growth rates, and when each goal first fails in the baseline and in each scenario."""
     left, right = st.columns([3, 2])
     with left:
-        bound.table("growth", growth_sheet(session.current().work.state.draft))
+        bound.table("growth", growth_sheet(session.current().work.state.draft), TABLE_ROOM)
     periods = right.number_input("Periods ahead", 1, 240, **choices.kept("periods", 24))
     bound.findings("classes")
     if not has_goals(model):

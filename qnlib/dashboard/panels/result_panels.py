@@ -150,5 +150,5 @@ def result_tables(solution: Solution) -> None:
         with st.container(horizontal=True, vertical_alignment="center"):
             st.markdown(f"**{title}**", width="stretch")
             show.download("CSV", frame.copy, name)
-        show.table(frame, name)
+        show.grid(frame, name)
     st.caption(tables.UTILIZATION_NOTE + " Queue length includes those in service. Response time excludes think time.")

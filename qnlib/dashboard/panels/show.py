@@ -1,5 +1,6 @@
 """Puts text, charts and tables on a page, without letting a user's text act as Markdown."""
 
+import html
 import re
 from collections.abc import Callable, Iterable, Mapping
 from typing import Any
@@ -14,6 +15,7 @@ from qnlib.presentation.live import script
 from qnlib.support import wording
 from qnlib.support.errors import abridged
 
+MOST_WRAPPED_CELLS = 4_000  # a larger table is shown as a grid, which draws only the rows in sight
 PUNCTUATION = re.compile(r"([\\`*_{}\[\]<>#+=|~$&:-]|(?<=\d)[.)](?=\s|$))")
 # Streamlit finds links, emoji codes and arrows after it has read the escapes. An invisible character stops that.
 AUTO_FORMATTED = re.compile(r"(:(?=//|[\w/+-]+:)|(?<=www)(?=\.)|@(?=\w)|[-<>~](?=[-=>]))", re.IGNORECASE)
@@ -55,8 +57,24 @@ def chart(figure: go.Figure, key: str, description: str) -> None:
     component.mount("chart", key, script.chart(figure, description, session.current().work.state.model.name))
 
 
-def table(frame: pd.DataFrame, key: str, **settings: Any) -> None:
-    """Show a read-only table. Numbers have four significant digits, and still sort as numbers."""
+def table(frame: pd.DataFrame, key: str) -> None:
+    """Show a table whose headings and text wrap, so that all its columns stay in sight."""
+    if frame.size > MOST_WRAPPED_CELLS:
+        grid(frame, key)
+        return
+    kinds = ["number" if pd.api.types.is_numeric_dtype(dtype) else "text" for dtype in frame.dtypes]
+
+    def row(tag: str, values: Iterable[object]) -> str:
+        pairs = zip(kinds, map(_cell_text, values), strict=True)
+        return "<tr>" + "".join(f'<{tag} class="{kind}">{html.escape(text)}</{tag}>' for kind, text in pairs) + "</tr>"
+
+    body = "".join(row("td", values) for values in frame.itertuples(index=False))
+    content = f"<table><thead>{row('th', frame.columns)}</thead><tbody>{body}</tbody></table>"
+    st.container(key=f"table-{key}").html(f'<div class="qnlib-table" tabindex="0">{content}</div>')
+
+
+def grid(frame: pd.DataFrame, key: str, **settings: Any) -> None:
+    """Show a table that can be sorted and searched. Numbers have four significant digits, and still sort as numbers."""
     numeric = frame.select_dtypes("number").columns
     small = frame.size <= 20_000  # styling costs a Python call for each cell
     styled = frame.style.format(_cell_text, numeric) if small else frame
@@ -87,4 +105,4 @@ def download(label: str, frame: Callable[[], pd.DataFrame], name: str) -> None:
 
 
 def _cell_text(value: object) -> str:
-    return wording.figure(value if isinstance(value, int | float) else None)
+    return value if isinstance(value, str) else wording.figure(value if isinstance(value, int | float) else None)

@@ -10,7 +10,7 @@ from qnlib.dashboard.editing import subsystem_sheets as sheets
 from qnlib.dashboard.editing.draft import Draft, row_names
 from qnlib.dashboard.editing.workspace import Workspace
 from qnlib.dashboard.panels import bound, cached, choices, session, show
-from qnlib.dashboard.panels.editors import open_at_first
+from qnlib.dashboard.panels.editors import open_at_first, table_in_expander
 from qnlib.model.model import without_alternatives
 from qnlib.presentation import tables
 from qnlib.presentation.charts.rates import rate_chart
@@ -48,8 +48,8 @@ def _scheduling(draft: Draft) -> None:
         "exponential, and 0 is constant. At delay centers and under processor sharing, the scv matters only to "
         "percentiles and to the wait for a pool."
     )
-    bound.table("disciplines", sheets.center_scheduling_sheet(draft))
-    bound.table("priorities", sheets.class_scheduling_sheet(draft))
+    table_in_expander("disciplines", sheets.center_scheduling_sheet(draft))
+    table_in_expander("priorities", sheets.class_scheduling_sheet(draft))
 
 
 def _memory(draft: Draft) -> None:
@@ -57,11 +57,11 @@ def _memory(draft: Draft) -> None:
         "A memory domain limits how many requests are active at once; the others wait. "
         "It is also a thread pool, a connection pool or an admission limit."
     )
-    bound.table("memory", sheets.memory_sheet(draft))
+    table_in_expander("memory", sheets.memory_sheet(draft))
     st.caption(
         "Paging: the more customers of a class are active, the fewer frames each has, and the more often it faults."
     )
-    bound.table("paging", sheets.paging_sheet(draft))
+    table_in_expander("paging", sheets.paging_sheet(draft))
     model = session.current().work.state.model
     if model.memory or model.paging:
         limited = {name for domain in model.memory for name in domain.classes}
@@ -71,13 +71,13 @@ def _memory(draft: Draft) -> None:
 
 def _disks(draft: Draft) -> None:
     st.caption("Disks that name the same channel, controller or string compete for it, and their service takes longer.")
-    bound.table("paths", disk_sheets.path_sheet(draft))
+    table_in_expander("paths", disk_sheets.path_sheet(draft))
     classes = row_names(draft, "classes")
     if not (disk_sheets.disks_of(draft) and classes):
         return
     with st.container():
         class_id = choices.select("Times of class", "disk_class", classes) if len(classes) > 1 else next(iter(classes))
-    bound.table("disk_times", disk_sheets.disk_time_sheet(draft, class_id))
+    table_in_expander("disk_times", disk_sheets.disk_time_sheet(draft, class_id))
     st.button(
         "Infer the seek times",
         on_click=session.action(_infer_seek_times),
@@ -89,7 +89,7 @@ def _disks(draft: Draft) -> None:
         if failed_at is session.current().work.state:
             show.error(message)
     if (elements := disk_sheets.element_sheet(draft)).rows:
-        bound.table("path_elements", elements)
+        table_in_expander("path_elements", elements)
 
 
 def _infer_seek_times(work: Workspace) -> None:
@@ -107,7 +107,7 @@ def _aggregates(draft: Draft) -> None:
         "The centers of an aggregate are solved by themselves, and then act as one center with the rates drawn below. "
         "In a separable model that changes no result. The Results page still shows each center inside."
     )
-    bound.table("aggregates", sheets.aggregate_sheet(draft))
+    table_in_expander("aggregates", sheets.aggregate_sheet(draft))
     if names := [aggregate.name for aggregate in session.current().work.state.model.aggregates]:
         name = choices.select("Aggregate", "aggregate", {name: name for name in names}) if len(names) > 1 else names[0]
         _rate_chart(name, f"Customers inside {name}", {})
@@ -118,11 +118,11 @@ def _levels(draft: Draft) -> None:
         "For a load that varies: a row for each period. The Results page shows each one beside the average. "
         "Typing here sets a class's load to the mean of its levels. Changing that load scales its levels."
     )
-    bound.table("load_levels", level_sheets.level_sheet(draft))
+    table_in_expander("load_levels", level_sheets.level_sheet(draft))
     with st.container():
         _load_in_force()
     if len(draft["classes"]) > 1 or any(row.get("fixed_load") for row in draft["classes"]):
-        bound.table("fixed_loads", level_sheets.fixed_load_sheet(draft))
+        table_in_expander("fixed_loads", level_sheets.fixed_load_sheet(draft))
 
 
 def _load_in_force() -> None:

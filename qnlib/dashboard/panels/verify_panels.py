@@ -74,7 +74,7 @@ def details(verification: Verification) -> None:
     with right:
         _simulated_curves(axis, simulation.seed)
     with st.expander("Every simulated mean, with its interval"):
-        show.table(study_tables.interval_table(model, simulation), "intervals")
+        show.grid(study_tables.interval_table(model, simulation), "intervals")
         show.download("CSV", lambda: tables.with_units(simulation.intervals, model), "intervals")
 
 
