@@ -15,6 +15,9 @@ from qnlib.studies.bottlenecks import Bottlenecks
 from qnlib.studies.curves import BANDS, Curve
 from qnlib.support.wording import rate_factor, unit_factor, unit_label, with_unit
 
+# A wait for memory dwindles with the load, but never ends. Below this share of a response time, or this many waiting
+# customers, it is shown as 0.
+NEGLIGIBLE = 1e-5
 # In the tables of studies, these columns are in the unit of their row's measure.
 VALUE_COLUMNS = ["value", "low", "median", "high", "margin", "limit", "base", "swing", "measured", "model"]
 UTILIZATION_NOTE = (
@@ -26,6 +29,8 @@ UTILIZATION_NOTE = (
 def class_table(solution: Solution) -> pd.DataFrame:
     """The results of each class and, if there are several, of all but a fit's background load together."""
     table, background = solution.classes.reset_index(), background_classes(solution.model)
+    if "memory_wait" in table:
+        table["memory_wait"] = table["memory_wait"].mask(table["memory_wait"] < NEGLIGIBLE * table["response_time"], 0)
     requests = table[~table["class"].isin(background)]
     if len(requests) > 1:
         total = {"class": "(all classes)", **solution.system.to_dict()}
@@ -44,7 +49,8 @@ def center_table(solution: Solution) -> pd.DataFrame:
 
 def subsystem_tables(solution: Solution) -> dict[str, pd.DataFrame]:
     """The tables of memory domains and of disk paths, by title. One that the model has no rows for is left out."""
-    by_title = {"Memory domains": solution.domains, "Disk paths": solution.paths}
+    domains = solution.domains.assign(waiting=lambda table: table["waiting"].mask(table["waiting"] < NEGLIGIBLE, 0))
+    by_title = {"Memory domains": domains, "Disk paths": solution.paths}
     return {title: headed(table.reset_index(), solution.model) for title, table in by_title.items() if len(table)}
 
 
