@@ -50,7 +50,7 @@ def print_report(summary: Iterable[str], frames: Iterable[pd.DataFrame], notes: 
 
     def as_written(text: str) -> str:
         """With its stand-ins, whose width decides that of a column."""
-        return text.encode(console.encoding, console.file.errors or "strict").decode(console.encoding)
+        return text.encode(console.encoding, getattr(console.file, "errors", None) or "strict").decode(console.encoding)
 
     console.print("\n".join(summary))
     for frame in frames:

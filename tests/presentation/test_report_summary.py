@@ -56,8 +56,8 @@ def test_the_cheaper_of_plan_and_scenario_is_recommended(summary):
 @pytest.mark.parametrize(
     ("rate", "goal", "action"),
     [
-        (9, GOAL, "Take load off CPU, or speed it up"),
-        (12, GOAL, "Take load off CPU, or speed it up"),  # saturated
+        (9, GOAL, "Upgrade CPU, or take load off it"),
+        (12, GOAL, "Upgrade CPU, or take load off it"),  # saturated
         (5, {"measure": "throughput", "class": "api", "limit": 8}, "Review the goals and the load"),
     ],
 )

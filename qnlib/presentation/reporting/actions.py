@@ -65,7 +65,7 @@ def _for_goals(model: Model, baseline: Case, remedies: list[Case], plan: Plan | 
         f"They are met in {quoted_list(names)}, for which no cost is stated." if names else "",
     ]
     breakdown = "No upgrade or scenario with a cost is known to meet the goals."
-    short = f"Take load off {culprit}, or speed it up" if culprit else "Review the goals and the load"
+    short = f"Upgrade {culprit}, or take load off it" if culprit else "Review the goals and the load"
     return Action(short, reasons, NOT_KNOWN, breakdown, trust.of_plan(plan) if plan else None)
 
 

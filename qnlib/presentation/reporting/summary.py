@@ -52,7 +52,7 @@ class Evidence:
     @property
     def ceiling(self) -> tuple[str, float] | None:
         """What `limits` has first, with the throughput that it allows."""
-        return self.limits and (self.limits.subsystem or next(iter(self.limits.ranked), None))
+        return (self.limits.subsystem or next(iter(self.limits.ranked), None)) if self.limits else None
 
 
 class Answer(NamedTuple):
@@ -190,7 +190,8 @@ def _warnings(evidence: Evidence) -> Iterator[str]:
     names_by_warning: dict[str, list[str]] = {}
     for case in cases:
         if case.solution:
-            warnings = [*case.solution.warnings, *([case.check.reason] if case.check and case.check.reason else [])]
+            why_unchecked = case.check.reason if case.check and not case.is_simulated else ""
+            warnings = [*case.solution.warnings, *filter(None, [why_unchecked])]
         else:  # why it has no results, which the first answer says for the baseline
             warnings = [] if case is evidence.baseline else evidence.comparison.findings[case.name][:1]
         for warning in dict.fromkeys(warnings):

@@ -132,3 +132,10 @@ def test_open_and_closed_classes_with_equal_times_at_one_server_do_not_notice_a_
     classes, demands = [transaction("a", rate), second], {"a": {"CPU": 1}, "b": {"CPU": 1}}
     pooled = model(classes, demands, memory=[domain(2, "a", "b")])
     assert times(pooled) == pytest.approx(times(model(classes, demands)), rel=0.03)
+
+
+def test_two_pools_can_be_saturated_at_once():
+    """Each pool's one thread can serve a request a second, and two arrive."""
+    classes, pools = [transaction("a", 2), transaction("b", 2)], [domain(1, name, name=name) for name in "ab"]
+    with pytest.raises(qnlib.ModelError, match="saturat"):
+        qnlib.solve(model(classes, {name: {"Remote": 1} for name in "ab"}, REMOTE, memory=pools))

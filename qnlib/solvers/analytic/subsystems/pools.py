@@ -148,7 +148,7 @@ class Pools:
             outcome = outcome.with_classes(self.domains[d].members, own)
         comparable = unlimited.overloaded[0] == NOT_OVERLOADED
         if saturated := [centers + d for d, solution in solutions.items() if solution.saturated]:
-            return outcome._replace(overloaded=np.array(saturated) if comparable else unlimited.overloaded)
+            return outcome._replace(overloaded=np.array(saturated[:1]) if comparable else unlimited.overloaded)
         times, wait = _times(outcome), ratio(outcome.waiting, outcome.throughput)
         if comparable and outcome.overloaded[0] == NOT_OVERLOADED:
             times = _times(unlimited)

@@ -159,6 +159,6 @@ def _warnings(process: Process, run: Experiment, precision: float, seconds: floa
             f"The load may be more than the system can carry, or the warm-up ({WARM_UP:.0%} of the run) too short."
         )
     if run.settled and not run.overflowed:
-        yield f"The simulation ran out of its {seconds:g} seconds at ±{run.precision:.2%}, not ±{precision:.2%}."
+        yield f"The simulation ran out of its {seconds:.3g} seconds at ±{run.precision:.2%}, not ±{precision:.2%}."
     elif not run.overflowed:
-        yield f"The simulation ran out of its {seconds:g} seconds before it settled. Do not trust its intervals."
+        yield f"The simulation ran out of its {seconds:.3g} seconds before it settled. Do not trust its intervals."
