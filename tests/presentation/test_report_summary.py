@@ -87,6 +87,15 @@ def test_without_goals_the_answer_is_saturation_and_says_so(summary, classes, ex
     assert answer.explanation.startswith("The model has no goals, so this is only where the system saturates")
 
 
+@pytest.mark.parametrize(
+    ("keys", "expected"), [({"cost": 9}, ["Consider: Best", "9"]), ({}, ["Set a goal first", "Not known"])]
+)
+def test_without_goals_the_best_scenario_is_recommended_only_if_it_has_a_cost(summary, keys, expected):
+    found = summary(queue(5, scenarios=[faster("Good", 2, cost=1), faster("Best", 3, **keys), faster("Slow", 0.9)]))
+    assert shorts(found)[ACTION:SURE] == expected
+    assert '"Best" helps most' in found.answers[ACTION].explanation
+
+
 def test_a_safe_load_past_the_knee_is_explained(summary):
     """The knee is at 20 users. Far past it the response time is 0.1 N − 1.9 s, so 49 users take 3 s."""
     found = summary(one_class(terminal("api", 5, 1.9), {"CPU": 0.1}, goals=[GOAL | {"limit": 3.05}]))

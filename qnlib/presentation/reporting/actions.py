@@ -99,17 +99,17 @@ def _without_goals(comparison: Comparison, remedies: list[Case], limit: str | No
     classes = comparison.classes[comparison.classes["scenario"].isin([case.name for case in remedies])]
     changes = classes.groupby("scenario", sort=False)["response_time_change"]
     gains = -changes.mean()[changes.max() <= NOTICEABLE_CHANGE]
-    if not (gains > NOTICEABLE_CHANGE).any():
-        advice = f"To carry more load, work on {quoted(limit)} first." if limit else ""
-        return Action("Set a goal first", [opening, advice], NOT_KNOWN, "There is no recommendation to price.")
-    best = next(case for case in remedies if case.name == gains.idxmax())
-    reason = "Of the scenarios at the present load, this one shortens response times most, and makes none longer."
-    return _scenario(best, f"Consider: {best.name}", [opening, reason, comparison.findings[best.name][0]])
+    reasons = [opening, f"To carry more load, work on {quoted(limit)} first." if limit else ""]
+    if (gains > NOTICEABLE_CHANGE).any():
+        best = next(case for case in remedies if case.name == gains.idxmax())
+        reason = f"Of the scenarios at the present load that make nothing worse, {quoted(best.name)} helps most."
+        reasons = [opening, reason, comparison.findings[best.name][0]]
+        if best.cost is not None:  # one without a cost may be only a hope, as a design's best case is
+            return _scenario(best, f"Consider: {best.name}", reasons)
+    return Action("Set a goal first", reasons, NOT_KNOWN, "There is no recommendation to price.")
 
 
 def _scenario(case: Case, short: str, reasons: list[str]) -> Action:
-    if case.cost is None:
-        return Action(short, reasons, NOT_KNOWN, "No cost is stated for that scenario.", trust.of_case(case))
     cost = figure(case.cost, COST_DIGITS)
     return Action(short, reasons, cost, f"That is the stated cost of {quoted(case.name)}.", trust.of_case(case))
 

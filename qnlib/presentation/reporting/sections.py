@@ -267,8 +267,7 @@ def _sensitivity(model: Model, method: str, budget: Budget) -> Blocks:
 def _detail(comparison: Comparison) -> Blocks:
     baseline = baseline_case(comparison)
     if (solution := baseline.solution) is None:
-        assert baseline.error is not None
-        raise baseline.error
+        return [comparison.findings[baseline.name]]
     frames = [tables.class_table(solution), *tables.subsystem_tables(solution).values(), tables.center_table(solution)]
     findings = comparison.findings[baseline.name]
     return [findings, results.utilization_chart(solution), *frames, tables.UTILIZATION_NOTE]

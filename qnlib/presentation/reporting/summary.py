@@ -100,7 +100,7 @@ def _safe_load(evidence: Evidence, axis: Axis) -> tuple[Answer, float | None]:
     assert goals is not None
     basis = trust.of_check(seek.check) if seek else trust.Basis.UNDECIDED
     if seek and seek.value is not None:
-        load = load_in_words(axis, seek.value if axis.counts_customers else to_four_digits(seek.value, math.floor))
+        load = trust.load_words(axis, seek.value if axis.counts_customers else to_four_digits(seek.value, math.floor))
         short = f"{basis.probably}{'up to' if seek.limited else 'at least'} {load}"
     else:
         short = "not known" if basis == trust.Basis.UNDECIDED else f"{basis.probably}no load meets the goals"
@@ -156,9 +156,9 @@ def _limit_sentences(evidence: Evidence) -> list[str]:
     is_past_knee = seek and seek.value and limits and limits.n_star and seek.value > round(limits.n_star)
     return [
         f"The goals fail first because of {quoted(culprit)}." if culprit and not is_busiest else "",
-        sentences.limit_sentence(evidence.model, limits) if limits else "",
+        sentences.limit_sentence(evidence.model, limits) if limits and (evidence.ceiling or not culprit) else "",
         "More load then mostly adds waiting, of which the goals allow some." if is_past_knee else "",
-        evidence.peak or (f"At the present load, {busiest.clause()}." if busiest else "No queue has any work."),
+        evidence.peak or (f"At the present load, {busiest.clause()}." if busiest else ""),
     ]
 
 

@@ -14,7 +14,7 @@ from qnlib.studies.axes import Axis, load_in_words
 from qnlib.studies.cases import Case
 from qnlib.studies.plans import Plan
 from qnlib.support.errors import capitalized
-from qnlib.support.wording import listed
+from qnlib.support.wording import figure, listed
 
 
 class Basis(IntEnum):
@@ -96,12 +96,17 @@ def measurement_sentences(model: Model, validation: Validation | None) -> Iterat
         yield "Values that the model was fitted to are only a weak test of it."
 
 
+def load_words(axis: Axis, position: float) -> str:
+    """As `load_in_words`, for a reader who sees no axis to say what a factor multiplies."""
+    return f"{figure(position)} × the present load" if axis.kind == "all" else load_in_words(axis, position)
+
+
 def range_sentences(axis: Axis, beyond: Mapping[str, bool]) -> Iterator[str]:
     """Which of the named loads lie beyond those that were measured, or else that none does."""
     if not beyond:
         return
     heaviest = on_axis.heaviest_measured(axis)
-    measured = f"the measured loads, which reach {load_in_words(axis, heaviest)}"
+    measured = f"the measured loads, which reach {load_words(axis, heaviest)}"
     if names := [name for name in beyond if beyond[name]]:
         verb = "lie" if len(names) > 1 else "lies"
         yield capitalized(f"{listed(names)} {verb} beyond {measured}, so the results there are a forecast.")
