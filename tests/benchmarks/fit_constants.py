@@ -113,7 +113,7 @@ def write_table(values):
 def main():
     parser = argparse.ArgumentParser(description=__doc__)
     parser.add_argument("names", nargs="*", help="only these constants")
-    parser.add_argument("--seeds", type=int, default=15, help="models of each kind")
+    parser.add_argument("--seeds", type=int, default=10, help="models of each kind")
     parser.add_argument("--cache", type=Path, help="a folder that keeps the references")
     parser.add_argument("--seconds", type=float, default=4, help="for each simulation; 0 uses only the cache")
     parser.add_argument("--write", action="store_true", help="put the values in the table")

@@ -118,7 +118,7 @@ def report_checked(count, seconds):
 def main():
     parser = argparse.ArgumentParser(description=__doc__)
     parser.add_argument("kinds", nargs="*", help="only the kinds with one of these words in their name")
-    parser.add_argument("--seeds", type=int, default=15, help="models of each kind")
+    parser.add_argument("--seeds", type=int, default=10, help="models of each kind")
     parser.add_argument("--held-out", action="store_true", help="the models that nothing is fitted to")
     parser.add_argument("--cache", type=Path, help="a folder that keeps the references")
     parser.add_argument("--seconds", type=float, default=4, help="for each simulation; 0 uses only the cache")

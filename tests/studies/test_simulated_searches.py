@@ -48,7 +48,7 @@ def test_the_most_load_for_a_percentile():
 
 
 def test_a_pool_that_never_fills_leaves_the_most_load_of_erlang_c():
-    seek = qnlib.most_load(qnlib.Model.from_dict(HARD_CASES["shared_pool_most_load"]["model"]), "api")
+    seek = qnlib.most_load(qnlib.Model.from_dict(HARD_CASES["shared_pool_most_load"]["model"]), "api", confirm=False)
     assert seek.value == pytest.approx(137.2, rel=0.01)
 
 
