@@ -69,6 +69,7 @@ def test_a_half_filled_row_survives_a_page_switch_and_a_reload(dashboard):
     assert [row[0] for row in dashboard.cells("classes")] == ["users", "reports"]
     assert dashboard.cells("centers")[0][1] == "-2"
     dashboard.sees('The demand of class "users" at center "CPU" is -2. It must be 0 or more.')
+    assert dashboard.page.evaluate('JSON.parse(localStorage.getItem("qnlib.recent")).length') == 1
 
     dashboard.edit("classes", 1, 2, "2").edit("centers", 0, 1, "1,21").edit("centers", 1, 2, "500 ms")
     saved = dashboard.saved()

@@ -1,5 +1,7 @@
 """Mounts the scripts that run in the browser, and acts on what they send: a pasted block, or a recent model."""
 
+import hashlib
+import json
 from collections.abc import Callable
 from typing import Any
 from urllib.parse import parse_qsl, urlencode
@@ -36,7 +38,8 @@ _shell = st.components.v2.component(
 )
 _recent_list = st.components.v2.component(
     "qnlib_recent_list",
-    html="<section></section>",
+    html='<section class="recent-models"></section>',
+    isolate_styles=False,  # so that popovers.js finds its buttons
     css=_source("recent_list.css"),
     js=_source("recent_store.js", "recent_list.js"),
 )
@@ -68,7 +71,10 @@ def _model_to_keep() -> dict[str, str] | None:
     if is_sample or links.PARAMETER not in parameters:
         return None
     name = state.draft.get("name", "")[:200] or "Untitled model"
-    return {"id": state.origin, "name": name, "query": urlencode(parameters)}
+    # A draft's keys come back from an address in another order, so copies cannot be told by their queries.
+    content = json.dumps(state.draft, sort_keys=True) if address.DRAFT in parameters else parameters[links.PARAMETER]
+    digest = hashlib.sha256(content.encode()).hexdigest()
+    return {"id": state.origin, "name": name, "query": urlencode(parameters), "digest": digest}
 
 
 def _open_recent(work: Workspace, query: str) -> None:

@@ -1,5 +1,5 @@
-// The recent models, newest first, in the browser's own storage. Each is {id, name, query, time}, where `query` holds
-// the model as a link does. The storage may be forbidden, full or damaged, none of which may disturb the page.
+// The recent models, newest first, in the browser's own storage. Each is {id, name, query, digest, time}, where `query`
+// holds the model as a link does. The storage may be forbidden, full or damaged, none of which may disturb the page.
 
 const STORAGE_KEY = "qnlib.recent";
 const MOST_MODELS = 8;  // a link's length is limited, so this bounds the space too
@@ -26,7 +26,7 @@ function storeModels(models) {
 
 // A model replaces its own earlier version, and any copy of itself, such as a reload makes.
 function keepModel(model) {
-  const others = recentModels().filter(({ id, query }) => id !== model.id && query !== model.query);
+  const others = recentModels().filter(({ id, digest }) => id !== model.id && digest !== model.digest);
   storeModels([{ ...model, time: Date.now() }, ...others]);
 }
 
