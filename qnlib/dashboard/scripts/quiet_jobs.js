@@ -10,7 +10,8 @@ document.body.addEventListener("click", (event) => {  // a click that reached th
   if (event.target.closest('[class*="st-key-quiet-job-"]')) event.stopPropagation();
 });
 setInterval(() => {
-  if (pointerIsDown || isBusy() || isEditPending() || !document.querySelector('[data-test-script-state="notRunning"]')) return;
+  if (pointerIsDown || isBusy() || isEditPending()) return;
+  if (!document.querySelector('[data-test-script-state="notRunning"]')) return;
   const job = document.querySelector('[class*="st-key-quiet-news-"]')?.closest('[class*="st-key-quiet-job-"]');
   if (job && !typingIn?.contains(document.activeElement)) {
     job.querySelector('[class*="st-key-quiet-redraw-"] button')?.click();

@@ -5,7 +5,8 @@ const STORAGE_KEY = "qnlib.recent";
 const MOST_MODELS = 8;  // a link's length is limited, so this bounds the space too
 
 function recentModels() {
-  const isWhole = (model) => ["id", "name", "query"].every((key) => typeof model?.[key] === "string") && Number.isFinite(model.time);
+  const isWhole = (model) =>
+    ["id", "name", "query"].every((key) => typeof model?.[key] === "string") && Number.isFinite(model.time);
   try {
     return JSON.parse(localStorage.getItem(STORAGE_KEY)).filter(isWhole).slice(0, MOST_MODELS);
   } catch {

@@ -30,7 +30,8 @@ function position(cell) {
 
 function isEditorReady() {
   const editor = openEditor();
-  return editor !== null && (editor.contains(document.activeElement) || !editor.querySelector(":is(input, textarea):enabled"));
+  const isReadOnly = editor !== null && !editor.querySelector(":is(input, textarea):enabled");
+  return isReadOnly || Boolean(editor?.contains(document.activeElement));
 }
 
 // Waits for the editor that a key has asked for. The empty last row, which is not described, has none until Enter has
@@ -41,14 +42,15 @@ async function editorOpened(grid, event) {
   await until(() => isEditorReady() || isOverdue);
   const isOnNewRow = !openEditor() && !selectedCell(grid);
   if (isOnNewRow && isCharacter(event)) await press("Enter");
-  if (openEditor() || isOnNewRow || !isEditorLoaded) await until(() => isEditorReady() || !grid.contains(document.activeElement));
+  if (openEditor() || isOnNewRow || !isEditorLoaded)
+    await until(() => isEditorReady() || !grid.contains(document.activeElement));
 }
 
 // Waits until a key that went to `target` has had its effect.
 async function keyHandled(event, target) {
   const editor = target.closest(".gdg-clip-region"), grid = target.closest("canvas") && gridOf(target);
   const isText = isCharacter(event) && event.key !== " ";
-  const activates = (event.key === "Enter" && !event.ctrlKey && !event.metaKey) || (event.key === " " && !event.shiftKey);
+  const activates = event.key === " " ? !event.shiftKey : event.key === "Enter" && !event.ctrlKey && !event.metaKey;
   if (editor) {
     await sleep(0);  // behind the grid's own timer
     if (!["Enter", "Tab", "Escape"].includes(event.key)) return;
@@ -74,7 +76,8 @@ window.addEventListener("keydown", (event) => {
   if (!event.isTrusted || !event.key) return;
   if (!canWait(event) || !(isBusy() || mayBeReplaced() || makesChoice(event))) {
     const { target } = event;
-    if (target.closest(".stDataFrame canvas, .gdg-clip-region")) enqueue(() => sleep(0).then(() => keyHandled(event, target)));
+    if (target.closest(".stDataFrame canvas, .gdg-clip-region"))
+      enqueue(() => sleep(0).then(() => keyHandled(event, target)));
     return;
   }
   swallow(event);

@@ -3,8 +3,8 @@
 
 let sendBlock = null;  // set by shell.js
 
-// A grid may hear of a paste before this script does, and then reads the clipboard itself. So while the user's own event
-// lasts, the clipboard never answers. For a replayed event it cannot be read at all, so the grid takes the event's data.
+// A grid may hear of a paste before this script does, and then reads the clipboard itself. So during the user's own
+// event the clipboard never answers. During a replayed one it cannot be read, so the grid takes the event's data.
 const clipboard = navigator.clipboard;
 Object.defineProperty(navigator, "clipboard", {
   configurable: true,

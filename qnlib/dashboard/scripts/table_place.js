@@ -4,7 +4,7 @@
 // have that effect, keys wait for the server's answer, and the selection is then put back.
 
 let place = null;  // the model's table that has the keyboard: {grid, name, nextCell}
-let change = null;  // the last edit, if no key has waited for it: {isSent, harmlessTo: a table that it will not replace}
+let change = null;  // the last edit, if no key has waited for it: {isSent, harmlessTo: a table that will stay}
 
 // The key of a table that edits the model (see bound.py), and its name, which the table's replacement has too.
 function sheetOf(grid) {
@@ -23,7 +23,8 @@ function mayBeReplaced() {
   return !place.grid.isConnected || (change !== null && change.harmlessTo !== place.grid);
 }
 
-const makesChoice = (event) => ["Enter", "Tab"].includes(event.key) && document.activeElement.matches("#portal [role=combobox]");
+const makesChoice = (event) =>
+  ["Enter", "Tab"].includes(event.key) && document.activeElement.matches("#portal [role=combobox]");
 
 // The key that makes a choice also moves the selection, and the table may be gone before it has described that.
 async function noteNextCell({ key, shiftKey }) {
@@ -47,7 +48,8 @@ async function tableAnswered() {
   const sameColumn = headings(grid).find((heading) => heading.textContent === cell.heading);
   grid.querySelector("canvas").focus({ preventScroll: true });  // which selects the first cell
   await nextFrame();
-  for (let moves = sameColumn ? sameColumn.ariaColIndex - 1 : cell.column; moves > 0; moves--) await press("ArrowRight");
+  const column = sameColumn ? sameColumn.ariaColIndex - 1 : cell.column;
+  for (let moves = column; moves > 0; moves--) await press("ArrowRight");
   for (let moves = cell.row; moves > 0; moves--) await press("ArrowDown");
   await nextFrame();
 }
