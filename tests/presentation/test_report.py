@@ -43,7 +43,7 @@ def test_the_report_sets_the_model_beside_its_measurements():
     findings, rest = page.split("<h2>Against measurements</h2>")
     assert "The worst error is +25.0%" in findings  # 0.1 / (1 − 0.8) = 0.5
     assert "<td>+25.0%</td>" in rest
-    assert '"name": "Measured"' in rest
+    assert '"name":"Measured"' in rest
     assert "Against measurements" not in qnlib.report(queue())
 
 

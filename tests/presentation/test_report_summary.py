@@ -16,7 +16,7 @@ GOAL = {"measure": "response_time", "class": "api", "limit": 0.25}  # met up to 
 
 @pytest.fixture
 def summary(monkeypatch):
-    for study in ("_curves", "_sensitivity"):  # which add nothing to it
+    for study in ("curve_blocks", "_sensitivity"):  # which add nothing to it
         monkeypatch.setattr(sections, study, lambda *_: [])
 
     def opening(system, *, confirm=True):
