@@ -121,7 +121,7 @@ def test_an_arrival_rate_is_dragged_per_second_and_kept_per_millisecond(visit, s
     system = one_class(transaction("api", 0.002), {"CPU": 100}, time_unit="ms")
     page = visit(f"{server}/?{links.PARAMETER}={links.encode(system)}")
     page.drag("Arrival rate (/s)", 5)
-    assert [page.number(label) for label in ("Throughput", "Response time", "Bottleneck")] == [5, 200, 50]
+    assert [page.number(label) for label in ("Throughput", "Response time", "Nearest")] == [5, 200, 50]
     assert page.release().click("Keep").saved()["classes"][0]["arrival_rate"] == 0.005
     page.drag("Arrival rate (/s)", 10.2)
     expect(page.figure("Response time")).to_contain_text("saturated")

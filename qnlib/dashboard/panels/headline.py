@@ -10,7 +10,7 @@ from qnlib.dashboard.panels.view import View
 from qnlib.model.wording import MEASURE_NAMES
 from qnlib.presentation import sentences
 from qnlib.presentation import spot_checks as words
-from qnlib.presentation.live.view import CAPACITY_USED, MEMORY_WAIT, Figure
+from qnlib.presentation.live.view import CAPACITY_USED, MEMORY_WAIT, NEAREST, Figure
 from qnlib.solvers.methods import method_used
 from qnlib.studies.bottlenecks import bottleneck
 from qnlib.studies.curves import MEASURES
@@ -33,7 +33,7 @@ def figures(
     """The results at the slider's load, with their errors against exact MVA if `compare`."""
     if (solution := answer.solution) is None:
         unsolved = [Figure(MEASURE_NAMES[measure], measure, wording.MISSING) for measure in MEASURES]
-        return [*unsolved, Figure("Bottleneck", CAPACITY_USED, wording.MISSING)]
+        return [*unsolved, Figure(NEAREST, CAPACITY_USED, wording.MISSING)]
     unit, class_results = solution.model.time_unit, solution.classes.iloc[chosen.axis.c]
     simulated = {row["measure"]: row for _, row in points[points["load"] == chosen.load].iterrows()}
 
@@ -58,9 +58,9 @@ def figures(
         label = "Mean memory wait" if percent else "Of which memory wait"
         found.append(Figure(label, MEMORY_WAIT, wording.duration(class_results.get("memory_wait", 0), unit)))
     if busiest := bottleneck(solution):
-        label = f"Bottleneck: {wording.listed(busiest.centers)}" + (f", at {busiest.level}" if busiest.level else "")
+        label = f"{NEAREST}: {wording.listed(busiest.centers)}" + (f", at {busiest.level}" if busiest.level else "")
         return [*found, Figure(label, CAPACITY_USED, wording.percentage(busiest.used))]
-    return [*found, Figure("Bottleneck", CAPACITY_USED, wording.MISSING)]
+    return [*found, Figure(NEAREST, CAPACITY_USED, wording.MISSING)]
 
 
 def _remark(

@@ -28,6 +28,7 @@ Data = dict[str, Any]
 DIGITS = 6  # of the values that are sent; four are shown
 MOST_WHOLE_STEPS = 1000  # up to here, a slider of populations stops at every one
 MEMORY_WAIT, BUSIEST, CAPACITY_USED = "memory_wait", "busiest", "capacity_used"
+NEAREST = "Nearest its limit"  # and not "Bottleneck", which may be the center's name
 
 
 class Figure(NamedTuple):
@@ -107,7 +108,7 @@ def curve_view(
     model = axis.model
     # The curve knows only centers, and only their averages. The bottleneck may be something else.
     is_plain = not (model.memory or model.load_levels or any(center.io for center in model.centers))
-    prefix = "Bottleneck: " if is_plain else "Busiest on average: " if model.load_levels else "Busiest center: "
+    prefix = f"{NEAREST}: " if is_plain else "Busiest on average: " if model.load_levels else "Busiest center: "
     cards = [
         {
             "label": figure.label,

@@ -1,7 +1,6 @@
 """Lays the sections of a report out as HTML."""
 
 import importlib.metadata
-from functools import partial
 
 import jinja2
 import pandas as pd
@@ -27,7 +26,8 @@ def render(model: Model, method: str, budget: Budget, *, confirm: bool) -> str:
         undefined=jinja2.StrictUndefined,
     )
     kinds = {"table": pd.DataFrame, "chart": go.Figure, "live": LiveView, "summary": Summary}
-    environment.tests.update({name: partial(_is_a, kind) for name, kind in kinds.items()})
+    for name, kind in kinds.items():
+        environment.tests[name] = lambda block, kind=kind: isinstance(block, kind)
     environment.filters.update(
         cell=_cell_text,
         chart=lambda figure, title: Markup(to_json(chart(figure, title, model.name))),
@@ -46,10 +46,6 @@ def render(model: Model, method: str, budget: Budget, *, confirm: bool) -> str:
 
 def _cell_text(value: object) -> str:
     return value if isinstance(value, str) else wording.figure(value if isinstance(value, int | float) else None)
-
-
-def _is_a(kind: type, block: object) -> bool:
-    return isinstance(block, kind)
 
 
 def _version() -> str:
