@@ -58,7 +58,11 @@ def recent_models() -> None:
 
 
 def _receiver(key: str, event: str, act: Callable[[Workspace, Any], None]) -> Callable[[], None]:
-    return session.action(lambda work: (value := st.session_state[key].get(event)) and act(work, value))
+    def receive(work: Workspace) -> None:
+        if value := st.session_state[key].get(event):
+            act(work, value)
+
+    return session.action(receive)
 
 
 def _model_to_keep() -> dict[str, str] | None:
