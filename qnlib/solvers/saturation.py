@@ -8,7 +8,7 @@ from typing import NamedTuple
 import numpy as np
 
 from qnlib.model.model import Model
-from qnlib.solvers.analytic.solve import solve_at
+from qnlib.solvers.analytic.solve import overloads_at, solve_at
 from qnlib.solvers.capabilities import is_product_form
 from qnlib.solvers.interpretation.interpreted import Interpretation
 from qnlib.solvers.network import SATURATION
@@ -83,14 +83,15 @@ def overload_error(interpretation: Interpretation, method: str, overload: Overlo
 def saturation(model: Model, start: Floats, direction: Floats) -> float | None:
     """The t at which open classes first overload something along `start + t × direction`, if there is one above 0."""
     interpretation = Interpretation(model)
-    if not is_product_form(interpretation) and (point := subsystem_saturation(model, tuple(start), tuple(direction))):
-        return point.last_stable or None
-    return center_saturation(interpretation, start, direction)
+    if is_product_form(interpretation):
+        return center_saturation(interpretation, start, direction)
+    point = subsystem_saturation(model, tuple(start), tuple(direction), "auto")
+    return (point.last_stable or None) if point else center_saturation(interpretation, start, direction)
 
 
 @functools.lru_cache(256)
 def subsystem_saturation(
-    model: Model, start: tuple[float, ...], direction: tuple[float, ...], method: str = "auto"
+    model: Model, start: tuple[float, ...], direction: tuple[float, ...], method: str
 ) -> SaturationPoint | None:
     """Where the loads `start + t × direction` first overload something, found by solving at ever closer values of t."""
     interpretation, first, step = Interpretation(model), np.array(start), np.array(direction)
@@ -105,7 +106,7 @@ def subsystem_saturation(
     for _ in range(3 * ROUNDS):
         points = np.linspace(low, high, PARTS + 1)[1:]
         try:
-            overloads = solve_at(interpretation, first + points[:, None] * step, method).overloaded
+            overloads = overloads_at(interpretation, first + points[:, None] * step, method)
         except ModelError:
             break
         if (full := next((i for i, found in enumerate(overloads) if found), None)) is None:
@@ -133,7 +134,7 @@ def first_limit(
     larger = tuple(domain.model_copy(update={"capacity": 2 * domain.capacity}) for domain in model.memory)
     try:
         relieved = Interpretation(model.model_copy(update={"memory": larger}))
-        if not solve_at(relieved, (first + point.last_stable / TIED * step)[None], method).overloaded[0]:
+        if not overloads_at(relieved, (first + point.last_stable / TIED * step)[None], method)[0]:
             return point
         nearly_full = solve_at(Interpretation(model), (first + point.last_stable * step)[None], method)
     except ModelError:

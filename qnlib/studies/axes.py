@@ -24,8 +24,11 @@ KINDS = ("class", "all", "mix")
 # These numbers only decide how smooth a curve looks and where it ends. They do not affect any result.
 EVEN_POINTS = 120  # at most, evenly spaced along the axis
 KNEE_POINTS = 40  # added from half the knee to one and a half times it
-SATURATION_POINTS = 20  # added from 80% to 99.8% of saturation
-THINNING_IF_SLOW = 4  # a model that is slow to solve gets this many times fewer points
+SATURATION_POINTS, SATURATION_POINTS_IF_SLOW = 20, 12  # added from 80% to 99.8% of saturation
+THINNING_IF_SLOW = 4  # a model that is slow to solve gets this many times fewer even points
+AROUND_BEND = np.array(
+    [-0.25, -0.15, -0.09, -0.04, 0, 0.04, 0.09, 0.15, 0.25]
+)  # and these, in place of those at the knee
 PAST_CURRENT, PAST_SATURATION = 1.25, 1.05  # the default end of an axis, as factors on those loads
 FEWEST_CUSTOMERS = 5  # an axis of populations reaches at least this far
 FEWEST_WHOLE_STEPS = 8  # with fewer whole populations in its range, an axis takes fractional ones too
@@ -176,14 +179,22 @@ class Axis:
     def points(self, end: float | None = None) -> Floats:
         """Enough positions for a smooth curve. They include the current one, and are denser where the curve bends."""
         end = self.usual_end if end is None else end
-        thinning = THINNING_IF_SLOW if self._has_slow_points else 1
-        step = self.step(end * thinning)
+        is_slow, saturation = self._has_slow_points, self.saturation
+        step = self.step(end * (THINNING_IF_SLOW if is_slow else 1))
         groups = [np.arange(step if self.counts_customers else 0, end, step), np.array([end, self.current])]
+        if not self.counts_customers:
+            groups.append(np.array([self.step(end)]))  # a closed class's curve begins here, however few its points
         if self.counts_customers:
-            around_knee = (self.knee or 1) * np.linspace(0.5, 1.5, KNEE_POINTS // thinning + 1)
+            knee = self.knee or 1
+            around_knee = knee * np.linspace(0.5, 1.5, KNEE_POINTS + 1)
+            if is_slow:
+                around_knee = np.append(knee, (self._first_bend or knee) * (1 + AROUND_BEND))
             groups += [np.ones(1), np.round(around_knee).clip(1)]
-        if self.saturation:
-            groups.append(self.saturation * (1 - np.geomspace(0.2, 0.002, SATURATION_POINTS // thinning + 1)))
+        elif is_slow and not saturation and (bend := self._first_bend):
+            groups.append(bend * (1 + AROUND_BEND))
+        if saturation:
+            count = SATURATION_POINTS_IF_SLOW if is_slow else SATURATION_POINTS
+            groups.append(saturation * (1 - np.geomspace(0.2, 0.002, count + 1)))
         positions = np.unique([_without_float_noise(position) for position in np.concatenate(groups)])
         return positions[positions <= _without_float_noise(end)]
 
@@ -219,14 +230,34 @@ class Axis:
 
     @property
     def _has_slow_points(self) -> bool:
-        """Whether disks or aggregates must be iterated afresh at each point.
+        """Whether each point needs a solution of its own, of disks, aggregates or what is inside a memory domain.
 
-        The points of a class in a memory domain share the solutions of the subsystem inside it, so they are quick.
+        The points of a class that has a domain to itself share those solutions, so they are quick.
         """
         model, name = self.model, self.model.classes[self.c].name
+        if model.memory and self.kind != "mix" and (len(model.classes) > 1 or model.classes[0].is_open):
+            return True
         shares_solutions = self.kind == "class" and any(name in domain.classes for domain in model.memory)
         iterates = any(center.io for center in model.centers) or bool(model.aggregates and not is_separable(model))
         return iterates and (bool(model.overhead) or (len(model.classes) > 1 and not shares_solutions))
+
+    @property
+    def _first_bend(self) -> float | None:
+        """Where all the classes together would first fill a center or memory domain if nobody queued."""
+        if self.kind == "mix":
+            return None
+        interpretation = Interpretation(self.model)
+        network, least_times = interpretation.network, interpretation.network.demands.sum(axis=1)
+        shares = np.column_stack(
+            [
+                network.demands / network.capacities,
+                *(least_times * d.members / d.capacity for d in interpretation.domains),
+            ]
+        )
+        start, end = self.loads(np.array([0.0, 1.0])) / np.where(network.is_open, 1, network.think_times + least_times)
+        spare, growth = 1 - start @ shares, (end - start) @ shares
+        fills = (spare > 0) & (growth > 0)
+        return float((spare[fills] / growth[fills]).min()) if fills.any() else None
 
     @property
     def _mix_total(self) -> float:

@@ -7,7 +7,7 @@ from qnlib.solvers.analytic.separable import exact_mva
 from qnlib.studies.axes import Axis, mix_partners
 from qnlib.studies.curves import MEASURES, bounds_curve
 from qnlib.support import compiled
-from tests.builders import SAMPLES, batch, model, one_class, random_model, terminal, transaction
+from tests.builders import SAMPLES, batch, domain, model, one_class, random_model, terminal, transaction
 
 PAIR = model([terminal("a", 6, 5), batch("b", 4)], {"a": {"cpu": 1, "disk": 2}, "b": {"cpu": 3, "disk": 0.5}})
 
@@ -132,3 +132,16 @@ def test_the_bounds_alone_need_no_compiled_loop(path, monkeypatch):
     assert alone[list(MEASURES)].isna().all(axis=None)
     solved = qnlib.curve(sample, at=alone["load"]).points
     assert alone.iloc[:, 3:].to_numpy() == pytest.approx(solved.iloc[:, 3:].to_numpy(), nan_ok=True)
+
+
+@pytest.mark.parametrize("first", [transaction("a", 5), terminal("a", 100, 20)], ids=["open", "closed"])
+def test_the_few_points_of_a_pool_follow_its_curve(first):
+    demands = {name: {"cpu": 0.02, "remote": 2} for name in "ab"}
+    centers = {"remote": {"type": "delay"}}
+    system = model([first, transaction("b", 10)], demands, centers, memory=[domain(50, "a", "b")])
+    few = qnlib.curve(system).points.dropna(subset="response_time")
+    between = few["load"].rolling(2).mean()[1:]
+    halfway = qnlib.curve(system, at=between if first["type"] == "transaction" else between.round()).points
+    assert len(few) < 45
+    for measure in MEASURES:
+        assert np.interp(halfway["load"], few["load"], few[measure]) == pytest.approx(halfway[measure], rel=0.05)

@@ -5,6 +5,7 @@ They depend on the throughputs that an arrival finds as well as on the queues, s
 corrections are factors rather than differences. A step costs classes² × centers, whatever the population.
 """
 
+import contextlib
 import math
 
 import numpy as np
@@ -21,31 +22,39 @@ from qnlib.solvers.analytic.scheduling.rules import Rules, Work
 from qnlib.solvers.analytic.separable.approximate import LINEARIZER_ROUNDS
 from qnlib.support.array_types import Floats, Integers
 from qnlib.support.compiled import kernel
-from qnlib.support.fixed_points import find_fixed_point
+from qnlib.support.fixed_points import NotConvergedError, find_fixed_point
 
 CHUNK_CELLS = 1_000_000  # points are solved in chunks of about this many array elements, to limit memory
 TOLERANCE, MOST_STEPS = 1e-11, 2000
 
+Starts = dict[bytes, Floats]  # the stretches last found at each set of loads
 
-def residence_times(rules: Rules, work: Work, loads: Floats, linearize: bool) -> tuple[Floats, Integers]:
-    """Returns the residence times at each row of `loads`, and for each a center that open classes saturate, or -1."""
+
+def residence_times(
+    rules: Rules, work: Work, loads: Floats, linearize: bool, starts: Starts | None = None
+) -> tuple[Floats, Integers]:
+    """Returns the residence times at each row of `loads`, and for each a center that open classes saturate, or -1.
+
+    A caller that solves the same loads again and again, with slightly different work, saves steps by keeping `starts`.
+    """
     size = max(CHUNK_CELLS // (work.demands[0].size * loads.shape[1] ** (1 + linearize)), 1)
     chunks = [
-        _solve_chunk(rules, Work(*(array[i : i + size] for array in work)), loads[i : i + size], linearize)
+        _solve_chunk(rules, Work(*(array[i : i + size] for array in work)), loads[i : i + size], linearize, starts)
         for i in range(0, len(loads), size)
     ]
     times, saturated = zip(*chunks, strict=True)
     return np.concatenate(times), np.concatenate(saturated)
 
 
-def _solve_chunk(rules: Rules, work: Work, loads: Floats, linearize: bool) -> tuple[Floats, Integers]:
+def _solve_chunk(
+    rules: Rules, work: Work, loads: Floats, linearize: bool, starts: Starts | None
+) -> tuple[Floats, Integers]:
     count, classes, centers = work.demands.shape
     # The logarithms of Linearizer's factors, by point, class that arrives and class that it finds. The last axis has
     # the queue length at each center, and then the throughput.
     corrections = np.zeros((count, classes, classes, centers + 1))
     points = np.arange(count)
-    even_queue = np.where(rules.is_open, 0, loads).sum(axis=1)[:, None, None] / centers
-    times = _fixed_point(rules, work, points, loads, corrections, work.demands * (1 + even_queue))
+    times = _schweitzer(rules, work, loads, corrections, {} if starts is None else starts)
     closed = np.flatnonzero(~rules.is_open & loads.any(axis=0))
     if linearize and len(closed):
         # Each point again, with one customer fewer of each closed class in turn.
@@ -59,6 +68,21 @@ def _solve_chunk(rules: Rules, work: Work, loads: Floats, linearize: bool) -> tu
     saturated = np.empty(count, np.int64)
     _substitute.sized(STEPS_PER_EQUATION * times.size)(rules, work, points, loads, corrections, times, saturated)
     return times, saturated
+
+
+def _schweitzer(rules: Rules, work: Work, loads: Floats, no_corrections: Floats, starts: Starts) -> Floats:
+    """Returns the residence times by Schweitzer's method, and keeps their stretches in `starts`."""
+    demands, points, times = work.demands, np.arange(len(loads)), None
+    network = rules.think_times.tobytes() + rules.is_open.tobytes() + rules.scheduling.disciplines.tobytes()
+    keys = [network + row.tobytes() for row in loads]
+    if all(key in starts for key in keys):
+        with contextlib.suppress(NotConvergedError):
+            times = _fixed_point(rules, work, points, loads, no_corrections, demands * [starts[key] for key in keys])
+    if times is None:
+        even_queue = np.where(rules.is_open, 0, loads).sum(axis=1)[:, None, None] / demands.shape[2]
+        times = _fixed_point(rules, work, points, loads, no_corrections, demands * (1 + even_queue))
+    starts.update(zip(keys, np.divide(times, demands, out=np.ones_like(times), where=demands > 0), strict=True))
+    return times
 
 
 def _per_customer(rules: Rules, times: Floats) -> Floats:

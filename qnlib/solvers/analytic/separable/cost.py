@@ -56,9 +56,10 @@ def _pass_cost(network: Network, loads: Floats, method: str) -> Cost:
     largest = np.ceil(populations.max(axis=0))
     visitors = largest @ (network.demands[closed_classes] > 0)
     classes, centers = len(largest), int((~network.is_delay & (visitors > 0)).sum())
-    open_work = network.open_work(loads[0])
+    open_work = network.open_work(loads.max(axis=0))
     reachable_speeds = {k: min(len(rates), visitors[k] + 1) for k, rates in network.rates.items()}
     reduction_terms = 2 * sum(len(network.rates[k]) * count for k, count in reachable_speeds.items() if open_work[k])
+    reduction_terms *= 1 if classes else len(loads)
     # As in `reduction.reduced`, a center with a server for every visitor is only a delay.
     varying = {
         k: count

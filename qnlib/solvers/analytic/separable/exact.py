@@ -12,6 +12,8 @@ def stretches(network: ClosedNetwork, populations: Integers, like_classes: Flags
 
     `like_classes` is classes × sets of like classes. Each set is solved as one class.
     """
+    if len(like_classes) == like_classes.shape[1]:
+        return _solve_lattice(network, populations)
     first = like_classes.argmax(axis=0)
     merged = network._replace(demands=network.demands[first], delays=network.delays[first])
     by_set = _solve_lattice(merged, populations @ like_classes)

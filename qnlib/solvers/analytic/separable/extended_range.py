@@ -42,11 +42,11 @@ def added(first: tuple[float, float], second: tuple[float, float]) -> tuple[floa
 
 def ratio(numerator: Floats, denominator: Floats) -> Floats:
     """Returns the quotients of two arrays of pairs, as ordinary floats."""
-    shift = np.clip(numerator[:, 1] - denominator[:, 1], -8, 8).astype(np.int64)
-    return np.ldexp(numerator[:, 0] / denominator[:, 0], 256 * shift)
+    shift = (numerator[..., 1] - denominator[..., 1]).clip(-8, 8).astype(np.int64)
+    return np.ldexp(numerator[..., 0] / denominator[..., 0], 256 * shift)
 
 
 def logarithm(numbers: Floats) -> Floats:
     """Returns the natural logarithms of an array of pairs."""
     with np.errstate(divide="ignore"):
-        return np.log(numbers[:, 0]) + numbers[:, 1] * math.log(BASE)
+        return np.log(numbers[..., 0]) + numbers[..., 1] * math.log(BASE)

@@ -6,7 +6,7 @@ import numpy as np
 
 from qnlib.solvers.analytic.separable import approximate, exact, lattice
 from qnlib.solvers.analytic.separable.like_classes import like_classes
-from qnlib.solvers.analytic.separable.reduction import Reduction, reduced
+from qnlib.solvers.analytic.separable.reduction import Reduction, reduced, without_closed_classes
 from qnlib.solvers.network import Measures, Network
 from qnlib.support.array_types import Flags, Floats, Integers
 
@@ -14,7 +14,7 @@ from qnlib.support.array_types import Flags, Floats, Integers
 def measures(network: Network, loads: Floats, method: str) -> Measures:
     """Returns the measures at each row of `loads`, by "mva", "schweitzer" or "linearizer". A saturated row is NaN.
 
-    Rows with the same arrival rates share one pass of the closed solver.
+    Rows with the same arrival rates share one pass of the closed solver. Without closed customers, all rows do.
     """
     shape = (len(loads), *network.demands.shape)
     columns = np.full(shape[:2], np.nan), np.full(shape, np.nan), np.full(shape, np.nan)
@@ -25,9 +25,9 @@ def measures(network: Network, loads: Floats, method: str) -> Measures:
 
 
 def rows_by_arrival_rates(network: Network, loads: Floats) -> Iterator[Integers]:
-    """Yields the indices of the unsaturated rows of `loads`, in groups that have the same arrival rates."""
+    """Yields the indices of the unsaturated rows of `loads`, in groups with the same arrival rates if any is closed."""
     rows = np.flatnonzero(~network.saturated(loads).any(axis=1))
-    if len(rows) > 1 and network.is_open.any():
+    if len(rows) > 1 and loads[rows][:, ~network.is_open].any() and np.ptp(loads[rows], axis=0)[network.is_open].any():
         _, group = np.unique(loads[rows][:, network.is_open], axis=0, return_inverse=True)
         order = np.argsort(group, kind="stable")
         yield from np.split(rows[order], np.flatnonzero(np.diff(group[order])) + 1)
@@ -36,11 +36,14 @@ def rows_by_arrival_rates(network: Network, loads: Floats) -> Iterator[Integers]
 
 
 def _solve_pass(network: Network, loads: Floats, method: str) -> tuple[Floats, Floats, Floats]:
-    """Returns throughputs, residence times and utilizations for rows that have the same arrival rates."""
+    """Returns throughputs, residence times and utilizations for one group of `rows_by_arrival_rates`."""
     closed_classes = ~network.is_open & loads.any(axis=0)
     largest = np.ceil(loads[:, closed_classes].max(axis=0)).astype(np.int64)
-    reduction = reduced(network, network.open_work(loads[0]), closed_classes, largest)
-    if method == "mva":
+    if closed_classes.any():
+        reduction = reduced(network, network.open_work(loads[0]), closed_classes, largest)
+    else:
+        reduction = without_closed_classes(network, network.open_work(loads))
+    if method == "mva" and (loads[:, closed_classes] % 1).any():
         corners = lattice.corners(loads[:, closed_classes])
         whole_loads = loads[corners.point]
         whole_loads[:, closed_classes] = corners.populations
@@ -74,13 +77,13 @@ def _solve_reduced(
         by_class[:, closed_classes] = closed_stretches.closed
         stretch[..., reduction.centers] = by_class
         closed_busy[:, reduction.centers] = closed_stretches.busy_probability
-    residence = stretch * (network.demands * reduction.stretch_factors)
+    residence = stretch * (network.demands * reduction.stretch_factors[..., None, :])
     throughput = np.where(network.is_open, loads, loads / (network.think_times + residence.sum(axis=2)))
     work = throughput[..., None] * network.demands
     utilization = work / np.where(network.is_delay, 1, network.capacities)
     for k in network.load_dependent:
         # The center is busy if a closed customer is there, or else an open one. Classes share that time by their work.
-        busy = closed_busy[:, k] - (1 - closed_busy[:, k]) * np.expm1(reduction.log_idle[k])
+        busy = closed_busy[:, k] - (1 - closed_busy[:, k]) * np.expm1(reduction.log_idle[..., k])
         total_work = work[..., k].sum(axis=1)
         utilization[..., k] = work[..., k] * (busy / np.where(total_work > 0, total_work, 1))[:, None]
     return throughput, residence, utilization

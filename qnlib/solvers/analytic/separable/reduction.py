@@ -50,3 +50,17 @@ def reduced(network: Network, open_work: Floats, classes: Flags, largest: Intege
         watched=frozenset(int(position[k]) for k in varying_speeds if k in network.load_dependent),
     )
     return Reduction(closed, is_queue, base, log_idle)
+
+
+def without_closed_classes(network: Network, open_work: Floats) -> Reduction:
+    """Returns the reduction of an open network at many rows of `open_work`. Its arrays by center have those rows."""
+    stretches = np.where(network.is_delay, 1.0, 1 / (network.capacities - open_work))
+    log_idle = np.zeros_like(stretches)
+    for k, rates in network.rates.items():
+        stretches[:, k] = 1 / rates[0]
+        if (busy := open_work[:, k] > 0).any():
+            from qnlib.solvers.analytic.separable.effective_speeds import for_open_classes
+
+            stretches[busy, k], log_idle[busy, k] = for_open_classes(rates, open_work[busy, k])
+    nothing = ClosedNetwork(np.zeros((0, 0)), np.zeros(0), {}, frozenset())
+    return Reduction(nothing, np.zeros_like(network.is_delay), stretches, log_idle)

@@ -81,6 +81,8 @@ class Outcome(NamedTuple):
         means = (
             (weights @ array.reshape(len(array), -1)).reshape(weights.shape[0], *array.shape[1:]) for array in self[:-1]
         )
+        if (self.overloaded == NOT_OVERLOADED).all():
+            return Outcome._make([*means, np.full(weights.shape[0], NOT_OVERLOADED)])
         # Adding 1 makes NOTHING a zero, which is what the sparse matrix has wherever there is no weight.
         overloaded = ((weights > 1e-12) * (self.overloaded + 1)).max(axis=1).toarray().astype(np.int64)
         return Outcome._make([*means, overloaded - 1])
@@ -115,6 +117,8 @@ def mixture(points: Integers, weights: Floats) -> sparse.csr_array:
 
 def unique_rows(table: Floats) -> tuple[Integers, Integers]:
     """Returns the index of the first of each set of equal rows, and for each row the number of its set."""
+    if (table == table[0]).all():
+        return np.zeros(1, np.int64), np.zeros(len(table), np.int64)
     # Rows are compared as bytes. Adding 0 turns -0.0 into 0.0, and the extra column allows a table without any.
     table = np.ascontiguousarray(np.column_stack([table + 0.0, np.zeros(len(table))]))
     _, first, groups = np.unique(table.view(f"V{table[0].nbytes}").ravel(), return_index=True, return_inverse=True)
@@ -131,5 +135,5 @@ def whole_populations(batch: Batch) -> tuple[Integers, Floats, Floats]:
 
 def ratio(numerator: Floats, denominator: Floats) -> Floats:
     """Returns the quotient, or 0 where the denominator is 0."""
-    shape = np.broadcast_shapes(np.shape(numerator), np.shape(denominator))
-    return np.divide(numerator, denominator, out=np.zeros(shape), where=denominator != 0)
+    out = np.zeros(np.broadcast(numerator, denominator).shape)
+    return np.divide(numerator, denominator, out=out, where=denominator != 0)

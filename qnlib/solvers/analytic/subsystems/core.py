@@ -29,6 +29,9 @@ class Core:
     textbook: bool  # whether to use the equations of Lazowska et al. where they have one, rather than those of `auto`
     # The routine whose product-form solution anchors that of the equations: "auto" for the most accurate quick one.
     anchor: str | None = None
+    starts: dict[bytes, Floats] | None = (
+        None  # for `iteration`, where a layer outside asks for the same loads in rounds
+    )
 
     def __call__(self, batch: Batch) -> Outcome:
         """Solves `batch`. A point that open classes saturate is marked as overloaded, and still gets finite means."""
@@ -70,7 +73,7 @@ class Core:
         work, loads = Work(*map(np.ascontiguousarray, batch.work)), np.ascontiguousarray(batch.loads)
         if self.method == "mva":
             return recursion.residence_times(center_rules, work, loads, batch.groups(batch.network.is_open))
-        return iteration.residence_times(center_rules, work, loads, self.method == "linearizer")
+        return iteration.residence_times(center_rules, work, loads, self.method == "linearizer", self.starts)
 
     def _anchored(self, batch: Batch, times: Floats, routine: str) -> Floats:
         """Returns `times` without the error that the equations make even under processor sharing.
@@ -112,6 +115,8 @@ def unseparable_centers(batch: Batch) -> Flags:
     exponential or not the same for every class. A class without load does not count.
     """
     scheduling, (demands, visits, squares) = batch.scheduling, batch.work
+    if (scheduling.disciplines <= rules.SHARING).all():
+        return np.zeros(len(scheduling.disciplines), bool)
     present = (demands > 0) & (batch.loads > 0)[..., None]
 
     def differs_by_class(values: Floats) -> Flags:

@@ -48,13 +48,21 @@ class Stack:
     """A model at several loads, ready to solve.
 
     `method` is the one that was asked for, and `routine` the core routine that it comes to. `keep` is the number of a
-    memory domain to solve even if it cannot fill.
+    memory domain to solve even if it cannot fill. With `only_overloads`, the outcome's means may be rough.
     """
 
     def __init__(
-        self, interpretation: Interpretation, loads: Floats, method: str, technique: str, keep: int | None = None
+        self,
+        interpretation: Interpretation,
+        loads: Floats,
+        method: str,
+        technique: str,
+        keep: int | None = None,
+        *,
+        only_overloads: bool = False,
     ) -> None:
         self.interpretation, self.textbook = interpretation, method != "auto"
+        self.only_overloads = only_overloads
         self.technique = rules.TECHNIQUES.index(technique)
         rare = RARE / interpretation.network.demands.sum(axis=1)
         mean_loads = np.where(interpretation.is_open & (loads == 0), rare, loads)
@@ -133,7 +141,8 @@ class Stack:
         if self.scheduled.any() and self.technique == rules.AUTO and not (self.textbook or self.disks):
             # The core of a domain or an aggregate is solved too often for a slower routine than its own.
             anchor = routine if (self.domains and not solved_once) or self.aggregates else "auto"
-        solver: Solver = Core(routine, rules.AUTO if decomposing else self.technique, self.textbook, anchor)
+        technique = rules.AUTO if decomposing else self.technique
+        solver: Solver = Core(routine, technique, self.textbook, anchor, {} if self.disks else None)
         if decomposing:
             solver = partial(by_decomposition, solver)
         return partial(with_shadows, solver) if self.textbook else solver
@@ -182,6 +191,7 @@ class Stack:
             by_level=LevelSolvers(solver_by, routines, self.effort, seconds),
             product_form=product_form,
             exact=product_form and self.routine == "mva",
+            refines_times=bool(self.guarantees) or not self.only_overloads,
         )
 
     def _domains_are_pools(self) -> bool:

@@ -117,7 +117,7 @@ class PoolChain:
         for array, by_class in zip(merged.work, self.work, strict=True):
             array[0, self.slot] = mix @ by_class
         self.mix, self.demands, visits = mix, mix @ self.work.demands, mix @ self.work.visits
-        self.levels, self.by_level = self.solver(merged, self.slot, self.places)
+        self.levels, self.by_level = self.solver(merged, self.slot, self.places, is_limit=self.surroundings is not None)
         solved = ratio(self.by_level.queues[1:, self.slot], self.by_level.throughput[1:, self.slot, None])
         active = np.arange(1.0, self.places + 1)
         times = np.column_stack([np.interp(active, self.levels[1:], column) for column in solved.T])
@@ -230,7 +230,7 @@ class PoolChain:
         weights = np.bincount(below, states.probabilities * (1 - position % 1), size)[:-1]
         weights += np.bincount(below + 1, states.probabilities * (position % 1), size)[:-1]
         throughput, queues, utilization, waiting, paths = (
-            np.tensordot(weights, array, 1) for array in self.by_level[:-1]
+            (weights @ array.reshape(len(array), -1)).reshape(array.shape[1:]) for array in self.by_level[:-1]
         )
         rates = states.completions.sum(axis=0)
         shares = ratio(rates, throughput[self.slot])[:, None]

@@ -21,11 +21,20 @@ class LevelSolver:
         self._solver, self._every_level = solver, every_level
         self._kept: dict[bytes, tuple[Floats, Outcome]] = {}  # the last, which the next point or sweep may need
 
-    def __call__(self, batch: Batch, c: int, most: int) -> tuple[Floats, Outcome]:
-        """Returns populations of class `c` from 0 to `most`, and the outcome of the one point of `batch` at each."""
-        arrays = np.array([c, most]), batch.loads, batch.network.think_times, batch.scheduling.priorities, *batch.work
-        if (key := b"".join(array.tobytes() for array in arrays)) not in self._kept:
-            levels = np.union1d(_spaced(most), np.arange(min(most, ALL_LEVELS_UP_TO) * self._every_level))
+    def __call__(self, batch: Batch, c: int, most: int, *, is_limit: bool) -> tuple[Floats, Outcome]:
+        """Returns populations of class `c` from 0 to at least `most`, and the outcome of `batch`'s one point at each.
+
+        If `most` `is_limit` of a pool, it and the number before it are among them. Otherwise they do not depend on
+        `most` except for where they end, so that one solution serves all the points of a curve.
+        """
+        arrays = np.array([c, most * is_limit]), batch.loads, batch.network.think_times, batch.scheduling.priorities
+        key = b"".join(array.tobytes() for array in (*arrays, *batch.work))
+        if key not in self._kept or self._kept[key][0][-1] < most:
+            if self._every_level and most <= ALL_LEVELS_UP_TO:
+                levels = np.arange(most + 1.0)
+            else:
+                spaced = _spaced(most) if is_limit else _geometric(most, extra=1)
+                levels = np.union1d(spaced, np.arange(ALL_LEVELS_UP_TO * self._every_level))
             self._kept = {key: (levels, self._solver(_at_levels(batch, c, levels)))}
         return self._kept[key]
 
@@ -54,8 +63,12 @@ class LevelSolvers:
 
 
 def _spaced(most: float) -> Floats:
-    spaced = LEVEL_GROWTH ** np.arange(np.log(most) / np.log(LEVEL_GROWTH))
-    return np.unique([0.0, *spaced.round(), most - 1, most])
+    return np.union1d(_geometric(most), [most - 1, most])
+
+
+def _geometric(most: float, extra: int = 0) -> Floats:
+    """Returns 0, and the powers of LEVEL_GROWTH below `most` and `extra` more, as whole numbers."""
+    return np.append(0, (LEVEL_GROWTH ** np.arange(np.log(most) / np.log(LEVEL_GROWTH) + extra)).round())
 
 
 def _at_levels(batch: Batch, c: int, levels: Floats) -> Batch:

@@ -42,6 +42,7 @@ class Pools:
     by_level: LevelSolvers
     product_form: bool  # whether the model would be so without its pools
     exact: bool  # and whether `unlimited` then solves it exactly
+    refines_times: bool  # if not, they are the chains' own, which is enough to tell what is overloaded
 
     def __call__(self, batch: Batch) -> Outcome:
         """Returns the means of every class."""
@@ -53,8 +54,9 @@ class Pools:
             for solution in solutions.values():
                 loads[:] = np.maximum(loads - solution.outcome.waiting[0] * ~batch.network.is_open, 1e-9 * loads)
         outcome = self.unlimited(replace(batch, loads=admitted))
-        for row, solutions in zip(rows, chains, strict=True):
-            if solutions:
+        # The heaviest point needs the centers solved for the most customers, and the others can use that solution.
+        for row in rows[np.argsort(-outcome.queues.sum(axis=(1, 2)), kind="stable")]:
+            if solutions := chains[row[0]]:
                 limited = self._limited(batch.rows(row), admitted[row], outcome.rows(row), solutions)
                 for array, values in zip(outcome, limited, strict=True):
                     array[row] = values
@@ -150,7 +152,7 @@ class Pools:
         if saturated := [centers + d for d, solution in solutions.items() if solution.saturated]:
             return outcome._replace(overloaded=np.array(saturated[:1]) if comparable else unlimited.overloaded)
         times, wait = _times(outcome), ratio(outcome.waiting, outcome.throughput)
-        if comparable and outcome.overloaded[0] == NOT_OVERLOADED:
+        if self.refines_times and comparable and outcome.overloaded[0] == NOT_OVERLOADED:
             times = _times(unlimited)
             for d, own in outcomes.items():
                 domain, limited = self.domains[d], _times(own)

@@ -49,6 +49,12 @@ def solve_subsystems(interpretation: Interpretation, loads: Floats, method: str,
     return average._replace(warnings=tuple(warnings), levels=tuple(levels))
 
 
+def subsystem_overloads(interpretation: Interpretation, loads: Floats, method: str) -> tuple[Overload | None, ...]:
+    """What is overloaded at each row of `loads`, if anything."""
+    stack = Stack(interpretation, loads, method, "auto", only_overloads=True)
+    return tuple(at_heaviest_levels(stack, overloads_by_row(stack, stack.outcome())))
+
+
 def _results(
     stack: Stack, outcome: Outcome, loads: Floats, starved: Flags, overloads: list[Overload | None]
 ) -> Results:

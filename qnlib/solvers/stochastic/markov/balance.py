@@ -4,10 +4,12 @@ A narrow chain is solved by sparse LU factorization, and a wide one by precondit
 against the equations.
 """
 
+import functools
+
 import numpy as np
 from scipy import sparse
 from scipy.sparse import csgraph, linalg
-from threadpoolctl import threadpool_limits
+from threadpoolctl import ThreadpoolController
 
 from qnlib.support.array_types import Floats, Integers
 from qnlib.support.errors import UnsupportedError
@@ -47,7 +49,7 @@ def stationary_distribution(rates: sparse.csr_array, widest: int, progress: Prog
     inflows = recurrent_rates.T @ sparse.diags_array(1 / exit_rates)
     equations = sparse.csc_array(sparse.eye_array(len(recurrent)) - inflows)
     # On a busy machine, BLAS threads that wait for each other make this a hundred times slower.
-    with threadpool_limits(1, "blas"):
+    with _thread_pools().limit(limits=1, user_api="blas"):
         if widest <= WIDEST_FACTORED:
             flows = _solve_by_factoring(equations)
         else:
@@ -69,6 +71,12 @@ def _recurrent_states(rates: sparse.csr_array) -> Integers:
             "Use simulation, which averages over them.",
         )
     return np.flatnonzero(component_of == closed[0])
+
+
+@functools.cache
+def _thread_pools() -> ThreadpoolController:
+    """Finding the loaded libraries takes longer than solving a small chain."""
+    return ThreadpoolController()
 
 
 def _solve_by_factoring(equations: sparse.csc_array) -> Floats:
