@@ -108,7 +108,8 @@ def stretch_bounds(
 
 def _step_above(queues: _Queues, line: _Line, terms: Floats, short: int) -> Floats:
     least_term = terms.min(axis=1, keepdims=True, where=queues.most > 0, initial=1)
-    return (line.constant + np.maximum(_total(queues.most * terms) - short * least_term, 0)) / queues.spare
+    total = np.maximum(_total(queues.most * terms) - short * least_term, 0)
+    return np.asarray((line.constant + total) / queues.spare)
 
 
 def _step_below(queues: _Queues, line: _Line, terms: Floats, short: int) -> Floats:
@@ -117,7 +118,7 @@ def _step_below(queues: _Queues, line: _Line, terms: Floats, short: int) -> Floa
     total = np.maximum(
         _total(queues.fewest * terms) - short * greatest_term, _total(np.maximum(queues.fewest - short, 0) * terms)
     )
-    return np.maximum(line.constant + total, 0) / queues.spare
+    return np.asarray(np.maximum(line.constant + total, 0) / queues.spare)
 
 
 def _highest_wait(queues: _Queues, line: _Line) -> Floats:
@@ -199,7 +200,7 @@ def _knapsack(values: Floats, costs: Floats, budget: Floats) -> Floats:
 
 
 def _cycle_times(queues: _Queues, waits: Floats) -> Floats:
-    return queues.least_cycle_times + np.einsum("pck,pk->pc", queues.demands, waits[:, 0])[..., None]
+    return np.asarray(queues.least_cycle_times + np.einsum("pck,pk->pc", queues.demands, waits[:, 0])[..., None])
 
 
 def _total(by_class: Floats) -> Floats:
@@ -208,4 +209,4 @@ def _total(by_class: Floats) -> Floats:
 
 def _ratio(numerator: Floats, denominator: Floats) -> Floats:
     """Returns the quotient, or infinity where the denominator is not positive."""
-    return np.divide(numerator, denominator, out=np.full(denominator.shape, np.inf), where=denominator > 0)
+    return np.asarray(np.divide(numerator, denominator, out=np.full(denominator.shape, np.inf), where=denominator > 0))
