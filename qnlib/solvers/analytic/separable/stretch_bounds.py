@@ -31,9 +31,10 @@ import numpy as np
 from qnlib.solvers.network import Network, stretch_table
 from qnlib.support.array_types import Floats
 
-# Both only decide how narrow the bounds are. Any numbers give valid ones.
-STEPS = 16
-NEWTON_STEPS = 4
+# These only trade the width of the bounds against time. Any numbers give valid ones.
+STEPS, NEWTON_STEPS = 16, 4
+# A large network takes fewer steps, so that closed classes × centers × steps stays within the first of these.
+MOST_WORK, FEWEST_STEPS = 8000, 3
 
 
 class _Line(NamedTuple):
@@ -88,18 +89,19 @@ def stretch_bounds(
             least_slope[:, 0, i], most_slope[:, 0, i], most_busy[:, 0, i], most_wait[:, 0, i] = values
     below = _Line(1 - most_slope * queues.spare, most_slope)
     above = _Line(1 - least_slope * queues.spare, np.maximum(least_slope, 0))
-    level = _Line(most_busy, np.zeros_like(most_busy))
+    lines_above = [above, _Line(most_busy, np.zeros_like(most_busy))] if network.rates else [above]
 
     high = most_wait = np.minimum(most_wait, _highest_wait(queues, above))
-    low = _lowest_wait(queues, high)
-    for short in reversed(range(STEPS)):
+    steps = min(max(MOST_WORK // max(queues.demands[0].size, 1), FEWEST_STEPS), STEPS)
+    low = _lowest_wait(queues, high, steps)
+    for short in reversed(range(steps)):
         gap = queues.demands * (high - low)
         # By class and center: the cycle time with this center's wait at one end, and all others at the other end.
         quickest = _cycle_times(queues, low) + gap
         slowest = np.maximum(_cycle_times(queues, high) - gap, queues.least_cycle_times)
         most_shares, least_shares = queues.demands / quickest, queues.demands / slowest
-        highs = [_step_above(queues, line, most_shares * (high + line.slope), short) for line in (above, level)]
-        high = np.minimum(np.minimum(*highs), most_wait)
+        highs = [_step_above(queues, line, most_shares * (high + line.slope), short) for line in lines_above]
+        high = np.min([*highs, most_wait], axis=0)
         low = np.minimum(_step_below(queues, below, least_shares * (low + below.slope), short), high)
     lower[:, queueing] += low[:, 0]
     upper[:, queueing] += high[:, 0]
@@ -108,7 +110,7 @@ def stretch_bounds(
 
 def _step_above(queues: _Queues, line: _Line, terms: Floats, short: int) -> Floats:
     least_term = terms.min(axis=1, keepdims=True, where=queues.most > 0, initial=1)
-    total = np.maximum(_total(queues.most * terms) - short * least_term, 0)
+    total = np.maximum(_weighted(queues.most, terms) - short * least_term, 0)
     return np.asarray((line.constant + total) / queues.spare)
 
 
@@ -116,7 +118,7 @@ def _step_below(queues: _Queues, line: _Line, terms: Floats, short: int) -> Floa
     greatest_term = terms.max(axis=1, keepdims=True, where=queues.most > 0, initial=0)
     # The second is better where a class has fewer customers than are left out.
     total = np.maximum(
-        _total(queues.fewest * terms) - short * greatest_term, _total(np.maximum(queues.fewest - short, 0) * terms)
+        _weighted(queues.fewest, terms) - short * greatest_term, _weighted(np.maximum(queues.fewest - short, 0), terms)
     )
     return np.asarray(np.maximum(line.constant + total, 0) / queues.spare)
 
@@ -137,15 +139,15 @@ def _highest_wait(queues: _Queues, line: _Line) -> Floats:
     return np.maximum(wait, 0)
 
 
-def _lowest_wait(queues: _Queues, high: Floats) -> Floats:
-    """Returns a lower bound on the wait, STEPS customers short. Whoever cannot be elsewhere must be at the center.
+def _lowest_wait(queues: _Queues, high: Floats, short: int) -> Floats:
+    """Returns a lower bound on the wait, `short` customers short. Whoever cannot be elsewhere must be at the center.
 
     By Little's law, keeping a customer elsewhere for the time r takes the share D / r of the center's capacity.
     """
     elsewhere = _cycle_times(queues, high) - queues.demands * (queues.least_stretches + high)
     elsewhere = np.maximum(elsewhere, 1e-9 * _cycle_times(queues, high))  # it may be 0, or lost to rounding
     away = _knapsack(queues.most, queues.most * queues.demands / elsewhere, queues.spare)
-    present = _total(queues.fewest) - STEPS - away
+    present = _total(queues.fewest) - short - away
     return np.clip((1 + present) / queues.spare - queues.least_stretches, 0, high)
 
 
@@ -201,6 +203,10 @@ def _knapsack(values: Floats, costs: Floats, budget: Floats) -> Floats:
 
 def _cycle_times(queues: _Queues, waits: Floats) -> Floats:
     return np.asarray(queues.least_cycle_times + np.einsum("pck,pk->pc", queues.demands, waits[:, 0])[..., None])
+
+
+def _weighted(populations: Floats, terms: Floats) -> Floats:
+    return np.asarray(np.einsum("pc,pck->pk", populations[..., 0], terms)[:, None])
 
 
 def _total(by_class: Floats) -> Floats:

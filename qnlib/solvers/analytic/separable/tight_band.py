@@ -12,7 +12,7 @@ from qnlib.support.fair_use import checkpoint
 # The band is interpolated over at most this many fractional populations, since each doubles the cost. For any others
 # it covers the whole populations on both sides.
 INTERPOLATED_CLASSES = 3
-CELLS_AT_ONCE = 200_000  # limits the memory in use
+CELLS_AT_ONCE = 40_000  # limits the memory in use
 
 
 def tight_band(network: Network, demands: Floats, loads: Floats, c: int, balanced: Band) -> Band:
