@@ -1,6 +1,7 @@
 """The Verify page's panels."""
 
 import math
+from collections.abc import Callable
 from typing import Any
 
 import pandas as pd
@@ -103,7 +104,8 @@ def _simulated_curves(axis: Axis, seed: int) -> None:
         return
     points: pd.DataFrame | None = None
     if st.toggle("Simulate at several loads", **choices.kept("along", False)):
-        points = jobs.result("points", simulated_points, axis, reaching_end(axis), seed)
+        study: Callable[..., Any] = simulated_points
+        points = jobs.result("points", study, axis, reaching_end(axis), seed)
     for measure in MEASURES:
         figure = load_chart(curve, axis, measure, load=axis.current, value=math.nan, simulated=points)
         show.chart(figure, f"verify_{measure}", f"{measure.replace('_', ' ')} against load, with simulated points")
