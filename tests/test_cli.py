@@ -9,7 +9,7 @@ from distributed import LocalCluster
 import qnlib
 from qnlib import cli
 from qnlib.dashboard import launch
-from tests.builders import ROOT, SAMPLES, batch, one_class
+from tests.builders import ROOT, SAMPLES, batch, one_class, transaction
 from tests.studies.test_confirmation import approximating, time_goal
 from tests.studies.test_confirmed_comparison import AMPLE, pool
 
@@ -37,6 +37,15 @@ def test_curve_as_json_has_null_where_saturated(run):
     points = json.loads(run("curve", OPEN, "--class", "jobs", "--at", "0.1:0.3:0.1,0.5", "--json")[1])["points"]
     assert [point["load"] for point in points] == [0.1, 0.2, 0.3, 0.5]
     assert [point["response_time"] for point in points[2:]] == [pytest.approx(8.684, abs=0.001), None]  # Figure 6.6
+
+
+def test_a_curve_prints_rates_per_second_and_keeps_its_json_per_time_unit(run, tmp_path):
+    qnlib.save(one_class(transaction("api", 0.004), {"cpu": 100}, time_unit="ms"), path := tmp_path / "api.json")
+    output = run("curve", path, "--at", "300/min")[1]
+    assert "below 10/s" in output
+    assert output.split()[output.split().index("200") - 2 :][:3] == ["5", "5", "200"]
+    points = json.loads(run("curve", path, "--at", "0.002,5/s", "--json")[1])["points"]
+    assert [point["load"] for point in points] == [0.002, 0.005]
 
 
 def test_tables_for_reading(run, tmp_path):

@@ -2,6 +2,7 @@
 
 import base64
 import json
+import re
 import threading
 from types import SimpleNamespace
 
@@ -16,7 +17,18 @@ from qnlib.dashboard.panels import cached, jobs, live
 from qnlib.formats import links
 from qnlib.model.modify import in_scenario
 from qnlib.support.installation import ROOT
-from tests.builders import DATA, SAMPLES, batch, domain, model, one_class, random_model, terminal, transaction
+from tests.builders import (
+    DATA,
+    SAMPLES,
+    UNREADABLE,
+    batch,
+    domain,
+    model,
+    one_class,
+    random_model,
+    terminal,
+    transaction,
+)
 
 EDGE_CASES = {
     "nobody": one_class(batch("jobs", 0), {"cpu": 1}),
@@ -44,6 +56,18 @@ def opened(system):
 def checked(step):
     app = step.run()
     assert not app.exception, app.exception[0].stack_trace
+    return app
+
+
+def readable(app):
+    """Checks the page's text, tables, cells and axis titles for numbers that are hard to read."""
+    text = [part.value for parts in (app.markdown, app.caption, app.error, app.warning, app.info) for part in parts]
+    text += [part.proto.body for part in app.get("html") if "<table>" in part.proto.body]
+    for editor in app.data_editor:
+        text += [editor.proto.columns, *map(str, editor.value.select_dtypes(exclude="number").to_numpy().ravel())]
+    text += [f"{card.label} {card.text}" for card in figures(app)]
+    text += [str(chart["layout"].get(axis, {}).get("title")) for chart in charts(app) for axis in ("xaxis", "yaxis")]
+    assert re.findall(UNREADABLE, "\n".join(text).replace("\\", "")) == []
     return app
 
 
@@ -81,22 +105,22 @@ def test_a_sample_draws_both_pages_exactly_and_says_where_it_is_from(path):
     system = qnlib.load(path)
     assert any(word in system.description for word in ("Lazowska", "Eager", "Illustrative"))
     assert all(qnlib.solve(in_scenario(system, scenario.name)).exact for scenario in system.scenarios)
-    app = opened(system)
+    app = readable(opened(system))
     assert len(charts(app)) == 2
     for chart in charts(app):
         assert {"Exact MVA", "Asymptotic bounds", "Balanced bounds"} <= {trace["name"] for trace in chart["data"]}
-    assert (len(charts(page(app, "results"))), len(app.error)) == (4, 0)
+    assert (len(charts(readable(page(app, "results")))), len(app.error)) == (4, 0)
 
 
 @pytest.mark.parametrize("path", SAMPLES[11:], ids=lambda path: path.stem)
 def test_a_sample_with_subsystems_draws_and_says_where_it_is_from(path):
     system = qnlib.load(path)
     assert any(word in system.description for word in ("Lazowska", "Eager", "Illustrative"))
-    app = opened(system)
+    app = readable(opened(system))
     names = {trace["name"] for trace in charts(app)[-1]["data"]}
     assert ("Asymptotic bounds" in names, "Balanced bounds" in names, len(app.error)) == (True, False, 0)
     assert not checked(box(app, "Method").select_index(1)).error
-    assert len(charts(page(app, "results"))) >= 3
+    assert len(charts(readable(page(app, "results")))) >= 3
 
 
 @pytest.mark.parametrize("system", [*EDGE_CASES.values(), *(random_model(seed, fractions=True) for seed in range(8))])
@@ -166,7 +190,7 @@ def test_a_sample_draws_the_other_pages(path, wait_for_studies):
     app = opened(qnlib.load(path))
     assert len(charts(page(app, "what_if"))) == 2
     for name in ("what_if", "plan", "measure", "verify", "learn"):
-        assert page(app, name).markdown
+        assert readable(page(app, name)).markdown
         assert not app.error, name
 
 
