@@ -65,7 +65,8 @@ def readable(app):
     text += [part.proto.body for part in app.get("html") if "<table>" in part.proto.body]
     for editor in app.data_editor:
         text += [editor.proto.columns, *map(str, editor.value.select_dtypes(exclude="number").to_numpy().ravel())]
-    text += [f"{card.label} {card.text}" for card in figures(app)]
+    cards = [card for view in mounted(app, "view") for card in view["figures"]]
+    text += [f"{card['label']} {(card['settled'] or {}).get('text')}" for card in cards]
     text += [str(chart["layout"].get(axis, {}).get("title")) for chart in charts(app) for axis in ("xaxis", "yaxis")]
     assert re.findall(UNREADABLE, "\n".join(text).replace("\\", "")) == []
     return app
@@ -86,7 +87,7 @@ def mounted(block, *kinds):
         """Plotly sends an array as base64."""
         return np.frombuffer(base64.b64decode(part["bdata"]), part["dtype"]).tolist() if "bdata" in part else part
 
-    sent = [json.loads(element.proto.json or element.proto.mixed.json) for element in block.get("bidi_component")]
+    sent = [json.loads(element.proto.json or element.proto.mixed.json or "{}") for element in block.get("bidi_component")]
     return [json.loads(data["content"], object_hook=unpacked) for data in sent if data.get("kind") in kinds]
 
 
