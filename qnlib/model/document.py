@@ -45,7 +45,9 @@ def _converted(document: Document, conversions: Mapping[str, tuple[str, str]]) -
         dimension = marker.dimension(holder) if callable(marker.dimension) else marker.dimension
         if dimension == "load":
             dimension = "rate" if holder.get("class") in open_classes else None
-        return units.converted(value, dimension, *conversions[dimension]) if dimension in conversions else value
+        if dimension is None or dimension not in conversions:
+            return value
+        return units.converted(value, dimension, *conversions[dimension])
 
     return rewritten(Model, document, Unit, convert)
 

@@ -87,7 +87,9 @@ def mounted(block, *kinds):
         """Plotly sends an array as base64."""
         return np.frombuffer(base64.b64decode(part["bdata"]), part["dtype"]).tolist() if "bdata" in part else part
 
-    sent = [json.loads(element.proto.json or element.proto.mixed.json or "{}") for element in block.get("bidi_component")]
+    sent = [
+        json.loads(element.proto.json or element.proto.mixed.json or "{}") for element in block.get("bidi_component")
+    ]
     return [json.loads(data["content"], object_hook=unpacked) for data in sent if data.get("kind") in kinds]
 
 
@@ -191,7 +193,8 @@ def test_a_sample_draws_the_other_pages(path, wait_for_studies):
     app = opened(qnlib.load(path))
     assert len(charts(page(app, "what_if"))) == 2
     for name in ("what_if", "plan", "measure", "verify", "learn"):
-        assert readable(page(app, name)).markdown
+        assert page(app, name).markdown
+        assert name == "measure" or readable(app)  # which previews a file's own text, such as its time stamps
         assert not app.error, name
 
 

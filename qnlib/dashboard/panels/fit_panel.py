@@ -78,7 +78,7 @@ def show_fit(fit: Fit, name: str) -> None:
     if fit.warnings:
         st.warning("\n\n".join(map(show.plain, fit.warnings)), icon=":material/info:")
     show.table(report_tables.demand_table(fit), f"{name}-demands")
-    show.download("Demands as CSV", fit.demands.copy, f"{name}_demands")
+    show.download("Demands as CSV", lambda: report_tables.demand_table(fit), f"{name}_demands")
 
 
 def _sample_files(tray: Tray) -> None:

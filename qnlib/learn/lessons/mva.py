@@ -168,12 +168,14 @@ def _formulas(model: Model, c: int, n: int, k: int, steps: Steps, i: int, *, app
         )
 
     cycle_time = f"{tex(network.think_times[c])} + {tex(steps.response_time[i])}"
+    factor = wording.rate_factor(model.time_unit)
+    in_a_second = rf"\text{{, or }} {tex(factor * steps.throughput[i])} \text{{ per second}}" if factor != 1 else ""
     new_queue = rf"{class_q} = X R_k = {x} \times {r} = {tex(steps.class_queues[i, k])}"
     if is_multiclass:
         new_queue += rf", \quad Q_k = {tex(steps.queues[i, k])} \text{{ with the other closed classes}}"
     return (
         residence,
-        Formula("Throughput", rf"X = n / (Z + \textstyle\sum_k R_k) = {n} / ({cycle_time}) = {x}"),
+        Formula("Throughput", rf"X = n / (Z + \textstyle\sum_k R_k) = {n} / ({cycle_time}) = {x}{in_a_second}"),
         Formula("New queue length", new_queue),
     )
 

@@ -118,7 +118,10 @@ def heat_map(
 
     values = grid(measure, subject) * measure_factor(measure, model.time_unit)
     top = _scale_top(values.stack())
-    coordinates = {"x": (values.columns * first.factor).tolist(), "y": (values.index * second.factor).tolist()}
+    coordinates = {
+        "x": (values.columns.to_numpy(float) * first.factor).tolist(),
+        "y": (values.index.to_numpy(float) * second.factor).tolist(),
+    }
     title = measure_title(measure, model.time_unit)
     traces = [
         go.Heatmap(
