@@ -93,7 +93,7 @@ def goal_seek_panel(model: Model, system: Model) -> None:
     if not has_goals(system):
         return
     with st.container(horizontal=True):
-        question = choices.select("Find", "question", QUESTIONS)
+        question = choices.select("Find", "seek_question", QUESTIONS)
         if question == "load":
             classes = {customer_class.name: customer_class.name for customer_class in system.classes}
             if len(classes) > 1:
