@@ -8,6 +8,7 @@ from qnlib.support.array_types import Flags, Floats
 from qnlib.support.errors import shown
 from qnlib.support.wording import figure, rate
 
+NEXT_TO_NONE = 1e-4  # as a share of a higher arrival rate: a curve starts just above 0
 AT_THE_KNEE = "{} is just reaching saturation, where approximate MVA is least accurate"
 
 
@@ -26,4 +27,6 @@ def _where(interpretation: Interpretation, loads: Floats, doubtful: Flags) -> st
     ends, unit = (load[doubtful].min(), load[doubtful].max()), interpretation.time_unit
     least, most = (rate(end, unit) if workload.is_open else figure(end) for end in ends)
     span = least if least == most else f"{least} to {most}"
+    if workload.is_open and ends[0] < NEXT_TO_NONE * ends[1]:
+        span = f"up to {most}"
     return f" where the {'arrival rate' if workload.is_open else 'population'} of {shown(workload.name)} is {span}"
