@@ -178,9 +178,8 @@ def excesses(table: pd.DataFrame) -> Floats:
     """
     ratios, measures = (table["value"] / table["limit"]).to_numpy(float), table["measure"].to_numpy()
     ratios = np.where(ratios > 0, ratios, np.nan)
-    return np.select(
-        [measures == "response_time", measures == "throughput"], [1 - 1 / ratios, -np.log(ratios)], np.log(ratios)
-    )
+    kinds = [measures == "response_time", measures == "throughput"]
+    return np.asarray(np.select(kinds, [1 - 1 / ratios, -np.log(ratios)], np.log(ratios)))
 
 
 def check_of_mva(*, exact: bool) -> Check:

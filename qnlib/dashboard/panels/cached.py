@@ -1,5 +1,6 @@
 """A cache of recent solutions and curves, keyed by the model. All visitors share them, so they must not be changed."""
 
+import copy
 import functools
 import threading
 from collections.abc import Callable
@@ -16,6 +17,7 @@ from qnlib.model.model import bytes_held
 from qnlib.solvers.analytic.scheduling.rules import TECHNIQUES
 from qnlib.studies.axes import Axis
 from qnlib.support import fair_use
+from qnlib.support.fixed_points import NotConvergedError
 
 Arguments = ParamSpec("Arguments")
 Result = TypeVar("Result")
@@ -33,14 +35,19 @@ def _cached(function: Callable[Arguments, Result]) -> Callable[Arguments, Result
 
     @cachetools.cached(_answers, functools.partial(cachetools.keys.hashkey, function), condition=_solving)
     def entry(subject: Any, *rest: Any) -> tuple[Any, int]:
-        with nullcontext() if fair_use.is_watched() else fair_use.watched(_stop_if_outdated):
-            answer: Any = function(subject, *rest)  # type: ignore[call-arg]
+        try:
+            with nullcontext() if fair_use.is_watched() else fair_use.watched(_stop_if_outdated):
+                answer: Any = function(subject, *rest)  # type: ignore[call-arg]
+        except NotConvergedError as error:  # kept too, since it takes as long to find as an answer
+            answer = error.with_traceback(None)
         tables = [answer.points, answer.residence_times] if isinstance(answer, qnlib.Curve) else [answer]
         numbers = sum(getattr(table, "size", 0) for table in tables)
         return answer, bytes_held(subject.model if isinstance(subject, Axis) else subject) + 8 * numbers
 
     def answer(*arguments: Arguments.args, **options: Arguments.kwargs) -> Result:
         result: Result = entry(*arguments, **options)[0]
+        if isinstance(result, NotConvergedError):
+            raise copy.copy(result)
         return result
 
     return answer

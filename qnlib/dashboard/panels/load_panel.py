@@ -2,13 +2,13 @@
 
 import contextlib
 import math
-from dataclasses import replace
 from typing import Any
 
 import pandas as pd
 import streamlit as st
 from streamlit.delta_generator import DeltaGenerator
 
+from qnlib.calibration.on_axis import reaching_end
 from qnlib.dashboard.panels import cached, checks, choices, headline, live, show, view
 from qnlib.dashboard.panels.jobs import COMPILING, Latest
 from qnlib.dashboard.panels.view import View
@@ -19,6 +19,7 @@ from qnlib.presentation import spot_checks as words
 from qnlib.presentation.charts.load import load_chart, percentile_chart
 from qnlib.presentation.live import view as live_view
 from qnlib.solvers.capabilities import is_separable
+from qnlib.studies.axes import Axis
 from qnlib.studies.curves import MEASURES, Curve, bounds_curve
 from qnlib.studies.spot_checks import CurveErrors, curve_errors, joined, points_at
 from qnlib.support import compiled, wording
@@ -32,24 +33,25 @@ def load_panel() -> None:
     """Draw the headline, the controls and the live view of throughput and response time against load."""
     live.rerun_if_kept()
     model = without_alternatives(view.current_model())
-    top = st.container()
+    # Each part has its place from the start, so that none is drawn afresh when a check adds something above it.
+    top, controls = st.container(), st.container(horizontal=True, vertical_alignment="bottom")
+    view_place, notes = st.empty(), st.container()
     try:
-        with st.container(horizontal=True, vertical_alignment="bottom"):
-            chosen = view.chosen_view(*view.axis_and_method(model))
-            percent = checks.percentile_choice(model, chosen.class_name)
-            with st.popover("Chart", type="tertiary"):
-                view.axis_end_input(chosen.axis)
-                secondary = st.toggle("Show secondary bottlenecks", **choices.kept("secondary", False))
+        with controls:
+            axis, method = view.axis_and_method(model)
+            percent = checks.percentile_choice(model, model.classes[axis.c].name)
+            options = st.popover("Chart", type="tertiary")
+        _solve_ahead(axis, method, view_place)
+        chosen = view.chosen_view(axis, method)
+        with options:
+            view.axis_end_input(axis)
+            secondary = st.toggle("Show secondary bottlenecks", **choices.kept("secondary", False))
     except ModelError as error:
         with top:
             show.error(error)
         return
-
-    # Each part has its place from the start, so that none is drawn afresh when a check adds something above it.
-    axis, view_place, notes = chosen.axis, st.empty(), st.container()
     try:
-        curve = cached.unless_slow(chosen.curve, lambda: _bounds_while_solving(chosen, view_place))
-        exact = _exact_curve(chosen)
+        curve, exact = chosen.curve(), _exact_curve(chosen)
     except ModelError as error:
         _without_curve(chosen, error, top, view_place, notes)
         return
@@ -90,14 +92,22 @@ def _charts(chosen: View, curve: Curve, answer: checks.Answer | None, **options:
     return charts
 
 
-def _bounds_while_solving(chosen: View, place: DeltaGenerator) -> None:
-    """Show the bounds, which need no solver, and say what the page is waiting for."""
-    note = f"{COMPILING if compiled.is_compiling() else 'Solving…'} The bounds are drawn meanwhile."
-    with contextlib.suppress(ModelError), place:
-        curve, axis = bounds_curve(chosen.axis, chosen.end), chosen.axis.without_solving
-        charts = _charts(replace(chosen, axis=axis), curve, None)
-        data = live_view.curve_view(curve, axis, chosen.end, chosen.load, charts, headline.AWAITED, note)
-        live.show(VIEW, data, axis, is_provisional=True)
+def _solve_ahead(axis: Axis, method: str, place: DeltaGenerator) -> None:
+    """Put the curve in the cache. If that takes long, show the bounds meanwhile, since they need no solver."""
+    typed_end = view.typed_end(axis)
+
+    def show_bounds() -> None:
+        unsolved = axis.without_solving
+        end = typed_end or reaching_end(unsolved)
+        chosen, curve = View(unsolved, method, end, view.tried_load(axis, math.inf)), bounds_curve(axis, end)
+        note = f"{COMPILING if compiled.is_compiling() else 'Solving…'} The bounds are drawn meanwhile."
+        charts = _charts(chosen, curve, None)
+        data = live_view.curve_view(curve, unsolved, end, chosen.load, charts, headline.AWAITED, note)
+        with place:
+            live.show(VIEW, data, axis, is_provisional=True)
+
+    with contextlib.suppress(ModelError):  # it is raised again, and shown, when the curve is asked for
+        cached.unless_slow(lambda: cached.curve(axis, typed_end or reaching_end(axis), method), show_bounds)
 
 
 def _findings(

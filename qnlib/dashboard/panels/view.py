@@ -100,10 +100,10 @@ def _method(model: Model) -> str:
     )
 
 
-def axis_end(axis: Axis) -> float:
-    """The load at which the axis ends: the user's choice, or else the default."""
+def typed_end(axis: Axis) -> float | None:
+    """The load at which the user has chosen to end the axis, if any."""
     shown = choices.remembered(_choice_name("end", axis), None, lambda end: end is not None and end > 0)
-    return shown / axis.factor if shown else reaching_end(axis)
+    return shown and shown / axis.factor
 
 
 def axis_end_input(axis: Axis) -> None:
@@ -147,7 +147,7 @@ def keep_load(axis: Axis, load: float) -> None:
 
 
 def chosen_view(axis: Axis, method: str) -> View:
-    end = axis_end(axis)
+    end = typed_end(axis) or reaching_end(axis)
     return View(axis, method, end, tried_load(axis, end))
 
 

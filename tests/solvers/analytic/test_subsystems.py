@@ -90,13 +90,13 @@ def test_goals_count_the_wait_for_memory():
     system = one_class(
         terminal("users", 15, 60), {"CPU": 3, "Disk 1": 4, "Disk 2": 2}, memory=[domain(3, "users")], goals=goals
     )
-    assert qnlib.check_goals(system, "mva")[["value", "status"]].iloc[0].tolist() == [
+    assert qnlib.check_goals(system, "mva", confirm=False)[["value", "status"]].iloc[0].tolist() == [
         pytest.approx(25.7, abs=0.05),
         "missed",
     ]
-    most = qnlib.most_load(system, "users", "mva")
+    most = qnlib.most_load(system, "users", "mva", confirm=False)
     assert (most.value, most.center) == (14, "main")
-    assert 1 < qnlib.least_speed_up(system, "Disk 1", "mva").value < 1.2
+    assert 1 < qnlib.least_speed_up(system, "Disk 1", "mva", confirm=False).value < 1.2
     upgrade = {
         "name": "Memory",
         "cost": 5,
