@@ -16,7 +16,7 @@ def test_a_lessons_link_restores_its_sliders_and_its_network_opens(visit, server
     lesson.page.keyboard.press("Escape")
 
     lesson.page.get_by_role("button", name="Open on the Model page").click()
-    expect(lesson.page.get_by_test_id("stMetric").filter(has_text="1.048 s")).to_be_visible()
+    expect(lesson.figure("1.048 s")).to_be_visible()
     assert "lesson" not in lesson.page.url
     lesson.page.get_by_role("button", name="Undo").click()
     lesson.sees("A CPU and two disks")
