@@ -1,9 +1,30 @@
+import gc
 import os
 
 import pytest
 
 # For the pages and the servers of all tests but those that turn them on.
 os.environ["QNLIB_BACKGROUND_CHECKS"] = "off"
+os.environ["QNLIB_WARM_UP"] = "off"  # or each server would solve every sample
+
+
+@pytest.fixture(autouse=True, scope="session")
+def less_overhead():
+    """Spares the tests work that none of them is about, and that would add minutes."""
+    gc.freeze()
+    gc.set_threshold(50_000, 20)
+    with pytest.MonkeyPatch.context() as patch:
+        # Each AppTest would search all installed packages for components. qnlib's own register themselves.
+        manager = "streamlit.components.v2.component_manager.BidiComponentManager"
+        patch.setattr(f"{manager}.discover_and_register_components", lambda *_, **__: None)
+        patch.setattr("qnlib.presentation.reporting.live_curves.SOLVING_SHARE", 0)  # see `report_frames`
+        yield
+
+
+@pytest.fixture
+def report_frames(monkeypatch):
+    """Lets a report solve the frames of all its sliders."""
+    monkeypatch.setattr("qnlib.presentation.reporting.live_curves.SOLVING_SHARE", 100)
 
 
 @pytest.fixture

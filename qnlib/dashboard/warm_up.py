@@ -11,11 +11,15 @@ from qnlib.solvers.capabilities import is_separable
 from qnlib.support import compiled
 from qnlib.support.installation import PACKAGE
 
+WARM_UP_VARIABLE = "QNLIB_WARM_UP"  # "off" leaves each loop to be compiled when it is first needed
+
 
 @functools.cache
 def start() -> None:
     """Start the background process, once. Meanwhile, this process solves small models without compiling."""
     compiled.allow_interpreted_start()
+    if os.environ.get(WARM_UP_VARIABLE, "").lower() == "off":
+        return
     quiet = subprocess.DEVNULL
     subprocess.Popen([sys.executable, "-m", __name__], cwd=PACKAGE.parent, stdin=quiet, stdout=quiet, stderr=quiet)
 

@@ -11,10 +11,12 @@ from qnlib.dashboard.panels.jobs import CHECKS_VARIABLE
 from tests.browser.driver import Dashboard, serving
 
 TIMEOUT_MS = 45_000  # the first simulation compiles its loop
+ONLY_LOOPBACK = "MAP * ~NOTFOUND, EXCLUDE 127.0.0.1, EXCLUDE localhost, EXCLUDE *.localhost"
 
 
 @pytest.fixture(scope="session")
-def browser():
+def browser(tmp_path_factory):
+    """One profile for all tests, so that the pages' scripts are fetched and compiled once. It resolves no host name."""
     with sync_playwright() as playwright:
         candidates = ("chromium", "chromium-browser", "google-chrome", playwright.chromium.executable_path)
         path = next(filter(None, map(shutil.which, candidates)), None)
@@ -22,7 +24,17 @@ def browser():
             reason = "Chromium is not installed: put it on PATH, or run `playwright install chromium`"
             (pytest.fail if os.environ.get("CI") else pytest.skip)(reason)
         expect.set_options(timeout=TIMEOUT_MS)
-        yield playwright.chromium.launch(executable_path=path)
+        context = playwright.chromium.launch_persistent_context(
+            tmp_path_factory.mktemp("profile"),
+            executable_path=path,
+            args=["--disable-gpu", "--no-proxy-server", f"--host-resolver-rules={ONLY_LOOPBACK}"],
+            viewport={"width": 1440, "height": 1000},
+            permissions=["clipboard-read", "clipboard-write"],
+            reduced_motion="reduce",
+        )
+        context.set_default_timeout(TIMEOUT_MS)
+        yield context
+        context.close()
 
 
 @pytest.fixture(scope="session")
@@ -41,30 +53,23 @@ def checking_server(browser):
 
 @pytest.fixture
 def open_page(browser):
-    """Opens an address in a new context. A script error fails the test, and so does a request to any other origin."""
-    contexts, errors, outside = [], [], []
-
-    def refuse(route):
-        outside.append(route.request.url)
-        route.abort()
+    """Opens an address in a new tab. A script error fails the test, and so does a request to any other origin."""
+    pages, errors, outside = [], [], []
 
     def opened(address):
-        context = browser.new_context(
-            viewport={"width": 1440, "height": 1000}, permissions=["clipboard-read", "clipboard-write"]
-        )
-        contexts.append(context)
-        context.set_default_timeout(TIMEOUT_MS)
         elsewhere = re.compile(rf"^(http|ws)s?://(?!{re.escape(urlsplit(address).netloc)}/)")
-        context.route(elsewhere, refuse)
-        page = context.new_page()
+        pages.append(page := browser.new_page())
         page.on("pageerror", lambda error: errors.append(error))
-        page.on("websocket", lambda socket: outside.append(socket.url) if elsewhere.match(socket.url) else None)
+        for event in ("request", "websocket"):
+            page.on(event, lambda request: outside.append(request.url) if elsewhere.match(request.url) else None)
         page.goto(address)
         return page
 
     yield opened
-    for context in contexts:
-        context.close()
+    for page in pages:
+        if page.url.startswith("http"):
+            page.evaluate("localStorage.clear()")
+        page.close()
     assert (errors, outside) == ([], [])
 
 

@@ -81,7 +81,7 @@ def test_a_result_leaves_a_popover_open_and_waits_for_typing_and_dragging(model_
     end.fill("")
 
     page.keyboard.press("Escape")
-    model_page.drag("Population", 2)
+    model_page.settled().drag("Population", 2)
     page.wait_for_timeout(1000)
     expect(slider).to_have_value("2")
     expect(model_page.release().page.get_by_role("slider")).to_have_value("2")

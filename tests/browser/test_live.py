@@ -106,8 +106,8 @@ def test_present_save_a_slide_and_ask_the_class(what_if, open_page):
     Dashboard(student).settled().sees(f"too high: the response time is {answer}.")
 
 
-def test_the_report_has_the_same_sliders_offline(open_page, tmp_path):
-    (path := tmp_path / "report.html").write_text(qnlib.report(SYSTEM, seconds=300), encoding="utf-8")
+def test_the_report_has_the_same_sliders_offline(open_page, tmp_path, report_frames):
+    (path := tmp_path / "report.html").write_text(qnlib.report(SYSTEM), encoding="utf-8")
     report = Dashboard(open_page(path.as_uri()))
     report.drag("Population", 20)
     report.page.mouse.up()

@@ -65,7 +65,7 @@ def test_type_a_goal_and_seek_it(dashboard):
     dashboard.sees("The most load that meets the goals is 0.4 arrivals/s")
 
 
-def test_the_cheapest_plan_becomes_a_scenario_and_a_report(dashboard, browser, tmp_path):
+def test_the_cheapest_plan_becomes_a_scenario_and_a_report(dashboard, open_page, tmp_path):
     dashboard.sample("Planning an").go_to("Plan").click("Cheapest plan", "tab").sees("The search was exhaustive")
     dashboard.click("Make it a scenario").sees("Every goal is met")
     saved = dashboard.saved()
@@ -74,14 +74,12 @@ def test_the_cheapest_plan_becomes_a_scenario_and_a_report(dashboard, browser, t
     page = dashboard.download(dashboard.page.get_by_role("button", name="Download the report"))
     (tmp_path / "study.html").write_bytes(page)
 
-    reader, requests = browser.new_context(offline=True).new_page(), []
-    reader.on("request", lambda request: requests.append(request.url))
-    reader.goto((tmp_path / "study.html").as_uri())
+    reader = open_page((tmp_path / "study.html").as_uri())
     expect(reader.locator("h1")).to_have_text(saved["name"])
     expect(reader.locator(".js-plotly-plot")).to_have_count(7)  # one is the plan for the scenario that falls short
     expect(reader.locator("img, b")).to_have_count(0)
-    assert len(requests) == 1
-    reader.context.close()
+    assert reader.evaluate("performance.getEntriesByType('resource').length") == 0
+    reader.close()
     dashboard.press("Escape")
     assert dashboard.click("New model").upload("study.html", page).saved() == saved
 
@@ -115,7 +113,7 @@ def test_a_choice_can_be_changed_while_a_comparison_is_still_running(dashboard):
     expect(dashboard.page.get_by_role("progressbar")).to_have_count(2)  # of the curves, and of the comparison
     dashboard.choose("Class", "c1")
     for left in (1, 0):
-        dashboard.page.get_by_role("button", name="stop Stop").last.click()
+        dashboard.page.locator("[class*=st-key-stop-] button").last.click()
         expect(dashboard.page.get_by_role("progressbar")).to_have_count(left)
     expect(dashboard.page.get_by_text("Stopped.")).to_have_count(2)
 

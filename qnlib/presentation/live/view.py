@@ -25,7 +25,7 @@ from qnlib.support import wording
 from qnlib.support.array_types import Floats
 
 Data = dict[str, Any]
-DIGITS = 6  # of the values that are sent; four are shown
+DIGITS = 8  # of the values that are sent; four are shown
 MOST_WHOLE_STEPS = 1000  # up to here, a slider of populations stops at every one
 MEMORY_WAIT, BUSIEST, CAPACITY_USED = "memory_wait", "busiest", "capacity_used"
 NEAREST = "Nearest its limit"  # and not "Bottleneck", which may be the center's name

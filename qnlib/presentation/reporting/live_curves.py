@@ -83,8 +83,8 @@ def _solved_frames(trials: list[QuickTry], baseline: str, seconds: float) -> Ite
     for trial in trials:
         frames, began = {}, time.thread_time()
         for stop in range(len(trial.amounts)):
-            frames[stop] = frame(trial, stop, baseline)
-            if began + (time.thread_time() - began) * len(trial.amounts) / len(frames) > deadline:
+            if began + (time.thread_time() - began) * len(trial.amounts) / max(stop, 1) >= deadline:
                 break
+            frames[stop] = frame(trial, stop, baseline)
         else:
             yield trial.key, frames

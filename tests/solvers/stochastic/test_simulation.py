@@ -159,7 +159,7 @@ def everything(executor):
         qnlib.uncertainty(plan, draws=4, executor=executor).band.to_dict(),
         qnlib.sensitivity(plan, executor=executor).to_dict(),
         qnlib.forecast(plan, 3, executor=executor).periods.to_json(),
-        qnlib.cheapest_plan(plan, most_sets=16, executor=executor).frontier.to_dict(),
+        qnlib.cheapest_plan(plan, most_sets=16, executor=executor).frontier.to_json(),
         qnlib.most_load(plan, "clerks", executor=executor).value,
         qnlib.fewest_servers(percentile, "cpu", seconds=600, executor=executor).goals.to_json(),
         qnlib.fewest_servers(qnlib.modify(plan, plan.scenarios[0].changes), "App server", executor=executor).value,
