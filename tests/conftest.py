@@ -3,6 +3,8 @@ import os
 
 import pytest
 
+# Two test processes share the cores, and idle BLAS threads would spin.
+os.environ.setdefault("OPENBLAS_NUM_THREADS", "1")
 # For the pages and the servers of all tests but those that turn them on.
 os.environ["QNLIB_BACKGROUND_CHECKS"] = "off"
 os.environ["QNLIB_WARM_UP"] = "off"  # or each server would solve every sample

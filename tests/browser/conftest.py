@@ -67,7 +67,7 @@ def open_page(browser):
 
     yield opened
     for page in pages:
-        if page.url.startswith("http"):
+        if not page.is_closed() and page.url.startswith("http"):
             page.evaluate("localStorage.clear()")
         page.close()
     assert (errors, outside) == ([], [])

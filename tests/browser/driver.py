@@ -14,6 +14,7 @@ from playwright.sync_api import expect
 
 ROOT = Path(__file__).parents[2]
 ROW_HEIGHT, THUMB = 33, 16
+BY_ROLE = {"button": "button", "link": "a"}  # asking for a role computes that of every element, which is slow
 DRAWN = """() => !document.querySelector('[data-testid=stSkeleton]')
     && [...document.querySelectorAll('.qn-chart')].every(it => !it.clientWidth || it.querySelector('.main-svg'))
     && (!window.qnlibScript || window.qnlib?.View)"""
@@ -57,7 +58,7 @@ class Dashboard:
 
     def settled(self):
         """Waits until the page has finished running and drawing, and checks that it shows no exception."""
-        self.page.get_by_role("button", name="Samples").wait_for()
+        self.page.locator(".st-key-toolbar button").first.wait_for()
         for _ in range(2):
             self.page.wait_for_timeout(300)
             self.page.locator("head:not([data-input-waits])").wait_for(state="attached")
@@ -67,7 +68,8 @@ class Dashboard:
         return self
 
     def click(self, name, role="button"):
-        exactly = self.page.get_by_role(role).filter(has=self.page.get_by_text(name, exact=True)).filter(visible=True)
+        exactly = self.page.locator(BY_ROLE.get(role, f"[role={role}]"), has=self.page.get_by_text(name, exact=True))
+        exactly = exactly.filter(visible=True)
         (exactly if exactly.count() else self.page.get_by_role(role, name=name)).first.click()
         return self.settled()
 
@@ -181,6 +183,7 @@ class Dashboard:
         return self.settled()
 
     def frames_solved(self):
+        self.page.locator(".qn-sliders").hover()
         self.page.locator(".qn-view[data-frames-wanted='0']").wait_for()
         return self.settled()
 

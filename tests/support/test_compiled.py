@@ -13,7 +13,7 @@ from tests.builders import ROOT, SAMPLES, random_model, random_with_everything
 
 
 @pytest.mark.parametrize("method", ["auto", "schweitzer"])
-@pytest.mark.parametrize("seed", range(12))
+@pytest.mark.parametrize("seed", [*range(10), 11, 12])  # 10 takes half a minute as plain Python
 def test_plain_python_agrees_with_the_compiled_loops(seed, method, monkeypatch):
     system = random_model(seed) if seed % 2 or method != "auto" else random_with_everything(seed, most_population=2)
     try:

@@ -1,6 +1,8 @@
 // Mounts a chart, a live view, or the carrier of a view's frames. Each is kept by name, and so outlives its element.
 const PLACE_HELD = "20rem";  // while the script loads
-const QUIET = 300;  // milliseconds after a view is drawn before its frames are asked for
+// Milliseconds after a view is drawn before its frames are asked for, unless the pointer or the focus is on it. A series
+// of edits then solves none.
+const QUIET = 3000;
 const MOST_SOLVING = 30_000;  // milliseconds of the server's time for one slider's frames
 
 const loaded = (name) => (window.qnlibScript ??= new Promise((resolve, reject) => {
@@ -34,9 +36,11 @@ const MOUNT = {
   },
   frames({name}, {key, frames, seconds}, home, send) {
     const view = ((qnlib.views ??= {})[name] ??= new qnlib.View());
+    view.awaitsFrames = false;
     if (frames && key === view.data?.trial?.key) view.receive(key, frames);
     view.solving = {[key]: (view.solving?.[key] ?? 0) + 1000 * seconds};
-    view.askForFrames = (pause = QUIET) => {
+    view.root.onpointerenter = view.trialSlider.input.onfocus = () => view.askForFrames(0);
+    view.askForFrames = (pause = view.root.matches(":hover, :focus-within") ? 0 : QUIET) => {
       clearTimeout(view.asking);
       delete view.root.dataset.framesWanted;
       view.asking = setTimeout(() => {
@@ -44,10 +48,11 @@ const MOUNT = {
         if (trial?.key !== key || view.solving[key] > MOST_SOLVING || !home.isConnected) return;
         const wanted = coarseToFine(trial.amounts.length, Object.keys(view.frames[key] ?? {}).map(Number));
         view.root.dataset.framesWanted = wanted.length;
-        if (wanted.length) send({id: Math.random(), key, wanted});
+        // One request at a time: a second would cancel the first.
+        if (wanted.length && !view.awaitsFrames) send({id: (view.awaitsFrames = Math.random()), key, wanted});
       }, pause);
     };
-    view.askForFrames(frames ? 0 : QUIET);
+    view.askForFrames(frames ? 0 : undefined);
   },
 };
 

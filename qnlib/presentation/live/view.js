@@ -47,6 +47,7 @@
       if (before?.title !== data.title) this.hidden.clear();
       if (this.send) this.frames = {[data.trial?.key]: this.frames[data.trial?.key] ?? {}};
       this.build();
+      this.awaitsFrames = false;  // a run of the page may have replaced that request
       this.askForFrames?.();
     }
 
