@@ -20,6 +20,7 @@ def less_overhead():
         manager = "streamlit.components.v2.component_manager.BidiComponentManager"
         patch.setattr(f"{manager}.discover_and_register_components", lambda *_, **__: None)
         patch.setattr("qnlib.presentation.reporting.live_curves.SOLVING_SHARE", 0)  # see `report_frames`
+        patch.setattr("qnlib.support.executors.CORES", 1)  # the other core has the other test process
         yield
 
 
