@@ -3,7 +3,7 @@ import os
 
 import pytest
 
-# Two test processes share the cores, and idle BLAS threads would spin.
+# The test processes share the cores, and idle BLAS threads would spin.
 os.environ.setdefault("OPENBLAS_NUM_THREADS", "1")
 # For the pages and the servers of all tests but those that turn them on.
 os.environ["QNLIB_BACKGROUND_CHECKS"] = "off"
@@ -20,7 +20,7 @@ def less_overhead():
         manager = "streamlit.components.v2.component_manager.BidiComponentManager"
         patch.setattr(f"{manager}.discover_and_register_components", lambda *_, **__: None)
         patch.setattr("qnlib.presentation.reporting.live_curves.SOLVING_SHARE", 0)  # see `report_frames`
-        patch.setattr("qnlib.support.executors.CORES", 1)  # the other core has the other test process
+        patch.setattr("qnlib.support.executors.CORES", 1)  # the other test processes have the other cores
         yield
 
 
@@ -50,9 +50,15 @@ def background_checks(monkeypatch):
     monkeypatch.setattr(jobs.QuietJob, "shared", finished)
 
 
+def pytest_runtest_setup(item):
+    """The browser's tests take longest, and the dashboard gives its long work a low priority. So the others yield."""
+    if item.path.parent.name != "browser" and hasattr(os, "nice"):
+        os.nice(19)
+
+
 @pytest.hookimpl(tryfirst=True)
 def pytest_collection_modifyitems(items):
-    """One process drives the browser, which mostly waits, while the other computes."""
+    """One process drives the browser, which mostly waits, while the others compute."""
     for item in items:
         if item.path.parent.name == "browser":
             item.add_marker(pytest.mark.xdist_group("browser"))

@@ -1,15 +1,15 @@
 """The one table of constants that are fitted to simulation. None comes from theory or from a publication.
 
-`python -m tests.benchmarks.fit_constants` fits them on the accuracy benchmark's development models, and rewrites the
-values here. So each is a positive number on a line of its own, `NAME = value`. A solver reads `tuning.NAME` when it is
+`python -m tests.benchmarks.fit_constants` fits them on the accuracy benchmark's models, and rewrites the values here.
+So each is a positive number on a line of its own, `NAME = value`. A solver reads `tuning.NAME` when it is
 called, never when it is imported, and passes it to a compiled kernel as an argument.
 """
 
 # Warnings (subsystems/doubt.py)
 
 # A solution "can be off" if its subsystems change the logarithm of a response time by more than this.
-WARNING_EFFECT = 0.25
-WARNING_EFFECT_TEXTBOOK = 0.1  # the same for the textbook's algorithms, and the named techniques for variable times
+WARNING_EFFECT = 0.104
+WARNING_EFFECT_OF_MEMORY = 0.35  # the same where "auto" approximates only memory, which it does more accurately
 
 # Contention for disk paths (subsystems/contention.py)
 

@@ -34,8 +34,7 @@ def large_error_warnings(stack: Stack, by_level: Outcome) -> Iterator[str]:
     if not stack.approximations:
         return
     effect, causes = effects(stack, by_level)
-    refined = not stack.textbook and stack.technique == rules.AUTO
-    doubtful = effect > (tuning.WARNING_EFFECT if refined else tuning.WARNING_EFFECT_TEXTBOOK)
+    doubtful = effect > (tuning.WARNING_EFFECT_OF_MEMORY if approximates_only_memory(stack) else tuning.WARNING_EFFECT)
     if not doubtful.any() and stack.routine != "mva":
         causes = _at_the_knee(stack, by_level)
         doubtful = np.sum([share for _, share in causes], axis=0) > PLAUSIBLY_LARGE
@@ -45,6 +44,11 @@ def large_error_warnings(stack: Stack, by_level: Outcome) -> Iterator[str]:
         rows = doubtful.any(axis=1) & stable.repeat(len(stack.steady.weights))
         clause, _ = max(causes, key=lambda cause: cause[1][rows].max(axis=1).sum())
         yield large_error_warning(stack.interpretation, stack.at_mean_loads.loads, doubtful_points, clause)
+
+
+def approximates_only_memory(stack: Stack) -> bool:
+    """Whether "auto" solves a model with no scheduled center, disk path or guarantee."""
+    return not (stack.textbook or stack.scheduled.any() or stack.interpretation.disks or stack.guarantees)
 
 
 def effects(stack: Stack, by_level: Outcome) -> tuple[Floats, list[Cause]]:
