@@ -25,7 +25,7 @@ def two_classes(discipline, scv=1, users=8, share=1, **rest):
         (two_classes("priority"), 'the priorities at "CPU"'),
         (two_classes("biased_ps", share=20), 'the shares at "CPU"'),
         (two_classes("fcfs", scv=30), 'service times at "CPU"'),
-        (two_classes("ps", memory=[domain(1, "a")]), 'a place in "main"'),
+        (one_class(terminal("a", 8, 10), {"CPU": 1, "Disk": 1}, memory=[domain(1, "a")]), 'a place in "main"'),
     ],
 )
 def test_a_large_effect_is_warned_of_by_its_cause(system, cause):
