@@ -22,7 +22,9 @@ page = st.navigation(
     position="top",
 )
 with session.running(page.url_path):
-    if not question_panel.hides_page():
+    if question_panel.hides_page():
+        browser.shell()
+    else:
         session.mirror_to_address()
         browser.shell()
         toolbar_place = st.container(key="toolbar")

@@ -61,7 +61,7 @@ def compare_panel(model: Model) -> None:
         curves = {name: course.curve for name, course in courses.items() if _is_in(compared, course)}
         with controls:
             where = "every scenario" if trial.parameter.is_workload else saved
-            caption = f"The second slider tries a change in {where}. Bands bound {chosen}."
+            caption = f"Try makes a change in {where}. The bands are the bounds of {chosen}."
             st.caption(show.plain(caption), width="stretch")
             show.download("CSV", lambda: study_tables.overlaid_table(curves), "scenario_curves")
         if all(curve.points["throughput"].isna().all() for curve in curves.values()):

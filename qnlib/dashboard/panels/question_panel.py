@@ -58,7 +58,7 @@ def hides_page() -> bool:
     st.header(show.plain(question.text or words.usual_text(question, model)), anchor=False)
     left, right = st.columns([2, 3], gap="large")
     with right:
-        show.lead(model.name or "The system")
+        show.lead("The system")  # its name or description may give the answer away
         show.table(study_tables.class_inputs(model), "asked classes")
         show.table(study_tables.center_inputs(restated(model)), "asked centers")
         for number, table in enumerate(study_tables.subsystem_inputs(model)):

@@ -56,7 +56,7 @@
     if (!isLog) return {data: traces, layout: {...layout, yaxis: {...layout.yaxis, range}}};
     const annotations = layout.annotations?.map((note) => (note.yref === "paper" ? note : {...note, y: Math.log10(note.y)}));
     const ticks = range[1] / range[0] > 300 ? {dtick: 1} : {dtick: "D2", minorloglabels: "complete"};
-    const yaxis = {...layout.yaxis, type: "log", range: range.map(Math.log10), ...ticks};
+    const yaxis = {...layout.yaxis, type: "log", tickformat: ",~r", range: range.map(Math.log10), ...ticks};
     return {data: traces, layout: {...layout, annotations, yaxis}};
   };
 })();

@@ -165,6 +165,7 @@
       const look = qnlib.lookOf(this.root), leave = () => document.fullscreenElement || this.dialog?.close();
       this.dialog = element("dialog", {className: "qn-presenting", ariaLabel: "Presenting"}, this.root);
       Object.assign(this.dialog.style, {color: look.text, background: look.background, fontFamily: look.family});
+      this.dialog.style.colorScheme = getComputedStyle(this.home).colorScheme;
       this.dialog.onclose = () => {
         document.removeEventListener("fullscreenchange", leave);
         if (document.fullscreenElement) document.exitFullscreen();
