@@ -176,7 +176,7 @@ class Dashboard:
         self.page.mouse.move(start, box["y"] + box["height"] / 2)
         self.page.mouse.down()
         self.page.mouse.move(end, box["y"] + box["height"] / 2, steps=4)
-        self.page.evaluate("new Promise((done) => requestAnimationFrame(() => setTimeout(done, 100)))")
+        self.page.evaluate("new Promise((done) => requestAnimationFrame(() => setTimeout(done, 400)))")
 
     def release(self):
         self.page.mouse.up()

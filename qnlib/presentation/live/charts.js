@@ -4,6 +4,7 @@
   const SLIDE = {width: 1280, height: 720}, PNG_SCALE = 1.5, SLIDE_FONT = 22;
   const SLIDE_LOOK = {text: "#1c222b", background: "#ffffff", family: "Arial, Helvetica, sans-serif"};
   const GRID = "rgba(134,142,153,0.22)", RULE = "rgba(134,142,153,0.6)";
+  const CATCH_UP = 200, FAR_ABOVE = 1e4;  // milliseconds, and pixels
   const LOOK_EVERY = 1000;  // milliseconds; no event says that the page's theme has changed
 
   // Text is only ever added as text nodes, so a user's names cannot act as HTML.
@@ -46,6 +47,12 @@
     },
   });
 
+  const pathOf = ({x, y}, xaxis, yaxis) => y.map((value, point) => {
+    if (value === null) return "";
+    const down = Math.max(yaxis.c2p(value), -FAR_ABOVE);
+    return `${(y[point - 1] ?? null) === null ? "M" : "L"}${xaxis.c2p(x[point])},${down}`;
+  }).join("");
+
   const charts = new Set();
   qnlib.refreshCharts = () => {
     for (const chart of charts) chart.root.isConnected ? chart.refresh() : charts.delete(chart);
@@ -86,13 +93,20 @@
       this.afterDrawing();  // at once too, since printing does not wait
     }
 
-    // Moves only the points of the traces, which is several times as quick as drawing.
+    // Moves the traces that have `meta`. Even Plotly's quickest update takes several frames, so their paths are set
+    // directly, and Plotly catches up once the moves pause.
     move(figure) {
       this.figure = figure;
-      const traces = figure.data.flatMap((trace, position) => (trace.meta ? [position] : []));
-      const data = traces.map((position) => ({x: figure.data[position].x, y: figure.data[position].y}));
-      const atOnce = {mode: "immediate", transition: {duration: 0}, frame: {duration: 0, redraw: false}};
-      if (this.plot._fullLayout) Plotly.animate(this.plot, {data, traces}, atOnce).catch(() => {});  // a later move cut in
+      const {xaxis, yaxis} = this.plot._fullLayout ?? {};
+      if (!xaxis) return;
+      for (const group of this.plot.querySelectorAll(".scatterlayer > .trace")) {
+        const trace = figure.data[group.__data__[0].trace.index];
+        if (!trace?.meta) continue;
+        const paths = group.querySelectorAll(trace.fill ? ".js-fill" : ".js-line");
+        paths.forEach((path, position) => path.setAttribute("d", position ? "" : pathOf(trace, xaxis, yaxis)));
+      }
+      clearTimeout(this.catchingUp);
+      this.catchingUp = setTimeout(() => { this.drawnAs = null; this.refresh(); }, CATCH_UP);
     }
 
     async save(format) {
