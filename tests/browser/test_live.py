@@ -72,6 +72,20 @@ def test_sliders_move_every_scenario_without_the_server_and_then_settle(what_if)
     assert what_if.settled().saved()["classes"][0] == terminal("users", 10, 30)
 
 
+def test_a_curve_in_motion_is_where_plotly_then_draws_it(what_if):
+    what_if.frames_solved().drag("Speed of CPU", 2)
+    moving, drawn = what_if.page.get_by_role("slider", name="Speed of CPU").evaluate("""async (slider) => {
+        const box = () => [...document.querySelectorAll(".st-key-scenarios_response_time .js-line")].at(-1).getBBox();
+        slider.stepUp(2);
+        slider.dispatchEvent(new Event("input"));
+        await new Promise(requestAnimationFrame);
+        const moving = box();
+        await new Promise((done) => setTimeout(done, 1000));
+        return [moving, box()].map(({y, height}) => [y, height]);
+    }""")
+    assert moving == pytest.approx(drawn, abs=1)
+
+
 def test_present_save_a_slide_and_ask_the_class(what_if, open_page):
     page = what_if.page
     page.set_viewport_size({"width": 1280, "height": 720})
